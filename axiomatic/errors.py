@@ -1,0 +1,44 @@
+"""What can go wrong with one input. Each kind is a `status` of the JSON output."""
+
+from __future__ import annotations
+
+from axiomatic.source import Span
+
+_EXCERPT = 160
+
+
+class AxiomaticError(Exception):
+    """A problem to report to the user, with the place that caused it where there is one."""
+
+    status = "error"
+
+    def __init__(self, message: str, span: Span | None = None, hint: str | None = None) -> None:
+        super().__init__(message, span, hint)
+        self.message, self.span, self.hint = message, span, hint
+
+    def __str__(self) -> str:
+        lines = [self.message]
+        if self.span:
+            skip = max(0, self.span.column - _EXCERPT // 2)
+            text = self.span.whole_line[skip : skip + _EXCERPT]
+            indent = len(text[: self.span.column - 1 - skip].expandtabs(4))
+            lines = [f"{self.span}: {self.message}", f"    {text.expandtabs(4)}", f"    {' ' * indent}^"]
+        if self.hint:
+            lines.append(f"  {self.hint}")
+        return "\n".join(lines)
+
+
+class InputError(AxiomaticError):
+    """The input is malformed, or past a stated limit."""
+
+
+class Unsupported(AxiomaticError):
+    """The input is well formed, but has no meaning that we can model."""
+
+    status = "unsupported"
+
+
+class Timeout(AxiomaticError):
+    """The time limit ran out."""
+
+    status = "timeout"

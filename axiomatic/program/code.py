@@ -1,0 +1,146 @@
+"""The one instruction set: what a thread does, whatever language it was written in.
+
+Every value is a 64-bit word, held as a signed Python int. A front end narrows a value itself (`sext`, `zext`)
+before it stores or after it loads. Addresses are ordinary values; see `memory.py`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+from axiomatic.source import Span
+
+
+class Op(NamedTuple):
+    """An operator of `arithmetic.OPERATORS` on its operands, or one of these, which steer dependencies:
+
+    select(c, a, b)  `a` if `c` is not 0, else `b`; depends on `c` and on the operand chosen (`ite`: on all three)
+    also(a, b)       the value of `a`, which now depends on `b` as well
+    nodep(a)         the value of `a`, with no dependency
+    pick(a)          the value of `a`; what flows through here lands in `pick-addr`, `pick-data` and `pick-ctrl`
+                     instead of `addr`, `data` and `ctrl`
+    """
+
+    name: str
+    args: tuple[Expr, ...]
+
+
+# A constant, a register (0 until it is assigned), or an operation. Dependencies are syntactic: an expression
+# depends on every register that it names, so a front end must not simplify `r ^ r` away.
+Expr: TypeAlias = int | str | Op
+
+# The cat sets that an event belongs to, by their names in cat: "ACQUIRE", "Rcu-lock", "DMB.ISH".
+# R, W, M and F follow from the instruction and are not tags.
+Tags: TypeAlias = frozenset[str]
+
+
+def op(name: str, *args: Expr) -> Op:
+    return Op(name, args)
+
+
+@dataclass(frozen=True, slots=True)
+class Assign:
+    register: str
+    value: Expr
+
+
+@dataclass(frozen=True, slots=True)
+class Choose:
+    """Sets the register to 0 or 1, as the solver likes: for a trylock or an exclusive store that may fail."""
+
+    register: str
+
+
+@dataclass(frozen=True, slots=True)
+class Assume:
+    """Only executions in which the condition is not 0 here exist. It makes no dependency."""
+
+    condition: Expr
+
+
+@dataclass(frozen=True, slots=True)
+class Assert:
+    """The thread stops, and the check fails with this message, where the condition is 0."""
+
+    span: Span
+    condition: Expr
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Load:
+    """A read. `size` is in bytes, and is only there to refuse mixed sizes; None fits any cell."""
+
+    span: Span
+    register: str
+    address: Expr
+    tags: Tags
+    size: int | None = None
+    reserve: bool = False  # the next paired store is joined to this read by `rmw`
+
+
+@dataclass(frozen=True, slots=True)
+class Store:
+    """A write. A paired one is joined by `rmw` (and `amo`, if so paired) to the thread's latest reserving load.
+
+    The front end sees to it that there is such a load, of the same address, on every path that gets here.
+    """
+
+    span: Span
+    address: Expr
+    value: Expr
+    tags: Tags
+    size: int | None = None
+    pair: Literal["amo", "exclusive"] | None = None
+    status: str | None = None  # a register set to 0, with a dependency that starts at this write
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    """One event that is both a read and a write. `value` may name `register`, which by then holds what was read."""
+
+    span: Span
+    register: str
+    address: Expr
+    value: Expr
+    tags: Tags
+    size: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Fence:
+    span: Span
+    tags: Tags
+
+
+@dataclass(frozen=True, slots=True)
+class Marker:
+    """An event with a location but no value, in none of R, W, M and F: LKR, LKW, UL, LF, RL, RU, Sync-srcu."""
+
+    span: Span
+    address: Expr
+    tags: Tags
+    register: str | None = None  # set to 0, with a dependency that starts at this event
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Jump:
+    """Goes to the label where the condition is not 0. A jump backwards makes a loop, which `span` names.
+
+    Taken or not, later events have a control dependency on the condition: up to the label `until`, or to the
+    end of the thread where that is None. For a jump that orders nothing, wrap the condition in `nodep`.
+    """
+
+    span: Span
+    target: str
+    condition: Expr = 1
+    until: str | None = None
+
+
+Instruction: TypeAlias = Assign | Choose | Assume | Assert | Load | Store | Update | Fence | Marker | Label | Jump

@@ -1,0 +1,47 @@
+"""Shared memory: objects at fixed addresses, each made of cells that are read and written whole."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from axiomatic.errors import InputError
+from axiomatic.source import Span
+
+# Litmus tests keep pointers in `int`s, so every address fits in 31 bits; the base is far from the usual constants.
+_BASE = 0x6B30_0000
+OBJECT_SPACE = 0x1_0000
+_MOST_OBJECTS = (0x7FFF_0000 - _BASE) // OBJECT_SPACE
+
+
+@dataclass(slots=True)
+class Cell:
+    name: str  # as a condition names it: "x", "slot[1]", "lock.owner"
+    size: int
+    initial: int | None = 0  # None: any value at all, as in fresh memory from kmalloc()
+
+
+@dataclass(slots=True)
+class Memory:
+    """A front end fills this in. An access to an address that is no cell's is a fault."""
+
+    objects: dict[int, str] = field(default_factory=dict)
+    cells: dict[int, Cell] = field(default_factory=dict)
+
+    def allocate(self, name: str, size: int = 8, span: Span | None = None) -> int:
+        """The address of a new object. The caller adds its cells."""
+        if size > OBJECT_SPACE // 2 or len(self.objects) >= _MOST_OBJECTS:
+            limits = f"at most {_MOST_OBJECTS} objects of {OBJECT_SPACE // 2} bytes each"
+            raise InputError(f"no room for '{name}': a test has {limits}", span)
+        address = _BASE + OBJECT_SPACE * len(self.objects)
+        self.objects[address] = name
+        return address
+
+    def describe(self, value: int) -> int | str:
+        """A value as a state shows it: a pointer is its target's name."""
+        offset = value % OBJECT_SPACE
+        name = self.objects.get(value - offset)
+        if name is None:
+            return value
+        if offset == 0:
+            return name
+        return self.cells[value].name if value in self.cells else f"{name}+{offset}"
