@@ -1,0 +1,183 @@
+"""Turns AArch64's loads, stores, atomics and barriers into the shared instruction set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from axiomatic.litmus.asm.aarch64_operands import address, base_address
+from axiomatic.litmus.asm.line import (
+    ADDRESS_OF,
+    PLAIN,
+    RESERVED,
+    Handler,
+    Line,
+    Register,
+    clear_reservation,
+    hint,
+    tags,
+)
+from axiomatic.litmus.asm.operands import Bracketed
+from axiomatic.litmus.asm.words import BINARY, Binary, calc, zext
+from axiomatic.program.code import Expr, Tags
+
+_OPTIONS = ("sy", "st", "ld", *(domain + kind for domain in ("osh", "ish", "nsh") for kind in ("", "st", "ld")))
+_OPERATIONS = {"add": "add", "clr": "and-not", "eor": "xor", "set": "or"}
+_OPERATIONS |= {name: name for name in ("smax", "smin", "umax", "umin")}
+
+
+def _load(bits: int | None, signed: bool, marks: Tags, line: Line) -> None:
+    result = line.register()
+    if line.unmark("&"):
+        line.write(result, ADDRESS_OF + line.label())
+        return
+    where, write_back = address(line)
+    value = line.load(where, bits or result.bits, marks, signed)
+    write_back()
+    line.write(result, value)
+
+
+def _store(bits: int | None, marks: Tags, line: Line) -> None:
+    source, (where, write_back) = line.register(), address(line)
+    line.store(where, line.read(source), bits or source.bits, marks)
+    write_back()
+
+
+def _load_pair(bits: int | None, marks: Tags, line: Line) -> None:
+    results, (where, write_back) = (line.register(), line.register()), address(line)
+    signed, bits = bits is not None, bits or results[0].bits
+    values = [line.load(calc("add", where, i * bits // 8), bits, marks, signed) for i in range(2)]
+    write_back()
+    for result, value in zip(results, values, strict=True):
+        line.write(result, value)
+
+
+def _store_pair(marks: Tags, line: Line) -> None:
+    sources, operand = (line.register(), line.register()), line.peek()
+    bits, (where, write_back) = sources[0].bits, address(line)
+    # STILP pushes onto a stack from the top.
+    for i in (1, 0) if isinstance(operand, Bracketed) and operand.written_back else (0, 1):
+        line.store(calc("add", where, i * bits // 8), line.read(sources[i]), bits, marks)
+    write_back()
+
+
+def _each_half(line: Line, count: int, marks: Tags, access: Callable[[int], None]) -> None:
+    """The halves of a pair have no order. Where acquire or release would give them one, it may be either."""
+    if count == 1 or not marks & {"A", "L"}:
+        for i in range(count):
+            access(i)
+        return
+    backwards = line.choose()
+    with line.only_if(backwards):
+        access(1)
+    access(0)
+    with line.only_if(calc("not", backwards)):
+        access(1)
+
+
+def _load_halves(line: Line, where: Expr, count: int, bits: int, marks: Tags) -> list[Expr]:
+    names = [f"half {i}" for i in range(count)]
+
+    def load(i: int) -> None:
+        line.assign(names[i], line.load(calc("add", where, i * bits // 8), bits, marks, reserve=True))
+
+    _each_half(line, count, marks, load)
+    return list(names)
+
+
+def _load_exclusive(bits: int | None, count: int, marks: Tags, line: Line) -> None:
+    results = [line.register() for _ in range(count)]
+    values = _load_halves(line, line.assign(RESERVED, base_address(line)), count, bits or results[0].bits, marks)
+    for result, value in zip(results, values, strict=True):
+        line.write(result, value)
+
+
+def _store_exclusive(bits: int | None, count: int, marks: Tags, line: Line) -> None:
+    status, sources, where = line.register(), [line.register() for _ in range(count)], base_address(line)
+    width = bits or sources[0].bits
+
+    def store(i: int) -> None:
+        line.store(calc("add", where, i * width // 8), line.read(sources[i]), width, marks, "exclusive")
+
+    with line.if_still_reserved(where) as failed:
+        _each_half(line, count, marks, store)
+    line.write(status, failed)
+
+
+def _atomic_tags(line: Line, order: str, result: Register) -> tuple[Tags, Tags]:
+    """Of the read and of the write. A read into the zero register is no acquire."""
+    read = "NoRet" if result.place == line.dialect.zero else "A" * ("a" in order)
+    return tags("X", read), tags("X", "L" * ("l" in order))
+
+
+def _atomic(operation: Binary, bits: int | None, order: str, returns: bool, line: Line) -> None:
+    source = line.register()
+    result, where = line.register() if returns else line.dialect.register("xzr"), base_address(line)
+    bits, (reading, writing) = bits or source.bits, _atomic_tags(line, order, result)
+    old = line.load(where, bits, reading, reserve=True)
+    line.store(where, operation(old, line.read(source), bits), bits, writing, "amo")
+    line.write(result, old)
+
+
+def _compare_and_swap(bits: int | None, count: int, order: str, line: Line) -> None:
+    results, new = [line.register() for _ in range(count)], [line.source() for _ in range(count)]
+    where, width = base_address(line), bits or results[0].bits
+    reading, writing = _atomic_tags(line, order, results[0])
+    expected = [zext(line.read(result), width) for result in results]
+    old = _load_halves(line, where, count, width, reading)
+    same = [calc("eq", a, b) for a, b in zip(old, expected, strict=True)]
+    equal = line.keep(same[0] if count == 1 else calc("both", *same))
+
+    def store(i: int) -> None:
+        value = calc("select", calc("pick", equal), new[i], calc("nodep", old[i]))
+        line.store(calc("add", where, i * width // 8), value, width, writing, "amo")
+
+    # A failure may write back what it read.
+    with line.only_if(calc("either", equal, line.choose())):
+        _each_half(line, count, writing, store)
+    # On success the register already holds the result, so a processor may keep it and guess at the comparison.
+    kept = line.keep(calc("nodep", calc("both", equal, line.choose())))
+    for result, found, before in zip(results, old, expected, strict=True):
+        guessed = calc("also", calc("also", calc("nodep", found), before), calc("pick", equal))
+        line.write(result, calc("select", kept, guessed, found))
+
+
+def _barrier(name: str, line: Line) -> None:
+    option = line.option(_OPTIONS, "a barrier's option") if line.operands else "sy"
+    line.fence(name if name == "ISB" else f"{name}.{option.upper()}")
+
+
+def instructions() -> dict[str, Handler]:
+    table: dict[str, Handler] = {
+        "ldp": partial(_load_pair, None, PLAIN),
+        "ldpsw": partial(_load_pair, 32, PLAIN),
+        "ldnp": partial(_load_pair, None, tags("NT")),
+        "ldiapp": partial(_load_pair, None, tags("Q")),
+        "stp": partial(_store_pair, PLAIN),
+        "stnp": partial(_store_pair, tags("NT")),
+        "stilp": partial(_store_pair, tags("L")),
+        "clrex": clear_reservation,
+        **{name: partial(_barrier, name.upper()) for name in ("dmb", "dsb", "isb")},
+        **dict.fromkeys(("prfm", "prfum"), hint),
+    }
+    for size, bits in (("", None), ("b", 8), ("h", 16)):
+        for name, mark in (("ldr", ""), ("ldur", ""), ("ldar", "A"), ("ldapr", "Q"), ("ldapur", "Q")):
+            table[name + size] = partial(_load, bits, False, tags(mark))
+            if name in ("ldr", "ldur", "ldapur"):
+                table[f"{name}s{size or 'w'}"] = partial(_load, bits or 32, True, tags(mark))
+        for name, mark in (("str", ""), ("stur", ""), ("stlr", "L"), ("stlur", "L")):
+            table[name + size] = partial(_store, bits, tags(mark))
+        for order in ("", "a", "l", "al"):
+            table[f"cas{order}{size}"] = partial(_compare_and_swap, bits, 1, order)
+            table[f"casp{order}"] = partial(_compare_and_swap, None, 2, order)
+            table[f"swp{order}{size}"] = partial(_atomic, BINARY["swap"], bits, order, True)
+            for name, meaning in _OPERATIONS.items():
+                table[f"ld{name}{order}{size}"] = partial(_atomic, BINARY[meaning], bits, order, True)
+                if "a" not in order:
+                    table[f"st{name}{order}{size}"] = partial(_atomic, BINARY[meaning], bits, order, False)
+    for form, bits, count in (("r", None, 1), ("rb", 8, 1), ("rh", 16, 1), ("p", None, 2)):
+        table[f"ldx{form}"] = partial(_load_exclusive, bits, count, tags("X"))
+        table[f"ldax{form}"] = partial(_load_exclusive, bits, count, tags("X", "A"))
+        table[f"stx{form}"] = partial(_store_exclusive, bits, count, tags("X"))
+        table[f"stlx{form}"] = partial(_store_exclusive, bits, count, tags("X", "L"))
+    return table
