@@ -48,7 +48,7 @@ def syntax_error(
 ) -> InputError:
     """Our report of a failure to parse `source.text[start:end]`."""
     if isinstance(error, UnexpectedCharacters):
-        at = start + error.pos_in_stream
+        at = start + (error.pos_in_stream or 0)
         return InputError(f"unexpected character {error.char!r}", Span(source, at, at + 1))
     if isinstance(error, UnexpectedToken) and error.token.type != "$END":
         at = start + (error.token.start_pos or 0)

@@ -54,4 +54,4 @@ OPERATORS: dict[str, Callable[..., int]] = {
     "both": lambda a, b: int(bool(a and b)),
     "either": lambda a, b: int(bool(a or b)),
 }
-TRUTHS = frozenset({"eq", "ne", "slt", "sle", "ult", "ule", "not", "both", "either"})
+TRUTHS = frozenset({"eq", "ne", "slt", "sle", "ult", "ule", "not", "both", "either", "valid"})

@@ -50,6 +50,7 @@ class Choose:
     """Sets the register to 0 or 1, as the solver likes: for a trylock or an exclusive store that may fail."""
 
     register: str
+    spurious: bool = False  # 0 is a failure without a cause, which cannot keep a loop spinning for ever
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +62,7 @@ class Assume:
 
 @dataclass(frozen=True, slots=True)
 class Assert:
-    """The thread stops, and the check fails with this message, where the condition is 0."""
+    """The check fails with this message where the condition is 0. The thread goes on."""
 
     span: Span
     condition: Expr
@@ -82,9 +83,9 @@ class Load:
 
 @dataclass(frozen=True, slots=True)
 class Store:
-    """A write. A paired one is joined by `rmw` (and `amo`, if so paired) to the thread's latest reserving load.
+    """A write. A paired one is joined by `rmw` (and `amo`, if so paired) to a reserving load.
 
-    The front end sees to it that there is such a load, of the same address, on every path that gets here.
+    That is the thread's latest of the same address; the front end sees to it that there is one.
     """
 
     span: Span

@@ -1,0 +1,29 @@
+"""Turns a test and a model into a search, with the conditions that every analysis starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from axiomatic.cat.model import Model
+from axiomatic.litmus.test import Target, Test
+from axiomatic.program.events import Hazard, Stop, Unrolled
+from axiomatic.program.program import Program
+from axiomatic.program.terms import Value
+
+
+def compile_for(test: Test, model: Model) -> Program:
+    return test.compile(Target(model.name if model.bundled else None, model.macros, model.variants))
+
+
+def any_of(unrolled: Unrolled, mishaps: Iterable[Hazard | Stop]) -> Value:
+    return unrolled.terms.any(each.guard for each in mishaps)
+
+
+def none_of(unrolled: Unrolled, mishaps: Iterable[Hazard | Stop]) -> Value:
+    return unrolled.terms.negate(any_of(unrolled, mishaps))
+
+
+def counted(unrolled: Unrolled) -> Value:
+    """That an execution counts for the observation: all threads finish without a fault, and the filter passes."""
+    faults = [hazard for hazard in unrolled.hazards if hazard.kind == "fault"]
+    return unrolled.terms.both(none_of(unrolled, [*unrolled.stops, *faults]), unrolled.filter)

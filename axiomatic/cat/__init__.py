@@ -1,0 +1,1 @@
+"""Turns cat and bell files into the relation graph and its axioms."""

@@ -1,0 +1,85 @@
+"""A model as the solver sees it: a list of tests on nodes of the graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from axiomatic.relations import graph
+from axiomatic.relations.graph import ID, Kind, Node, base
+from axiomatic.source import Span
+
+BASE_SETS = ("R", "W", "M", "F", "IW", "FW")
+DEPENDENCIES = ("addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl", "rmw", "amo")
+# `co` orders each cell's writes; `lock-co` is the part of the same order that involves a lock's acquisitions.
+BASE_RELATIONS = ("po", "loc", "int", "ext", "rf", "co", "lock-co", "same-value", *DEPENDENCIES)
+
+_PO, _LOC, _EXT, _RF, _CO, _RMW = (base(name, Kind.RELATION) for name in ("po", "loc", "ext", "rf", "co", "rmw"))
+_FR = _RF.inverse() @ _CO - ID
+
+
+@dataclass(frozen=True, slots=True)
+class Axiom:
+    """A test that every consistent execution passes; or, as a flag, one that is reported where it is true."""
+
+    name: str
+    test: Literal["acyclic", "irreflexive", "empty"]
+    relation: Node
+    negated: bool = False
+    span: Span | None = None
+
+    @property
+    def offenders(self) -> Node:
+        """What is empty exactly where the test, before any negation, is true."""
+        if self.test == "empty":
+            return self.relation
+        return (self.relation.plus() if self.test == "acyclic" else self.relation) & ID
+
+
+class Theory:
+    def __init__(self, axioms: Iterable[Axiom], flags: Iterable[Axiom]) -> None:
+        self.axioms = [(axiom, axiom.offenders) for axiom in axioms]
+        self.flags = [(flag, flag.offenders) for flag in flags]
+        self._reduced: dict[frozenset[Node], Theory] = {}
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        return graph.below(node for _, node in self.axioms + self.flags)
+
+    @cached_property
+    def bases(self) -> list[Node]:
+        return [node for node in self.nodes if node.op == "base"]
+
+    @cached_property
+    def frees(self) -> list[Node]:
+        return [node for node in self.nodes if node.op == "free"]
+
+    @cached_property
+    def coherent(self) -> bool:
+        """Whether an axiom plainly says that each location, taken alone, is sequentially consistent."""
+        return self._forbids("acyclic", _PO & _LOC | _RF | _CO | _FR)
+
+    @cached_property
+    def atomic(self) -> bool:
+        """Whether an axiom plainly says that no other thread's write falls inside a read-modify-write."""
+        return self._forbids("empty", _RMW & (_FR & _EXT) @ (_CO & _EXT))
+
+    def _forbids(self, test: str, shape: Node) -> bool:
+        return any(
+            axiom.test == test and not axiom.negated and graph.contains(axiom.relation, shape)
+            for axiom, _ in self.axioms
+        )
+
+    def without(self, absent: frozenset[Node]) -> Theory:
+        """The same theory for tests in which these base nodes are empty. Most of a model usually falls away."""
+        if absent not in self._reduced:
+            known = {node: graph.empty(node.kind) for node in absent}
+
+            def reduce(axioms: list[tuple[Axiom, Node]], trivial: bool) -> list[Axiom]:
+                relations = ((axiom, graph.substitute(axiom.relation, known)) for axiom, _ in axioms)
+                return [replace(axiom, relation=node) for axiom, node in relations if node or axiom.negated != trivial]
+
+            self._reduced[absent] = Theory(reduce(self.axioms, False), reduce(self.flags, True))
+        return self._reduced[absent]

@@ -1,0 +1,197 @@
+"""Finds consistent executions. Z3 proposes one, the evaluator tests the axioms, and each violation teaches Z3 why."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, pairwise
+from types import TracebackType
+
+from axiomatic.deadline import Deadline
+from axiomatic.errors import Unsupported
+from axiomatic.program.events import Unrolled
+from axiomatic.program.flow import Flow
+from axiomatic.program.terms import Value
+from axiomatic.relations.axioms import Axiom, Theory
+from axiomatic.relations.evaluate import Evaluation
+from axiomatic.relations.graph import Node
+from axiomatic.relations.matrix import lowest, members
+from axiomatic.solver.bases import Bases, absent
+from axiomatic.solver.candidates import Candidates
+from axiomatic.solver.circuit import Assignment, Circuit, Literal
+from axiomatic.solver.execution import Execution
+from axiomatic.solver.layout import Layout
+from axiomatic.solver.lemmas import Lemmas
+from axiomatic.solver.session import Session
+
+_MOST_LESSONS = 16  # from one axiom on one candidate
+
+
+class Search:
+    """The questions about one test under one model. Use it in a `with`; what one question learns serves the next.
+
+    `on_refuted`, if set, is called with each candidate that is turned down and the axiom that it breaks.
+    """
+
+    def __init__(self, unrolled: Unrolled, theory: Theory, deadline: Deadline | None = None, up_front: bool = True):
+        """Without `up_front`, candidates that break coherence or atomicity are proposed and refuted like others."""
+        self.unrolled, self._deadline = unrolled, deadline or Deadline()
+        self.flow = Flow(unrolled, up_front and theory.coherent, self._deadline)
+        self.layout = Layout(self.flow)
+        self._atomic = up_front and theory.atomic
+        if "LKR" in self.layout.shapes and not any(node.label in ("LKR", "LKW") for node in theory.bases):
+            lock = next(event for event in unrolled.events if "LKR" in event.tags)
+            raise Unsupported("the model gives spinlocks no meaning", lock.span, 'it needs: include "lock.cat"')
+        self.theory = theory.without(absent(theory, self.layout))
+        self.on_refuted: Callable[[Execution, Axiom], None] | None = None
+        self._refutations = 0
+        self._latest: tuple[Execution, Evaluation] | None = None
+
+    def __enter__(self) -> Search:
+        self._session = Session.open()
+        try:
+            self._circuit = Circuit(self._session, self._deadline)
+            self._candidates = Candidates(self.flow, self._circuit, self._atomic)
+            self._values = self._candidates.values
+            self._bases = Bases(self.theory, self.layout, self._candidates)
+            self._lemmas = Lemmas(self._bases, self._circuit)
+        except BaseException:
+            self._session.close(reusable=False)
+            raise
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        self._session.close(reusable=kind is None)
+
+    def find(self, *conditions: Value) -> Execution | None:
+        """A consistent execution in which the conditions hold, if there is one."""
+        return self._find(conditions, [])
+
+    def may_raise(self, flag: Axiom) -> bool:
+        """False where the bounds alone rule the flag out."""
+        return bool(self._bases.may[flag.offenders]) if flag.negated else not self._bases.must[flag.offenders]
+
+    def find_raising(self, flag: Axiom, *conditions: Value) -> Execution | None:
+        """The same as `find`, for an execution that raises one of `theory.flags`."""
+        if not self.may_raise(flag):
+            return None
+        circuit, lemmas, node = self._circuit, self._lemmas, flag.offenders
+        wanted = circuit.variable()
+        # One claim for each edge, so that a lemma need only say why that edge is missing.
+        claims = {
+            bit: circuit.watch(lemmas.formula(node, bit) if lemmas.is_shallow(node) else circuit.variable())
+            for bit in members(self._bases.may[node] if flag.negated else 0)
+        }
+        if flag.negated:
+            circuit.clause(-wanted, *claims.values())
+
+        def raises(values: Evaluation, assignment: Assignment) -> bool:
+            if bool(values[node]) == flag.negated:
+                return True
+            if not flag.negated:
+                lemmas.state(lemmas.present(values, node, lowest(values[node])), -wanted)
+            for bit, claim in claims.items():
+                if assignment[claim]:
+                    lemmas.state(lemmas.absent(values, node, 1 << bit), -claim)
+            return False
+
+        return self._find(conditions, [wanted], raises)
+
+    def states(self, *conditions: Value) -> Iterator[Execution]:
+        """One such execution for each final state."""
+        observed = [self.unrolled.observed[each.name] for each in self.unrolled.program.observables if each.shown]
+        self._values.encode(observed)
+        return self._distinct(conditions, lambda found: [self._values.equal(v, found.value(v)) for v in observed])
+
+    def has_arbitrary_values(self) -> bool:
+        """Whether some final value could not be narrowed down to a few."""
+        self._values.encode(self.unrolled.observed.values())
+        return any(self._values.cases(value) is None for value in self.unrolled.observed.values())
+
+    def executions(self, *conditions: Value) -> Iterator[Execution]:
+        """Every such execution, told apart as herd7 counts them. There may be exponentially many."""
+        candidates, truth = self._candidates, self._values.truth
+        self._values.encode([*self.unrolled.choices, *self.unrolled.choices.values()])
+
+        def identify(found: Execution) -> list[Literal]:
+            choices = [choice for choice, guard in self.unrolled.choices.items() if found.value(guard)]
+            paths = [*choices, *(event.guard for event in self.unrolled.events)]
+            facts = [truth(each) if found.value(each) else -truth(each) for each in paths]
+            facts += [candidates.reads_from[read][write] for read, write in found.sources.items()]
+            facts += [candidates.order[pair] for writes in found.orders.values() for pair in pairwise(writes)]
+            for label, edges in self._bases.free.items():
+                facts += [edge if found.free[label] >> bit & 1 else -edge for bit, edge in edges.items()]
+            return facts
+
+        return self._distinct(conditions, identify)
+
+    def _distinct(
+        self, conditions: Sequence[Value], facts: Callable[[Execution], list[Literal]]
+    ) -> Iterator[Execution]:
+        new = self._circuit.variable()
+        while found := self._find(conditions, [new]):
+            self._circuit.clause(-new, *{-each for each in facts(found)})
+            yield found
+
+    def _find(
+        self,
+        conditions: Sequence[Value],
+        assumptions: list[Literal],
+        accept: Callable[[Evaluation, Assignment], bool] | None = None,
+    ) -> Execution | None:
+        self._values.encode(conditions)
+        assumptions = [*assumptions, *map(self._values.truth, conditions)]
+        while True:
+            self._values.link()
+            assignment = self._circuit.solve(assumptions)
+            if assignment is None:
+                return None
+            candidate = self._replay(assignment)
+            candidate.verify(conditions)
+            values = self.evaluate(candidate)
+            self._lemmas.forget_execution()
+            if self._consistent(candidate, values) and (accept is None or accept(values, assignment)):
+                self._latest = candidate, values
+                return candidate
+
+    def _replay(self, assignment: Assignment) -> Execution:
+        candidates, order = self._candidates, self._candidates.order
+        sources = {
+            read: write
+            for read, options in candidates.reads_from.items()
+            for write, when in options.items()
+            if assignment[when]
+        }
+        unknowns = {term: self._values.decode(term, assignment) for term in self._values.chosen}
+        free = {
+            label: sum([1 << bit for bit, edge in edges.items() if assignment[edge]])
+            for label, edges in self._bases.free.items()
+        }
+        return Execution(self.unrolled, self.layout, sources, lambda a, b: assignment[order[a, b]], unknowns, free)
+
+    def evaluate(self, execution: Execution) -> Evaluation:
+        """The nodes of `theory` on an execution that this search found."""
+        if self._latest and self._latest[0] is execution:
+            return self._latest[1]
+        return execution.evaluation(self._bases.must.fixed, self._bases.varying)
+
+    def raised(self, execution: Execution) -> list[Axiom]:
+        values = self.evaluate(execution)
+        return [flag for flag, node in self.theory.flags if bool(values[node]) == flag.negated]
+
+    def _consistent(self, candidate: Execution, values: Evaluation) -> bool:
+        for axiom, node in self.theory.axioms:
+            if bool(values[node]) != axiom.negated:
+                self._learn(values, node)
+                if self.on_refuted:
+                    self.on_refuted(candidate, axiom)
+                return False
+        return True
+
+    def _learn(self, values: Evaluation, node: Node) -> None:
+        lemmas = self._lemmas
+        if not values[node]:
+            lemmas.state(lemmas.absent(values, node, self._bases.may[node]))
+        # One lesson settles most tests. A test that keeps coming back is worth more from each candidate.
+        self._refutations += 1
+        for bit in islice(members(values[node]), min(1 + self._refutations // 4, _MOST_LESSONS)):
+            lemmas.state(lemmas.present(values, node, bit))

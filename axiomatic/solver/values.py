@@ -1,0 +1,181 @@
+"""Turns terms into the circuit. A term with few possible values has a literal for each; any other is a 64-bit word."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+from axiomatic.program.arithmetic import OPERATORS, TRUTHS
+from axiomatic.program.flow import MOST_CASES, Domain, Flow
+from axiomatic.program.terms import Term, Value
+from axiomatic.solver.circuit import FALSE, TRUE, Assignment, Circuit, Literal, spell
+
+Cases: TypeAlias = dict[int, Literal]
+Sources: TypeAlias = list[tuple[Literal, Value]]  # what an unknown is a copy of, and when
+
+_SMT = {
+    "eq": "=", "ne": "distinct",
+    **{name: f"bv{name}" for name in OPERATORS.keys() - {"eq", "ne", "not", "both", "either", "ite", "sext", "zext"}},
+}  # fmt: skip
+
+
+class Values:
+    """`origin` says what a `read` or `final` may be a copy of, and which values that leaves it."""
+
+    def __init__(self, flow: Flow, circuit: Circuit, origin: Callable[[Term], tuple[Sources, Callable[[], Domain]]]):
+        self._flow, self._circuit, self._origin = flow, circuit, origin
+        self._cases: dict[Term, Cases | None] = {}
+        self._words: dict[Term, str] = {}
+        self._equal: dict[tuple[Value, Value], Literal] = {}
+        self._unlinked: list[tuple[Term, Sources]] = []
+        self.terms: list[Term] = []  # those encoded so far, arguments first
+        self.chosen: list[Term] = []  # the unknowns that have variables of their own
+
+    def encode(self, roots: Iterable[Value | None]) -> None:
+        missing = [root for root in roots if isinstance(root, Term) and root not in self._cases]
+        for term in self._flow.unrolled.terms.below(missing) if missing else ():
+            if term not in self._cases:
+                self._cases[term] = self._operation(term) if term.args else self._unknown(term)
+                self.terms.append(term)
+
+    def link(self) -> None:
+        """Ties each unknown to its sources. That waits until now because values may flow in a cycle."""
+        while self._unlinked:
+            term, sources = self._unlinked.pop()
+            self.encode(value for _, value in sources)
+            mine = self._cases[term]
+            for when, value in sources:
+                theirs = self.cases(value)
+                if mine is None or theirs is None:
+                    self._circuit.clause(-when, self.equal(term, value))
+                    continue
+                for constant, literal in theirs.items():
+                    self._circuit.clause(-when, -literal, mine.get(constant, FALSE))
+
+    def cases(self, value: Value) -> Cases | None:
+        return {value: TRUE} if isinstance(value, int) else self._cases[value]
+
+    def truth(self, value: Value) -> Literal:
+        if isinstance(value, int):
+            return TRUE if value else FALSE
+        cases = self._cases[value]
+        if cases is None:
+            return -self.equal(value, 0)
+        if value.op in TRUTHS:
+            return cases.get(1, FALSE)
+        return self._circuit.any([literal for constant, literal in cases.items() if constant])
+
+    def equal(self, a: Value, b: Value) -> Literal:
+        if a == b:
+            return TRUE
+        left, right, circuit = self.cases(a), self.cases(b), self._circuit
+        if left is not None and isinstance(b, int):
+            return left.get(b, FALSE)
+        if (a, b) not in self._equal:
+            self._equal[a, b] = (
+                circuit.predicate(f"(= {self._word(a)} {self._word(b)})")
+                if left is None or right is None
+                else circuit.any([circuit.all((left[each], right[each])) for each in left if each in right])
+            )
+        return self._equal[a, b]
+
+    def decode(self, term: Term, assignment: Assignment) -> int:
+        cases = self._cases[term]
+        if cases is None:
+            return assignment.words[self._words[term]]
+        return next(constant for constant, literal in cases.items() if assignment[literal])
+
+    def _unknown(self, term: Term) -> Cases | None:
+        domain: Domain = frozenset({0, 1}) if term.op == "choice" else None
+        if term.op in ("read", "final"):
+            sources, find_domain = self._origin(term)
+            constants = [(value, when) for when, value in sources if isinstance(value, int)]
+            if len(constants) == len(sources):
+                return self._merge(constants)
+            domain = find_domain()
+            self._unlinked.append((term, sources))
+        self.chosen.append(term)
+        if domain is None:
+            self._words[term] = self._circuit.word()
+            return None
+        return dict(zip(sorted(domain), self._circuit.one_of(len(domain)), strict=True))
+
+    def _merge(self, cases: Iterable[tuple[int, Literal]]) -> Cases:
+        ways: dict[int, list[Literal]] = defaultdict(list)
+        for constant, literal in cases:
+            if literal != FALSE:
+                ways[constant].append(literal)
+        if len(ways) == 1:
+            return dict.fromkeys(ways, TRUE)
+        return {constant: self._circuit.any(literals) for constant, literals in ways.items()}
+
+    def _operation(self, term: Term) -> Cases | None:
+        circuit, op, args = self._circuit, term.op, term.args
+        if op in TRUTHS and (literal := self._predicate(term)) is not None:
+            return {0: TRUE} if literal == FALSE else {1: TRUE} if literal == TRUE else {1: literal, 0: -literal}
+        if op == "ite":
+            return self._select(term)
+        operands = [cases for arg in args if (cases := self.cases(arg)) is not None]
+        if len(operands) < len(args) or math.prod(map(len, operands)) > MOST_CASES:
+            return self._on_words(term)
+        compute = OPERATORS[op]
+        return self._merge(
+            (compute(a, b), when_a if when_b == TRUE else circuit.all((when_a, when_b)))
+            for (a, when_a), (b, when_b) in itertools.product(operands[0].items(), operands[1].items())
+        )
+
+    def _predicate(self, term: Term) -> Literal | None:
+        circuit, args = self._circuit, term.args
+        match term.op:
+            case "eq":
+                return self.equal(*args)
+            case "ne":
+                return -self.equal(*args)
+            case "not":
+                return -self.truth(args[0])
+            case "both":
+                return circuit.all(map(self.truth, args))
+            case "either":
+                return circuit.any(map(self.truth, args))
+            case "valid":
+                cases, cells = self.cases(args[0]), self._flow.memory.cells
+                if cases is not None:
+                    return -circuit.any([literal for address, literal in cases.items() if address not in cells])
+                return circuit.any([self.equal(args[0], address) for address in cells])
+        return None
+
+    def _select(self, term: Term) -> Cases | None:
+        condition, a, b = term.args
+        when = self.truth(condition)
+        legs = [(literal, self.cases(leg)) for literal, leg in ((when, a), (-when, b)) if literal != FALSE]
+        finite = [(literal, cases) for literal, cases in legs if cases is not None]
+        if len(finite) < len(legs):
+            self._words[term] = self._circuit.word(f"(ite {spell(when)} {self._word(a)} {self._word(b)})")
+            return None
+        both = self._circuit.all
+        return self._merge((value, both((leg, case))) for leg, cases in finite for value, case in cases.items())
+
+    def _on_words(self, term: Term) -> Cases | None:
+        a, b = term.args
+        if term.op in ("sext", "zext") and isinstance(b, int):
+            extend = "sign_extend" if term.op == "sext" else "zero_extend"
+            text = f"((_ {extend} {64 - b}) ((_ extract {b - 1} 0) {self._word(a)}))"
+        else:
+            text = f"({_SMT[term.op]} {self._word(a)} {self._word(b)})"
+        if term.op in TRUTHS:
+            literal = self._circuit.predicate(text)
+            return {1: literal, 0: -literal}
+        self._words[term] = self._circuit.word(text)
+        return None
+
+    def _word(self, value: Value) -> str:
+        if isinstance(value, int):
+            return f"#x{value & (1 << 64) - 1:016x}"
+        if value not in self._words:
+            cases = list((self._cases[value] or {0: TRUE}).items())
+            choices = "".join([f"(ite {spell(literal)} {self._word(constant)} " for constant, literal in cases[1:]])
+            self._words[value] = self._circuit.word(choices + self._word(cases[0][0]) + ")" * (len(cases) - 1))
+        return self._words[value]
