@@ -1,0 +1,182 @@
+"""Turns reads and writes of C objects into instructions, and operands into values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from axiomatic.litmus.c import calls
+from axiomatic.litmus.c.context import Operand, Record, Reference, Restart, Stored, Thread, Variable
+from axiomatic.litmus.c.types import LONG, VOID, Array, Int, Pointer, Scalar, Struct, Type, scalars
+from axiomatic.litmus.c.values import Value, convert, fold, from_cell, to_cell
+from axiomatic.program.code import (
+    Assign,
+    Choose,
+    Fence,
+    Instruction,
+    Jump,
+    Label,
+    Load,
+    Marker,
+    Op,
+    Store,
+    Tags,
+    Update,
+)
+from axiomatic.source import Span
+
+EVENTS = (Load, Store, Update, Fence, Marker)
+_SEQUENTIALLY_CONSISTENT = "atomic_load", "atomic_store"
+
+
+def loaded(t: Thread, operand: Operand) -> Value | Record | Reference | None:
+    """What the operand holds now. An array gives its address."""
+    if isinstance(operand, Variable):
+        return operand.fixed or Value(operand.register, operand.type)
+    if not isinstance(operand, Stored):
+        return operand
+    address, type_, span, via = operand
+    if isinstance(type_, Array):
+        return Value(address, Pointer(type_.element))
+    if isinstance(type_, Struct):
+        return Record({at: load(t, part, t.world.primitives.plain) for at, part in parts(operand)}, type_)
+    if via := via or (_SEQUENTIALLY_CONSISTENT if scalar_type(t, operand).atomic else None):
+        return loaded(t, calls.expand(t, via[0], [Value(address, Pointer(type_))], span))
+    return load(t, operand, t.world.primitives.plain)
+
+
+def scalar(t: Thread, operand: Operand, span: Span) -> Value:
+    held = operand if isinstance(operand, Value) else loaded(t, operand)
+    if isinstance(held, Value):
+        return held
+    if isinstance(held, Reference):
+        raise t.escape(held.variable)
+    raise t.error("this gives no value" if held is None else f"a {held.type.name} is not a number or a pointer", span)
+
+
+def assign(t: Thread, target: Operand, source: Operand, span: Span) -> Value | Record:
+    """Gives the value that the target then has."""
+    if isinstance(target, Variable):
+        if target.fixed is not None:
+            t.world.findings.assigned.add(id(target.declaration) if target.declaration else target.register)
+            raise Restart
+        t.code.append(Assign(target.register, convert(scalar(t, source, span), target.type)))
+        return Value(target.register, target.type)
+    if not isinstance(target, Stored) or isinstance(target.type, Array):
+        raise t.error("this cannot be assigned to", span)
+    target = target._replace(span=t.at(span))
+    if isinstance(target.type, Struct):
+        record = as_record(t, source, target.type, span)
+        for offset, part in parts(target):
+            store(t, part, record.parts[offset], t.world.primitives.plain)
+        return record
+    type_, value = scalar_type(t, target), scalar(t, source, span)
+    if via := target.via or (_SEQUENTIALLY_CONSISTENT if type_.atomic else None):
+        calls.expand(t, via[1], [Value(target.address, Pointer(type_)), value], target.span)
+    else:
+        store(t, target, value, t.world.primitives.plain)
+    return Value(convert(value, type_), type_)
+
+
+def as_record(t: Thread, source: Operand, type_: Struct, span: Span) -> Record:
+    record = loaded(t, source)
+    if not isinstance(record, Record) or record.type is not type_:
+        raise t.error(f"a {type_.name} is needed here", span)
+    return record
+
+
+def parts(whole: Stored) -> list[tuple[int, Stored]]:
+    """The scalars of an object that plain accesses may touch, by offset: all but its locks."""
+    found = {at: type_ for _, at, type_ in scalars(whole.type) if not (isinstance(type_, Int) and type_.lock)}
+    return [(at, Stored(fold("add", whole.address, at), type_, whole.span)) for at, type_ in found.items()]
+
+
+def target_of(t: Thread, operand: Operand, span: Span) -> Variable | Stored:
+    """What `*operand` names. Litmus tests keep pointers in integers, so those can be followed too."""
+    pointer = loaded(t, operand)
+    if isinstance(pointer, Reference):
+        return pointer.variable
+    expr, type_ = pointer if isinstance(pointer, Value) else scalar(t, pointer, span)
+    if isinstance(type_, Pointer):
+        return Stored(expr, type_.target, t.at(span))
+    if not t.world.flat:
+        raise t.error("this is not a pointer", span, "is a '&' missing, or a '*' too many?")
+    return Stored(expr, LONG, t.at(span))
+
+
+def in_memory(t: Thread, operand: Operand, span: Span) -> Stored:
+    """The object of a marked access, whose event is placed at the call."""
+    if isinstance(operand, Stored):
+        return Stored(operand.address, operand.type, t.at(span))
+    if not isinstance(operand, Variable):
+        raise t.error("this needs an object in memory, not a value", span, "is a '*' missing?")
+    if operand.declaration is None:
+        raise t.error(f"'{operand.register}' is a register", span, f"did you mean '*{operand.register}'?")
+    raise t.escape(operand)
+
+
+def scalar_type(t: Thread, place: Stored) -> Scalar:
+    type_: Type = place.type
+    if isinstance(type_, Int | Pointer):
+        return type_
+    if type_ is VOID and t.world.flat:
+        return LONG
+    raise t.error("one access reads or writes one integer or pointer, and this is neither", place.span)
+
+
+def access_size(t: Thread, type_: Scalar) -> int | None:
+    """herd7's tests mix `int`, `intptr_t` and pointers freely on one location."""
+    size = type_.size if isinstance(type_, Int) else 8
+    return None if size >= 4 and t.world.flat else size
+
+
+def load(t: Thread, place: Stored, tags: Tags, reserve: bool = False) -> Value:
+    type_, register = scalar_type(t, place), t.fresh()
+    t.code.append(Load(place.span, register, place.address, tags, access_size(t, type_), reserve))
+    return from_cell(register, type_)
+
+
+def store(t: Thread, place: Stored, value: Value, tags: Tags, pair: Any = None, status: str | None = None) -> None:
+    type_ = scalar_type(t, place)
+    t.code.append(Store(place.span, place.address, to_cell(value, type_), tags, access_size(t, type_), pair, status))
+
+
+def unsequenced(t: Thread, span: Span, *operands: Callable[[], Any]) -> list[Any]:
+    """Evaluates operands whose order C leaves open. Where the order could show, each pair is tried both ways."""
+    code, start, serial = t.code, len(t.code), t.serial
+    results = []
+    for operand in operands:
+        middle = len(code)
+        results.append(operand())
+        if start < middle < len(code):
+            earlier, later = code[start:middle], code[middle:]
+            tags = [{each.tags for each in part if isinstance(each, EVENTS)} for part in (earlier, later)]
+            if all(tags) and tags[0] | tags[1] != {t.world.primitives.plain}:
+                short, long = sorted((earlier, later), key=len)
+                code[start:] = _before_or_after(t, t.at(span), short, long, serial)
+    return results
+
+
+def _before_or_after(
+    t: Thread, span: Span, moving: list[Instruction], still: list[Instruction], serial: int
+) -> list[Instruction]:
+    t.world.spend(len(moving), span)
+    late, middle, end = t.fresh(), t.fresh("L"), t.fresh("L")
+    # Exactly one copy runs. Clearing its registers first shows that none of them carries a value round a loop.
+    written = dict.fromkeys(getattr(each, "register", None) or "" for each in moving)
+    clear = [Assign(name, 0) for name in written if name.startswith("%") and int(name[1:]) > serial]
+    before = [Choose(late), Jump(span, middle, late, middle), *moving, Label(middle)]
+    after = [Jump(span, end, Op("not", (late,)), end), *_relabelled(moving, t.fresh(".")), Label(end)]
+    return [*clear, *before, *still, *after]  # type: ignore[list-item]
+
+
+def _relabelled(code: Sequence[Instruction], suffix: str) -> list[Instruction]:
+    names = {each.name: each.name + suffix for each in code if isinstance(each, Label)}
+    copy: list[Instruction] = []
+    for each in code:
+        if isinstance(each, Jump):
+            until = each.until and names.get(each.until, each.until)
+            each = replace(each, target=names.get(each.target, each.target), until=until)
+        copy.append(Label(names[each.name]) if isinstance(each, Label) else each)
+    return copy

@@ -1,0 +1,159 @@
+"""Settles how far each control dependency reaches, once a thread's code is complete.
+
+A branch orders what runs only because of it: everything up to the point where its ways meet again. As in herd7, it
+also reaches a later branch that tests a register assigned in between.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from axiomatic.program.code import Assign, Expr, Instruction, Jump, Label, Load, Marker, Op, Store, Update
+
+Code = list[Instruction]
+
+
+def finish(code: Code, structured: bool, lasting: set[str]) -> Code:
+    branches = [at for at, each in enumerate(code) if isinstance(each, Jump) and _registers(each.condition)]
+    if not branches:
+        return code
+    if not structured:
+        _extend_past_early_exits(code, branches)
+    choices = any(isinstance(each, Label) and each.name[0] == "?" for each in code)
+    if len(branches) > 1:
+        code = _carry(code, "^", lambda jump: True, Jump)
+    if choices:
+        # However `c ? a : b` is compiled, a store of it cannot be made before `c` is known.
+        code = _carry(code, "?", lambda jump: (jump.until or "").startswith("?"), Store)
+    if lasting:
+        code = [
+            replace(each, until=None) if isinstance(each, Jump) and each.until in lasting else each for each in code
+        ]
+    return code
+
+
+def _registers(expr: Expr) -> list[str]:
+    """Those that the expression depends on."""
+    found, pending = [], [expr]
+    while pending:
+        each = pending.pop()
+        if isinstance(each, str):
+            found.append(each)
+        elif isinstance(each, Op) and each.name != "nodep":
+            pending += each.args
+    return found
+
+
+def _extend_past_early_exits(code: Code, branches: list[int]) -> None:
+    """After `if (c) return;` the ways meet at the nearest label that every way to the end must pass."""
+    code.append(Label("exit"))
+    labels = {each.name: at for at, each in enumerate(code) if isinstance(each, Label)}
+    bits = {at: 1 << i for i, at in enumerate(labels.values())}
+    everything = (1 << len(bits) + 1) - 1  # with one bit more than any real set: there is no way to the end
+    passes = [everything] * len(code) + [0]
+    changed = True
+    while changed:
+        changed = False
+        for at in reversed(range(len(code))):
+            each, after = code[at], passes[at + 1]
+            if isinstance(each, Jump):
+                there = passes[labels[each.target]]
+                after = there if each.condition == 1 else there & after
+            after |= bits.get(at, 0)
+            changed |= after != passes[at]
+            passes[at] = after
+    for at in branches:
+        jump = code[at]
+        if isinstance(jump, Jump) and jump.until and passes[at] != everything:
+            own = labels[jump.until]
+            ahead = [label for label, bit in bits.items() if passes[at] & bit and not at < label < own]
+            nearest = code[max(ahead, key=lambda label: passes[label].bit_count())]
+            assert isinstance(nearest, Label)
+            code[at] = replace(jump, until=nearest.name)
+
+
+def _regions(code: Code, source: Callable[[Jump], bool]) -> Iterator[tuple[int, range]]:
+    """Each branch, with the instructions that it controls and that cannot be reached without it."""
+    labels = {each.name: at for at, each in enumerate(code) if isinstance(each, Label)}
+    entries: dict[str, list[int]] = {}
+    for at, each in enumerate(code):
+        if isinstance(each, Jump):
+            entries.setdefault(each.target, []).append(at)
+    for at, each in enumerate(code):
+        if isinstance(each, Jump) and each.until and source(each) and _registers(each.condition):
+            end = labels[each.until]
+            entered = (
+                place
+                for place in range(at + 1, end)
+                if isinstance(label := code[place], Label)
+                and not all(at <= origin < end for origin in entries.get(label.name, ()))
+            )
+            yield at, range(at + 1, next(entered, end))
+
+
+def _closure(start: Iterable[str], edges: dict[str, set[str]]) -> set[str]:
+    found, pending = set(start), list(start)
+    while pending:
+        new = edges.get(pending.pop(), set()) - found
+        found |= new
+        pending += new
+    return found
+
+
+def _carry(code: Code, mark: str, source: Callable[[Jump], bool], sink: type[Jump | Store]) -> Code:
+    """Gives registers shadows, which are always 0 and depend on the branches under which the register was assigned."""
+    under: dict[int, list[int]] = {}
+    for branch, region in _regions(code, source):
+        for at in region:
+            if isinstance(code[at], Assign):
+                under.setdefault(at, []).append(branch)
+    inputs: dict[str, set[str]] = {}
+    outputs: dict[str, set[str]] = {}
+    controlled, used = [], []
+    for at, each in enumerate(code):
+        if isinstance(each, Assign):
+            controlled += [each.register] * (at in under)
+            for register in _registers(each.value):
+                inputs.setdefault(each.register, set()).add(register)
+                outputs.setdefault(register, set()).add(each.register)
+        elif isinstance(each, sink):
+            used += _registers(_tested(each))
+    shadowed = _closure(controlled, outputs) & _closure(used, inputs)
+    if not shadowed:
+        return code
+    needed = {b for at, branches in under.items() if getattr(code[at], "register", "") in shadowed for b in branches}
+
+    def shadows(expr: Expr) -> list[str]:
+        return [mark + register for register in dict.fromkeys(_registers(expr)) if register in shadowed]
+
+    done: Code = []
+    for at, each in enumerate(code):
+        extra = shadows(_tested(each)) if isinstance(each, sink) else []
+        if isinstance(each, Jump):
+            each = replace(each, condition=_also(each.condition, extra)) if extra else each
+            done += [Assign(f"{mark}if{at}", _also(0, [each.condition]))] * (at in needed)
+        elif isinstance(each, Store) and extra:
+            label = f"{mark}store{at}"
+            done += [Jump(each.span, label, _also(0, extra), label), each, Label(label)]
+            continue
+        elif isinstance(each, Assign) and each.register in shadowed:
+            causes = shadows(each.value) + [f"{mark}if{branch}" for branch in under.get(at, ())]
+            done.append(Assign(mark + each.register, _also(0, causes)))
+        elif isinstance(each, Load | Update | Marker) and each.register in shadowed:
+            done.append(Assign(f"{mark}{each.register}", 0))
+        done.append(each)
+    return done
+
+
+def _tested(instruction: Instruction) -> Expr:
+    if isinstance(instruction, Store):
+        return Op("also", (instruction.address, instruction.value))
+    return instruction.condition if isinstance(instruction, Jump) else 0
+
+
+def _also(value: Expr, causes: Iterable[Expr]) -> Expr:
+    rest = list(causes)
+    while len(rest) > 1:  # in pairs, so that the expression stays shallow
+        rest = [Op("also", (rest[i], rest[i + 1])) if i + 1 < len(rest) else rest[i] for i in range(0, len(rest), 2)]
+    return Op("also", (value, rest[0])) if rest else value

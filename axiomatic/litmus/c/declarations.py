@@ -1,0 +1,273 @@
+"""Turns C declarations into types, registers and objects in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+from axiomatic.errors import Unsupported
+from axiomatic.litmus.c import access, expressions, initialisers
+from axiomatic.litmus.c import syntax as s
+from axiomatic.litmus.c.context import Alias, Operand, Reference, Stored, Thread, Variable
+from axiomatic.litmus.c.lexer import kind_of
+from axiomatic.litmus.c.types import (
+    BOOL,
+    FUNCTION,
+    INT,
+    LONG,
+    NAMED,
+    TAGGED,
+    VOID,
+    Array,
+    Int,
+    Pointer,
+    Scalar,
+    Struct,
+    Type,
+    size_of,
+)
+from axiomatic.litmus.c.values import Value, convert
+from axiomatic.litmus.tokens import did_you_mean
+from axiomatic.program.code import Assign
+from axiomatic.source import Span
+
+_SIZES = {"": 4, "char": 1, "short": 2, "long": 8, "long long": 8}
+
+
+def named_type(t: Thread, node: s.TypeName | s.Parameter) -> Type:
+    return _derive(t, base_type(t, node.specifiers, node.span), node.derivations, node.span)
+
+
+def base_type(t: Thread, specifiers: Sequence[s.Specifier], span: Span) -> Type:
+    type_: Type | None = None
+    words: list[str] = []
+    for specifier in specifiers:
+        if isinstance(specifier, str):
+            if specifier in ("__thread", "_Thread_local", "float", "double", "__int128"):
+                raise Unsupported(f"'{specifier}' is not modelled", t.at(span))
+            if specifier != "_Atomic" and kind_of(specifier) != "QUALIFIER":
+                words.append(specifier)
+        elif isinstance(specifier, s.Aggregate):
+            type_ = _aggregate(t, specifier)
+        elif isinstance(specifier, s.Enumeration):
+            type_ = _enumeration(t, specifier)
+        else:
+            type_ = expressions.type_of(t, specifier.operand)
+    if type_ is None:
+        alias = t.scope.find(words[0]) if len(words) == 1 else None
+        type_ = alias.type if isinstance(alias, Alias) else _built_in(tuple(words))
+    elif words:
+        raise t.error("this declaration has two types", span, "is a ';' missing after a struct?")
+    if type_ is None:
+        raise t.error(f"unknown type '{' '.join(words)}'", span, did_you_mean(words[-1], [*NAMED, "int", "long"]))
+    return _atomic(t, type_, span) if "_Atomic" in specifiers else type_
+
+
+@cache
+def _built_in(words: tuple[str, ...]) -> Type | None:
+    if len(words) == 1 and (named := {**NAMED, "void": VOID, "_Bool": BOOL}.get(words[0])):
+        return named
+    size = _SIZES.get(" ".join(word for word in words if word not in ("int", "signed", "unsigned")))
+    type_ = Int(size, "unsigned" not in words) if size else None
+    return INT if type_ == INT else LONG if type_ == LONG else type_
+
+
+def _atomic(t: Thread, type_: Type, span: Span) -> Type:
+    if not isinstance(type_, Int | Pointer):
+        raise Unsupported("only integers and pointers can be atomic here", t.at(span))
+    return type_._replace(atomic=True)
+
+
+def _derive(t: Thread, type_: Type, derivations: Sequence[s.Derivation], span: Span) -> Type:
+    if len(derivations) > 32:
+        raise t.error("this type has more than 32 stars and brackets", span)
+    for derivation in reversed(derivations):
+        if derivation == "*":
+            type_ = Pointer(type_)
+        elif derivation == "_Atomic":
+            type_ = _atomic(t, type_, span)
+        elif isinstance(derivation, s.Signature):
+            type_ = FUNCTION
+        elif isinstance(derivation, s.Dimension):
+            length = None if derivation.length is None else expressions.constant(t, derivation.length)
+            if size_of(type_) is None or (length or 0) < 0:
+                raise t.error("an array needs elements of a known size, and a length that is not negative", span)
+            type_ = Array(type_, length)
+    return type_
+
+
+def _aggregate(t: Thread, node: s.Aggregate) -> Type:
+    name = f"{node.keyword} {node.tag}" if node.tag else node.keyword
+    found = t.scope.find(name) if node.members is None else t.scope.names.get(name)
+    if node.members is None and (isinstance(found, Alias) or node.tag in TAGGED):
+        return found.type if isinstance(found, Alias) else TAGGED[node.tag or ""]
+    struct = found.type if isinstance(found, Alias) else Struct(name, node.keyword == "union")
+    assert isinstance(struct, Struct)
+    if node.tag:
+        t.scope.names[name] = Alias(struct)
+    if node.members is None:
+        return struct
+    members: dict[str, Type] = {}
+    for declaration in node.members:
+        base = base_type(t, declaration.specifiers, declaration.span)
+        if not declaration.declarators and isinstance(base, Struct) and " " not in base.name:
+            members[str(len(members))] = base
+        for span, member, derivations, value in declaration.declarators:
+            type_ = _derive(t, base, derivations, span)
+            if member in members or value:
+                raise t.error(f"the member '{member}' is declared twice, or has an initialiser", span)
+            if size_of(type_) is None:
+                raise t.error(f"the member '{member}' has a type of no known size", span)
+            members[member] = type_
+    if struct.size is not None:
+        raise t.error(f"{name} is defined twice", node.span)
+    return struct.define(list(members.items()))
+
+
+def _enumeration(t: Thread, node: s.Enumeration) -> Type:
+    number = 0
+    for name, value in node.constants:
+        number = expressions.constant(t, value) if value else number
+        t.scope.names[name.name] = Value(number, INT if -(1 << 31) <= number < 1 << 31 else LONG)
+        number += 1
+    return INT
+
+
+def declare(t: Thread, node: s.Declaration) -> None:
+    words = node.specifiers
+    base = None if "__auto_type" in words else base_type(t, words, node.span)
+    for declarator in node.declarators:
+        span, name, derivations, value = declarator
+        if base is None:
+            _inferred(t, declarator)
+            continue
+        type_ = _derive(t, base, derivations, span) if derivations else base
+        if "typedef" in words:
+            t.scope.names[name] = Alias(type_)
+        elif type_ is FUNCTION or ("extern" in words and t.scope.find(name) and not value):
+            continue
+        elif t.scope is t.world.globals or "static" in words:
+            _static(t, declarator, type_, "const" in words and not derivations)
+        elif isinstance(type_, Int | Pointer) and id(declarator) not in t.world.findings.escaped:
+            operand = None
+            if value is not None:
+                operand = access.loaded(t, expressions.evaluate(t, initialisers.unbraced(value)))
+                operand = operand or access.scalar(t, operand, value.span)
+            _register(t, declarator, name, type_, operand, "const" in words)
+        else:
+            _automatic(t, declarator, type_)
+
+
+def bind(t: Thread, parameter: s.Parameter, argument: Operand, span: Span) -> None:
+    """Gives a helper's parameter its argument."""
+    type_ = named_type(t, parameter)
+    type_ = Pointer(type_.element) if isinstance(type_, Array) else type_
+    _initialised(t, parameter, parameter.name or "", type_, argument or access.scalar(t, argument, span), span)
+
+
+def literal(t: Thread, type_: Type, braces: s.Braces) -> Operand:
+    if isinstance(type_, Int | Pointer):
+        return Value(convert(expressions.value(t, initialisers.unbraced(braces)), type_), type_)
+    type_, values = initialisers.flatten(t, type_, braces)
+    place = t.world.allocate(f"{t.name}:{t.fresh('literal')}", type_, t.at(braces.span))
+    (initialisers.preset if t.scope is t.world.globals else initialisers.fill)(t, place, values)
+    return place
+
+
+def _inferred(t: Thread, node: s.Declarator) -> None:
+    if node.value is None or isinstance(node.value, s.Braces):
+        raise t.error("__auto_type needs a value", node.span)
+    operand = access.loaded(t, expressions.evaluate(t, node.value)) or access.scalar(t, None, node.span)
+    type_ = Pointer(operand.variable.type) if isinstance(operand, Reference) else operand.type
+    _initialised(t, node, node.name, type_, operand, node.span)
+
+
+def _initialised(
+    t: Thread, node: s.Declarator | s.Parameter, name: str, type_: Type, operand: Operand, span: Span
+) -> None:
+    if isinstance(type_, Int | Pointer) and id(node) not in t.world.findings.escaped:
+        _register(t, node, name, type_, operand, True)
+    else:
+        place = t.scope.names[name] = t.world.allocate(_object_name(t, name), type_, t.at(span))
+        access.assign(t, place, operand, span)
+
+
+def _register(
+    t: Thread, node: s.Declarator | s.Parameter, name: str, type_: Scalar, operand: Operand, steady: bool
+) -> None:
+    """A `steady` variable is likely never to be assigned again, so a constant can stand in its place."""
+    if type_.atomic:
+        type_ = type_._replace(atomic=False)
+    own = _names_own_register(t, name)
+    variable = Variable(name if own else t.fresh(), type_, node)
+    if not (own and name in t.observed) and id(node) not in t.world.findings.assigned:
+        if isinstance(operand, Reference) and type_ == Pointer(operand.variable.type):
+            variable.fixed = operand
+        elif steady and isinstance(operand, Value) and isinstance(operand.expr, int):
+            variable.fixed = Value(convert(operand, type_), type_)
+    if variable.fixed is None:
+        if operand is not None:
+            access.assign(t, variable, operand, node.span)
+        elif t.repeats:
+            t.code.append(Assign(variable.register, 0))  # so that it carries nothing round a loop
+    t.scope.names[name] = variable
+    if own:
+        t.locals[name] = variable
+    elif t.scope.site and name.isupper() and name[0] != "_":
+        t.lent = t.lent | {name: variable}
+
+
+def _names_own_register(t: Thread, name: str) -> bool:
+    """Whether a new local is the one that a condition means by this name: the thread's own, and hiding no other."""
+    if t.scope.site or len(t.calls) > 1:
+        return False
+    if name not in t.locals or t.scope.kind == "thread":
+        return True
+    # herd7 has no scopes, and its tests declare a register again in the leg of an `if`.
+    hides = any(name in scope.names for scope in t.scope.outwards() if scope is not t.world.globals)
+    return not hides or (t.world.flat and t.scope.kind == "leg")
+
+
+def _object_name(t: Thread, name: str) -> str:
+    """`0:node` for a local of P0."""
+    name, taken = f"{t.name[1:]}:{name}", t.world.memory.objects.values()
+    return t.fresh(f"{name}#") if name in taken else name
+
+
+def _automatic(t: Thread, node: s.Declarator, type_: Type) -> None:
+    """A local in memory. Until it is written, an array or a struct holds anything at all."""
+    values = None
+    if node.value and isinstance(type_, Array) and type_.length is None:
+        type_, values = initialisers.flatten(t, type_, node.value)
+    initial = 0 if isinstance(type_, Int | Pointer) else None
+    place = t.world.allocate(_object_name(t, node.name), type_, t.at(node.span), initial)
+    if _names_own_register(t, node.name):
+        t.locals[node.name] = place
+    t.scope.names[node.name] = place
+    if node.value:
+        initialisers.fill(t, place, values or initialisers.flatten(t, type_, node.value)[1])
+
+
+def _static(t: Thread, node: s.Declarator, type_: Type, const: bool) -> None:
+    span, name, _, value = node
+    world, at_file_scope = t.world, t.scope is t.world.globals
+    if id(node) in world.statics:
+        t.scope.names[name] = world.statics[id(node)]
+        return
+    if const and value and isinstance(type_, Int) and not isinstance(value, s.Braces):
+        t.scope.names[name] = Value(convert(Value(expressions.constant(t, value), LONG), type_), type_)
+        return
+    if value and isinstance(type_, Array) and type_.length is None:
+        type_ = initialisers.flatten(t, type_, value)[0]
+    place = t.scope.names.get(name) if at_file_scope else None
+    if place is None:
+        place = world.allocate(name if at_file_scope else f"{t.calls[-1].name}:{name}", type_, span)
+    elif not isinstance(place, Stored) or place.type != type_:
+        raise t.error(f"'{name}' is already declared, as something else", span)
+    t.scope.names[name] = world.statics[id(node)] = place
+    if value:
+        mark = len(t.code)
+        values = initialisers.flatten(t, type_, value)[1]
+        if len(t.code) > mark:
+            raise t.error(f"the initial value of '{name}' must be constant", value.span)
+        initialisers.preset(t, place._replace(span=value.span), values)

@@ -1,0 +1,185 @@
+"""Turns def files, which say what each primitive does, into macros. A macro's body is parsed when first used."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+from axiomatic.errors import InputError, Unsupported
+from axiomatic.files import MODELS, read_source
+from axiomatic.litmus.c import syntax as s
+from axiomatic.litmus.c.lexer import kind_of, scan, settle
+from axiomatic.litmus.c.parser import parse_macro
+from axiomatic.litmus.test import Target
+from axiomatic.litmus.tokens import Token, did_you_mean
+from axiomatic.source import Span
+
+PRIMITIVES = MODELS / "primitives"
+MOST_INCLUDES = 50
+MOST_MACROS = 50_000
+_COMMENT = re.compile(r"""//.*|/\*[\s\S]*?\*/|^\(\*[\s\S]*?\*\)|("[^"\n]*")""", re.MULTILINE)
+_ENTRY = re.compile(r"\S.*(?:\s*\n(?:[^\S\n]+\S|[{}]).*)*")
+_DEFINITION = re.compile(r"([A-Za-z_$][\w$]*)\s*(?:\(([\w\s,]*)\)|=)")
+_DIRECTIVE = re.compile(r"(include|models|plain|family)\s+(?![\s(=])([\s\S]*)")
+_VARIABLE = re.compile(r"\$[A-Z]")
+
+
+@dataclass(slots=True)
+class Macro:
+    parameters: tuple[str, ...] | None  # None for a constant
+    text: Span
+    family: dict[str, str]
+    parsed: s.Expression | s.Block | None = None
+
+    def body(self) -> s.Expression | s.Block:
+        if self.parsed is None:
+            tokens = _operators_as_names([token for token in map(self._instance, scan(self.text)) if token.value])
+            self.parsed = parse_macro(settle(tokens, {token.value for token in tokens}), self.text)
+        return self.parsed
+
+    def _instance(self, token: Token) -> Token:
+        if "$" not in token.value:
+            return token
+        word = _VARIABLE.sub(lambda found: self.family.get(found[0], found[0]), token.value)
+        return Token("NAME" if word in ("", "&~") else kind_of(word), word, token.span)
+
+
+@dataclass(slots=True)
+class Primitives:
+    macros: dict[str, Macro] = field(default_factory=dict)
+    models: list[str] = field(default_factory=list)  # those that take this file's events as they are
+    plain: frozenset[str] = frozenset()  # the tags of a plain access
+    families: dict[str, list[dict[str, str]]] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
+
+
+def default_model(api: str) -> str:
+    if not re.fullmatch(r"[\w-]{1,80}", api) or _bundled(f"{api}.def") is None:
+        known = [file.stem for file in PRIMITIVES.glob("*.def")]
+        raise InputError(f"unknown API '{api}'", None, did_you_mean(api, known) or f"known: {', '.join(sorted(known))}")
+    return _for_model((api,), None).models[0]
+
+
+def primitives_for(apis: tuple[str, ...], target: Target) -> Primitives:
+    """The primitives of the first of these APIs that has a meaning for the target."""
+    if target.macros is None:
+        return _for_model(apis, target.model)
+    try:
+        status = target.macros.stat()
+    except OSError as error:
+        raise InputError(f"{target.macros}: {error.strerror}") from None
+    return _users(target.macros, apis[0] == "c11", (status.st_mtime_ns, status.st_size))
+
+
+@cache
+def _for_model(apis: tuple[str, ...], model: str | None) -> Primitives:
+    for api in apis:
+        if model and (own := _bundled(f"{model}/{api}.def")):
+            return own
+        if (general := _bundled(f"{api}.def")) and (model is None or model in general.models):
+            return general
+    raise Unsupported(f"the primitives of the {apis[0]} API have no meaning under {model}")
+
+
+@cache
+def _bundled(name: str) -> Primitives | None:
+    return _read(PRIMITIVES / name, Primitives()) if (PRIMITIVES / name).is_file() else None
+
+
+@cache
+def _users(path: Path, c11: bool, _version: object) -> Primitives:
+    """herd7 has C11's operations built in, so they lie under a user's file."""
+    return _read(path, _read(PRIMITIVES / ("c11.def" if c11 else "common/c.def"), Primitives()))
+
+
+@cache
+def tags(written: str) -> frozenset[str]:
+    """The cat sets that a list of tags names: `rcu-lock` is in Rcu-lock."""
+    return frozenset(tag[0].upper() + tag[1:] for tag in re.findall(r"[^\s,{}]+", written))
+
+
+def _read(path: Path, into: Primitives) -> Primitives:
+    into.files.append(path)
+    source = read_source(path)
+    text = _COMMENT.sub(lambda found: found[1] or " " * len(found[0]), source.text)
+    for entry in _ENTRY.finditer(text):
+        start, end = entry.span()
+        while start < end:
+            # Indented lines carry on a definition, unless it is complete and they open another.
+            stop = _definition_end(text, start, end) if text.find("\n", start, end) >= 0 else end
+            _enter(text[start:stop], Span(source, start, stop), path, into)
+            start = end - len(text[stop:end].lstrip())
+    return into
+
+
+def _definition_end(text: str, start: int, end: int) -> int:
+    head = _DEFINITION.match(text, start, end)
+    at, depth, last = head.end() if head else start, 0, ""
+    for line in text[at:end].splitlines(keepends=True):
+        if not depth and last and (last.isalnum() or last in ')}"') and _DEFINITION.match(line.lstrip()):
+            break
+        depth += line.count("(") + line.count("{") - line.count(")") - line.count("}")
+        at, last = at + len(line), line.rstrip()[-1:] or last
+    return at
+
+
+def _enter(text: str, span: Span, path: Path, into: Primitives) -> None:
+    if directive := _DIRECTIVE.match(text):
+        _obey(directive[1], directive[2].strip(), span, path, into)
+        return
+    if not (head := _DEFINITION.match(text)):
+        raise InputError("expected a definition, such as 'smp_mb() { __fence{MB}; }'", span)
+    name, body = head[1], Span(span.source, span.start + head.end(), span.end)
+    parameters = None if head[2] is None else tuple(head[2].replace(",", " ").split())
+    if "$" not in name:
+        into.macros[name] = Macro(parameters, body, {})
+        return
+    variables = dict.fromkeys(_VARIABLE.findall(name))
+    if unknown := [variable for variable in variables if variable not in into.families]:
+        raise InputError(f"no family declares '{unknown[0]}'", span)
+    for count, rows in enumerate(itertools.product(*(into.families[variable] for variable in variables))):
+        if count + len(into.macros) > MOST_MACROS:
+            raise InputError(f"a def file defines at most {MOST_MACROS} macros", span)
+        instance, family = name, {}
+        for variable, row in zip(variables, rows, strict=True):
+            instance = instance.replace(variable, row[variable])
+            family |= row
+        into.macros[instance] = Macro(parameters, body, family)
+
+
+def _obey(word: str, rest: str, span: Span, path: Path, into: Primitives) -> None:
+    if word == "models":
+        into.models = rest.split()
+    elif word == "plain":
+        into.plain = tags(rest)
+    elif word == "family":
+        names, _, values = rest.partition("=")
+        variables, rows = names.split(), [row.split() for row in values.split(",")]
+        if not variables or not all(map(_VARIABLE.fullmatch, variables)) or {len(variables)} != set(map(len, rows)):
+            raise InputError("expected a family, such as 'family $N $S = add +, sub -'", span)
+        table = [{name: value.strip('"') for name, value in zip(variables, row, strict=True)} for row in rows]
+        into.families |= dict.fromkeys(variables, table)
+    else:
+        name = rest.strip('"')
+        found = [file for file in (path.parent / name, PRIMITIVES / name) if file != path and file.is_file()]
+        if not found:
+            raise InputError(f"cannot find the def file '{name}'", span)
+        if len(into.files) > MOST_INCLUDES:
+            raise InputError(f"a def file includes at most {MOST_INCLUDES} others", span, "do two include each other?")
+        _read(found[0], into)
+
+
+def _operators_as_names(tokens: list[Token]) -> list[Token]:
+    """An operator between two commas is an argument: `__atomic_op(X, &~, V)`."""
+    done: list[Token] = []
+    for token in tokens:
+        if token.value == ",":
+            if [before.value for before in done[-3:]] == [",", "&", "~"]:
+                done[-2:] = [Token("NAME", "&~", done[-2].span)]
+            elif len(done) > 1 and done[-2].value == "," and done[-1].value in ("+", "-", "&", "|", "^", "*", "="):
+                done[-1] = done[-1]._replace(type="NAME")
+        done.append(token)
+    return done

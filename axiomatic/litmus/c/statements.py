@@ -1,0 +1,195 @@
+"""Turns C statements into instructions: branches and loops become labels and jumps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from axiomatic.errors import InputError
+from axiomatic.litmus.c import access, declarations, expressions
+from axiomatic.litmus.c import syntax as s
+from axiomatic.litmus.c.context import MOST_NESTING, Scope, Thread
+from axiomatic.litmus.c.types import Struct, promoted
+from axiomatic.litmus.c.values import Value, convert, fold, negation
+from axiomatic.litmus.tokens import did_you_mean
+from axiomatic.program.code import Assign, Instruction, Jump, Label
+
+
+def execute(t: Thread, node: s.Statement) -> None:
+    t.depth += 1
+    if t.depth > MOST_NESTING:
+        raise t.too_deep(node.span)
+    t.world.spend(1, t.scope.site or node.span)
+    _RULES[type(node)](t, node)
+    t.depth -= 1
+
+
+def function_body(t: Thread, function: s.Function) -> None:
+    active, repeats, statements = t.calls[-1], t.repeats, function.body.statements
+    for statement in statements:
+        if statement is statements[-1] and isinstance(statement, s.Return):
+            _result(t, statement)
+        else:
+            execute(t, statement)
+    for goto in active.gotos:
+        if goto.label not in active.labels:
+            message = f"{active.name} has no label '{goto.label}'"
+            raise InputError(message, goto.span, did_you_mean(goto.label, active.labels))
+    if active.returns:
+        t.code.append(Label(active.end))
+    t.repeats = repeats
+
+
+def _evaluation(t: Thread, node: s.Evaluation) -> None:
+    access.loaded(t, expressions.evaluate(t, node.expression))
+
+
+def _block(t: Thread, node: s.Block, kind: str = "block") -> None:
+    scope, lent = t.scope, t.lent
+    t.scope = Scope({}, scope, scope.site, kind)
+    for statement in node.statements:
+        execute(t, statement)
+    t.scope, t.lent = scope, lent
+
+
+def _leg(t: Thread, node: s.Statement) -> None:
+    if isinstance(node, s.Block):
+        t.depth += 1
+        _block(t, node, "block" if t.scope.kind == "block" else "leg")
+        t.depth -= 1
+    else:
+        execute(t, node)
+
+
+def _if(t: Thread, node: s.If) -> None:
+    condition, span = expressions.value(t, node.condition).expr, t.at(node.head)
+    if t.scope.site and isinstance(condition, int):  # a def file's choice: the other leg need not make sense
+        if leg := node.then if condition else node.otherwise:
+            execute(t, leg)
+        return
+    end = t.fresh("L")
+    middle = t.fresh("L") if node.otherwise else end
+    if skips := negation(condition):
+        t.code.append(Jump(span, middle, skips, end))
+    _leg(t, node.then)
+    if node.otherwise:
+        t.code += [Jump(span, end), Label(middle)]
+        _leg(t, node.otherwise)
+    t.code.append(Label(end))
+
+
+def _loop(t: Thread, node: s.Loop) -> None:
+    scope, active, span = t.scope, t.calls[-1], t.at(node.head)
+    head, again, end = t.fresh("L"), t.fresh("L"), t.fresh("L")
+    once = not node.tests_first and isinstance(node.condition, s.Number) and not node.condition.value
+
+    def test() -> None:
+        if node.condition and (leaves := negation(expressions.value(t, node.condition).expr)):
+            t.code.append(Jump(span, end, leaves, end))
+
+    t.scope = Scope({}, scope, scope.site)
+    if node.start:
+        execute(t, node.start)
+    t.repeats += not once
+    t.code.append(Label(head))
+    if node.tests_first:
+        test()
+    exits, active.exits = active.exits, {"break": end, "continue": again}
+    execute(t, node.body)
+    active.exits = exits
+    t.code.append(Label(again))
+    if node.step:
+        access.loaded(t, expressions.evaluate(t, node.step))
+    if not once:
+        if not node.tests_first:
+            test()
+        t.code.append(Jump(span, head))
+        t.repeats -= 1
+        t.last_loop = end
+    t.code.append(Label(end))
+    t.scope = scope
+
+
+def _switch(t: Thread, node: s.Switch) -> None:
+    active, span, end = t.calls[-1], t.at(node.head), t.fresh("L")
+    tested = expressions.value(t, node.value)
+    type_, mark = promoted(tested.type), len(t.code)
+    cases: list[tuple[s.Case, Value | None, str]] = []
+    outer, active.cases, active.exits = (active.cases, active.exits), cases, active.exits | {"break": end}
+    execute(t, node.body)
+    active.cases, active.exits = outer
+    labels: dict[object, str] = {}
+    dispatch: list[Instruction] = []
+    for case, value, label in cases:
+        key = None if value is None else convert(value, type_)
+        if labels.setdefault(key, label) != label:
+            raise t.error("the switch already has this case", case.span)
+        if key is not None:
+            dispatch.append(Jump(span, label, fold("eq", tested.expr, key), end))
+    t.code[mark:mark] = [*dispatch, Jump(span, labels.get(None, end))]
+    t.code.append(Label(end))
+    t.structured = False
+
+
+def _case(t: Thread, node: s.Case) -> None:
+    if (cases := t.calls[-1].cases) is None:
+        raise t.error("this is not inside a switch", node.span)
+    value = node.value and Value(expressions.constant(t, node.value), expressions.value(t, node.value).type)
+    cases.append((node, value or None, label := t.fresh("L")))
+    t.code.append(Label(label))
+    execute(t, node.statement)
+
+
+def _labelled(t: Thread, node: s.Labelled) -> None:
+    active = t.calls[-1]
+    if node.label in active.labels:
+        raise t.error(f"{active.name} already has a label '{node.label}'", node.span)
+    active.labels.add(node.label)
+    t.code.append(Label(f"{active.end}:{node.label}"))
+    t.repeats += 1
+    execute(t, node.statement)
+
+
+def _goto(t: Thread, node: s.Goto) -> None:
+    active = t.calls[-1]
+    if node.label not in ("break", "continue"):
+        active.gotos.append(node)
+        target = f"{active.end}:{node.label}"
+    elif node.label in active.exits:
+        target = active.exits[node.label]
+    else:
+        raise t.error(f"'{node.label}' is not inside a loop", node.span)
+    t.code.append(Jump(t.at(node.span), target))
+    t.structured = False
+
+
+def _return(t: Thread, node: s.Return) -> None:
+    _result(t, node)
+    t.code.append(Jump(t.at(node.span), t.calls[-1].end))
+    t.calls[-1].returns, t.structured = True, False
+
+
+def _result(t: Thread, node: s.Return) -> None:
+    active = t.calls[-1]
+    operand = access.loaded(t, expressions.evaluate(t, node.value)) if node.value else None
+    if not active.result:
+        return
+    if isinstance(active.type, Struct):
+        values = access.as_record(t, operand, active.type, node.span).parts
+    else:
+        values = {0: access.scalar(t, operand, node.span)}
+    t.code += [Assign(str(part.expr), convert(values[at], part.type)) for at, part in active.result.items()]
+
+
+_RULES: dict[type, Callable[[Thread, Any], None]] = {
+    s.Evaluation: _evaluation,
+    s.Declaration: lambda t, node: declarations.declare(t, node),
+    s.Block: _block,
+    s.If: _if,
+    s.Loop: _loop,
+    s.Switch: _switch,
+    s.Case: _case,
+    s.Labelled: _labelled,
+    s.Goto: _goto,
+    s.Return: _return,
+}

@@ -1,0 +1,255 @@
+"""The syntax tree of C. Each node's span is its exact text, or the whole use of the `#define` that made it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+from axiomatic.litmus.c.types import Int
+from axiomatic.source import Span
+
+
+class Name(NamedTuple):
+    """An identifier. In a def file it may be an operator passed as an argument, or carry tags: `__load{ONCE}`."""
+
+    span: Span
+    name: str
+
+
+class Number(NamedTuple):
+    span: Span
+    value: int
+    type: Int
+
+
+class Text(NamedTuple):
+    span: Span
+    text: str
+
+
+class Group(NamedTuple):
+    span: Span
+    inner: Expression
+
+
+class Unary(NamedTuple):
+    span: Span
+    operator: str  # * & + - ! ~
+    operand: Expression
+
+
+class Binary(NamedTuple):
+    span: Span
+    operator: str  # also && || and the comma
+    left: Expression
+    right: Expression
+
+
+class Assignment(NamedTuple):
+    """`a = b` has no operator, `a += b` has "+", and `a++` is `a += 1` that gives the old value."""
+
+    span: Span
+    operator: str | None
+    target: Expression
+    value: Expression
+    gives_old: bool = False
+
+
+class Conditional(NamedTuple):
+    span: Span
+    condition: Expression
+    then: Expression | None  # None in `a ?: b`
+    otherwise: Expression
+
+
+class Call(NamedTuple):
+    span: Span
+    function: Expression
+    arguments: tuple[Expression, ...]
+
+
+class Index(NamedTuple):
+    span: Span
+    base: Expression
+    subscript: Expression
+
+
+class Member(NamedTuple):
+    span: Span
+    base: Expression
+    name: str
+    arrow: bool
+
+
+class Cast(NamedTuple):
+    """A cast, or with braces a compound literal."""
+
+    span: Span
+    type: TypeName
+    operand: Expression | Braces
+
+
+class Sizeof(NamedTuple):
+    span: Span
+    operand: Expression
+
+
+class StatementExpression(NamedTuple):
+    span: Span
+    block: Block
+
+
+class Aggregate(NamedTuple):
+    """A struct or union specifier."""
+
+    span: Span
+    keyword: str
+    tag: str | None
+    members: tuple[Declaration, ...] | None
+
+
+class Enumeration(NamedTuple):
+    span: Span
+    constants: tuple[tuple[Name, Expression | None], ...]
+
+
+class Typeof(NamedTuple):
+    span: Span
+    operand: Expression
+
+
+class Dimension(NamedTuple):
+    length: Expression | None
+
+
+class Signature(NamedTuple):
+    parameters: tuple[Parameter, ...]
+
+
+Specifier: TypeAlias = str | Aggregate | Enumeration | Typeof
+# From the name outwards: `*a[2]` is (Dimension, "*"). A qualifier stands before the "*" that it follows in the text.
+Derivation: TypeAlias = str | Dimension | Signature
+
+
+class TypeName(NamedTuple):
+    """A type. It counts as an expression, since sizeof and container_of() take one."""
+
+    span: Span
+    specifiers: tuple[Specifier, ...]
+    derivations: tuple[Derivation, ...]
+
+
+class Parameter(NamedTuple):
+    span: Span
+    name: str | None
+    specifiers: tuple[Specifier, ...]
+    derivations: tuple[Derivation, ...]
+
+
+class Braces(NamedTuple):
+    """An initialiser list. Each item has its designators: a member's name, or an index."""
+
+    span: Span
+    items: tuple[tuple[tuple[str | Expression, ...], Expression | Braces], ...]
+
+
+class Declarator(NamedTuple):
+    span: Span
+    name: str
+    derivations: tuple[Derivation, ...]
+    value: Expression | Braces | None = None
+
+
+class Declaration(NamedTuple):
+    span: Span
+    specifiers: tuple[Specifier, ...]
+    declarators: tuple[Declarator, ...]
+
+
+class Block(NamedTuple):
+    """Statements in braces. A lone `;` is an empty block."""
+
+    span: Span
+    statements: tuple[Statement, ...]
+
+
+class Evaluation(NamedTuple):
+    """An expression and its `;`."""
+
+    span: Span
+    expression: Expression
+
+
+class If(NamedTuple):
+    span: Span
+    head: Span
+    condition: Expression
+    then: Statement
+    otherwise: Statement | None
+
+
+class Loop(NamedTuple):
+    span: Span
+    head: Span  # `for (...)` or `while (...)`
+    start: Statement | None
+    condition: Expression | None
+    step: Expression | None
+    body: Statement
+    tests_first: bool = True
+
+
+class Switch(NamedTuple):
+    span: Span
+    head: Span
+    value: Expression
+    body: Statement
+
+
+class Case(NamedTuple):
+    span: Span
+    value: Expression | None  # None for `default`
+    statement: Statement
+
+
+class Labelled(NamedTuple):
+    span: Span
+    label: str
+    statement: Statement
+
+
+class Goto(NamedTuple):
+    span: Span
+    label: str  # or the keyword "break" or "continue"
+
+
+class Return(NamedTuple):
+    span: Span
+    value: Expression | None
+
+
+class Function(NamedTuple):
+    """A helper, or a thread if it is named P0, P1, ..."""
+
+    span: Span
+    name: Name
+    result: TypeName
+    parameters: tuple[Parameter, ...]
+    body: Block
+
+
+Expression: TypeAlias = (
+    Name | Number | Text | Group | Unary | Binary | Assignment | Conditional | Call | Index | Member | Cast | Sizeof
+) | (StatementExpression | TypeName)
+Statement: TypeAlias = Block | Evaluation | Declaration | If | Loop | Switch | Case | Labelled | Goto | Return
+Unit: TypeAlias = tuple[Declaration | Function, ...]
+
+
+def walk(root: Any) -> Iterator[Any]:
+    """Every node at or below the root, each before its parts."""
+    stack = [root]
+    while stack:
+        node = stack.pop()
+        if isinstance(node, tuple) and not isinstance(node, Span | Int):
+            if type(node) is not tuple:
+                yield node
+            stack += reversed(node)
