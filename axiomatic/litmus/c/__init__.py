@@ -49,7 +49,7 @@ class CTest(Test):
 def parse(frame: Frame, reading: Reading) -> CTest:
     if (variant := frame.header.get("Variant", "lkmmv2").lower()) not in ("lkmmv2", "lkmmlatest", ""):
         raise Unsupported(f"'Variant={variant}' is not modelled", frame.title)
-    tokens, constants = scan(frame.body), {}
+    tokens, constants = scan(frame.body), dict[str, s.Expression]()
     words = {token.value for token in tokens}
     if reading.defines or "#" in frame.body.text:
         tokens, constants = _preprocess(frame, tokens, reading)

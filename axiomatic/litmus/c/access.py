@@ -168,7 +168,7 @@ def _before_or_after(
     clear = [Assign(name, 0) for name in written if name.startswith("%") and int(name[1:]) > serial]
     before = [Choose(late), Jump(span, middle, late, middle), *moving, Label(middle)]
     after = [Jump(span, end, Op("not", (late,)), end), *_relabelled(moving, t.fresh(".")), Label(end)]
-    return [*clear, *before, *still, *after]  # type: ignore[list-item]
+    return [*clear, *before, *still, *after]
 
 
 def _relabelled(code: Sequence[Instruction], suffix: str) -> list[Instruction]:

@@ -18,7 +18,7 @@ from axiomatic.source import Span
 
 def call(t: Thread, node: s.Call) -> Operand:
     function = node.function
-    if t.scope.site and isinstance(function, s.Name) and function.name in t.scope.names:
+    if t.scope.site:  # a macro may be passed the name of another
         function = expressions.follow(t, function).node
     if not isinstance(function, s.Name):
         raise Unsupported("calls through pointers are not modelled", t.at(node.span))

@@ -143,7 +143,7 @@ def _enter(text: str, span: Span, path: Path, into: Primitives) -> None:
     for count, rows in enumerate(itertools.product(*(into.families[variable] for variable in variables))):
         if count + len(into.macros) > MOST_MACROS:
             raise InputError(f"a def file defines at most {MOST_MACROS} macros", span)
-        instance, family = name, {}
+        instance, family = name, dict[str, str]()
         for variable, row in zip(variables, rows, strict=True):
             instance = instance.replace(variable, row[variable])
             family |= row

@@ -39,7 +39,7 @@ class _Cursor:
 
 
 def unbraced(node: s.Expression | s.Braces) -> s.Expression:
-    """A scalar's initialiser. The kernel's atomic_t is a struct there and an integer here, so `{ .counter = 1 }` is 1."""
+    """A scalar's initialiser. The kernel's atomic_t is an integer here, so `{ .counter = 1 }` is 1."""
     while isinstance(node, s.Braces):
         if len(node.items) > 1:
             raise InputError("one value is enough for an integer or a pointer", node.span)

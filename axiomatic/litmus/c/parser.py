@@ -59,7 +59,7 @@ def _likely_cause(error: InputError, tokens: Sequence[Token]) -> InputError:
                 return InputError(error.message, error.span, "is a ',' missing before it?")
             known = {*NAMED, "int", "long", "char", "void", "unsigned", *(t.value for t in tokens if t.type == "TYPE")}
             return InputError(f"unknown type '{word.value}'", word.span, did_you_mean(word.value, known))
-    if any(re.fullmatch(r"P\d+", token.value) for token in tokens[at : at + 1] + tokens[max(0, at - 2) : at - 1]):
+    if any(re.fullmatch(r"P\d+", token.value) for token in (tokens[at], tokens[max(0, at - 2)])):
         return InputError(error.message, error.span, "is a '}' missing at the end of the thread above?")
     return error
 

@@ -192,7 +192,7 @@ class Preprocessor:
                 continue
             if depth + len(paint) > MOST_NESTING:
                 raise InputError(f"macros are nested more than {MOST_NESTING} deep", token.span)
-            span, arguments = token.span, {}
+            span, arguments = token.span, dict[str, list[_Painted]]()
             if macro.parameters is not None:
                 before = len(stack)
                 arguments, (closer, closer_paint) = _take_arguments(stack, token, macro.parameters, macro.variadic)
