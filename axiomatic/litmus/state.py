@@ -83,7 +83,7 @@ class Ending(NamedTuple):
 _TOKEN = re.compile(
     r"""\s*(?:
       (?P<comment>\(\*|/\*|//|<<)
-    | (?P<REGISTER>P?\d{1,6}\s*:\s*[%$]?[A-Za-z_][\w.]* | %[A-Za-z_][\w.]*)
+    | (?P<REGISTER>P?\d{1,6}\s*:\s*[%$]?[A-Za-z_][\w.]*(?:\[\d{1,9}\][\w.]*)* | %[A-Za-z_][\w.]*)
     | (?P<NUMBER>-?(?:0[xX][0-9a-fA-F]+|\d+)[uUlL]*\b)
     | (?P<system>(?:PTE|TTD|PA|[fF]ault|TAG|tag)(?=\s*\() | (?:instr|label|oa)(?=:) | (?:pteval|ins|parel1)_t\b)
     | (?P<NAME>[A-Za-z_][\w.$]*(?:\s*\[\s*\d{1,9}\s*\][\w.]*)*)

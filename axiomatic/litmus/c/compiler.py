@@ -149,6 +149,9 @@ class _Compiler:
         if type_ is None and name in self.parameters:
             type_ = self.parameter_type(self.parameters[name]).target
             type_ = LONG if size_of(type_) is None else type_
+        elif type_ is None and name in self.entries and isinstance(target := self.entries[name].value, state.Symbol):
+            if target.name in self.entries or target.name in self.parameters:
+                type_ = Pointer((target.name in self.entries and self.stated_type(self.entries[target.name])) or INT)
         self.locations[name] = self.world.allocate(name, type_ or INT, span)
         return self.locations[name]
 

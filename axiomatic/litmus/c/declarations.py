@@ -149,11 +149,12 @@ def declare(t: Thread, node: s.Declaration) -> None:
         elif t.scope is t.world.globals or "static" in words:
             _static(t, declarator, type_, "const" in words and not derivations)
         elif isinstance(type_, Int | Pointer) and id(declarator) not in t.world.findings.escaped:
-            operand = None
+            variable = _register(t, declarator, name, type_)
             if value is not None:
                 operand = access.loaded(t, expressions.evaluate(t, initialisers.unbraced(value)))
-                operand = operand or access.scalar(t, operand, value.span)
-            _register(t, declarator, name, type_, operand, "const" in words)
+                _set(t, variable, operand, "const" in words, value.span)
+            elif t.repeats:
+                t.code.append(Assign(variable.register, 0))  # so that it carries nothing round a loop
         else:
             _automatic(t, declarator, type_)
 
@@ -162,7 +163,7 @@ def bind(t: Thread, parameter: s.Parameter, argument: Operand, span: Span) -> No
     """Gives a helper's parameter its argument."""
     type_ = named_type(t, parameter)
     type_ = Pointer(type_.element) if isinstance(type_, Array) else type_
-    _initialised(t, parameter, parameter.name or "", type_, argument or access.scalar(t, argument, span), span)
+    _initialised(t, parameter, parameter.name or "", type_, argument, span)
 
 
 def literal(t: Thread, type_: Type, braces: s.Braces) -> Operand:
@@ -186,35 +187,32 @@ def _initialised(
     t: Thread, node: s.Declarator | s.Parameter, name: str, type_: Type, operand: Operand, span: Span
 ) -> None:
     if isinstance(type_, Int | Pointer) and id(node) not in t.world.findings.escaped:
-        _register(t, node, name, type_, operand, True)
+        _set(t, _register(t, node, name, type_), operand, True, span)
     else:
         place = t.scope.names[name] = t.world.allocate(_object_name(t, name), type_, t.at(span))
         access.assign(t, place, operand, span)
 
 
-def _register(
-    t: Thread, node: s.Declarator | s.Parameter, name: str, type_: Scalar, operand: Operand, steady: bool
-) -> None:
-    """A `steady` variable is likely never to be assigned again, so a constant can stand in its place."""
-    if type_.atomic:
-        type_ = type_._replace(atomic=False)
+def _register(t: Thread, node: s.Declarator | s.Parameter, name: str, type_: Scalar) -> Variable:
     own = _names_own_register(t, name)
-    variable = Variable(name if own else t.fresh(), type_, node)
-    if not (own and name in t.observed) and id(node) not in t.world.findings.assigned:
-        if isinstance(operand, Reference) and type_ == Pointer(operand.variable.type):
-            variable.fixed = operand
-        elif steady and isinstance(operand, Value) and isinstance(operand.expr, int):
-            variable.fixed = Value(convert(operand, type_), type_)
-    if variable.fixed is None:
-        if operand is not None:
-            access.assign(t, variable, operand, node.span)
-        elif t.repeats:
-            t.code.append(Assign(variable.register, 0))  # so that it carries nothing round a loop
+    variable = Variable(name if own else t.fresh(), type_._replace(atomic=False) if type_.atomic else type_, node)
     t.scope.names[name] = variable
     if own:
         t.locals[name] = variable
     elif t.scope.site and name.isupper() and name[0] != "_":
         t.lent = t.lent | {name: variable}
+    return variable
+
+
+def _set(t: Thread, variable: Variable, operand: Operand, steady: bool, span: Span) -> None:
+    """A `steady` variable is likely never to be assigned again, so a constant can stand in its place."""
+    if variable.register not in t.observed and id(variable.declaration) not in t.world.findings.assigned:
+        if isinstance(operand, Reference) and variable.type == Pointer(operand.variable.type):
+            variable.fixed = operand
+        elif steady and isinstance(operand, Value) and isinstance(operand.expr, int):
+            variable.fixed = Value(convert(operand, variable.type), variable.type)
+    if variable.fixed is None:
+        access.assign(t, variable, operand, span)
 
 
 def _names_own_register(t: Thread, name: str) -> bool:

@@ -121,12 +121,20 @@ def _name(t: Thread, node: s.Name) -> Operand:
 
 
 def _outside(t: Thread, node: s.Name) -> Operand:
-    """A name that is not in scope: in herd7, a register outlives its block."""
-    if t.scope.site:
-        return None
-    if t.world.flat and node.name in t.locals:
+    """A name that is not in scope."""
+    if node.name in t.locals and _is_loose(t, node.name):
         return t.locals[node.name]
-    return t.world.locate(node.name) if t.sees_locations else None
+    return t.world.locate(node.name) if t.sees_locations and not t.scope.site else None
+
+
+def _is_loose(t: Thread, name: str) -> bool:
+    """Whether the name may be one of herd7's registers, which need no declaration and outlive their block.
+
+    Beside globals, just any name would let a misspelt one pass for a register.
+    """
+    if t.scope.site or len(t.calls) > 1:
+        return False
+    return t.world.flat or name in t.observed or (name[0] == "r" and name[1:].isdigit())
 
 
 def _number(t: Thread, node: s.Number) -> Operand:
@@ -220,10 +228,10 @@ def _conditional(t: Thread, node: s.Conditional) -> Operand:
 
 
 def _assignment(t: Thread, node: s.Assignment) -> Operand:
-    if isinstance(node.target, s.Name) and t.world.flat and not node.operator and not t.scope.site:
+    if isinstance(node.target, s.Name) and not node.operator and _is_loose(t, node.target.name):
         name = node.target.name
         if t.scope.find(name) is None and _outside(t, node.target) is None:
-            t.locals[name] = Variable(name, LONG, None)  # as in herd7, a register needs no declaration
+            t.locals[name] = Variable(name, LONG, None)
     source, target = access.unsequenced(
         t, node.span, lambda: access.loaded(t, evaluate(t, node.value)), lambda: evaluate(t, node.target)
     )
