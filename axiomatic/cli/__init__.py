@@ -1,46 +1,78 @@
-"""Options and exit status."""
+"""Options and exit status. Each command is a module here, imported only when it runs."""
 
 from __future__ import annotations
 
-import json
-import time
-from pathlib import Path
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
 
 import click
+from click.core import ParameterSource
 
-from axiomatic import litmus
-from axiomatic.analyses.check import check as run_check
-from axiomatic.cat.model import load_model
-from axiomatic.errors import AxiomaticError
-from axiomatic.files import read_source
+from axiomatic import __version__
+from axiomatic.cli.defaults import defaults_for
+from axiomatic.cli.terminal import complain, prepare_streams
+from axiomatic.errors import AxiomaticError, InputError
+
+_COMMANDS = ("check", "compare", "explain", "fix", "relax", "lint", "models")
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 
-@click.group()
-def main() -> None:
+@contextmanager
+def exit_statuses() -> Iterator[None]:
+    """Whatever stops a command ends as a message and a status that cannot be taken for a verdict."""
+    prepare_streams()
+    try:
+        yield
+        sys.stdout.flush()
+    except (click.ClickException, click.exceptions.Exit):
+        raise
+    except KeyboardInterrupt:
+        complain("interrupted")
+        sys.exit(_INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        sys.exit(_PIPE_CLOSED)
+    except AxiomaticError as error:
+        complain(str(error))
+        sys.exit(3 if error.status == "timeout" else 2)
+    except Exception as error:
+        from axiomatic import Problem
+
+        complain(f"axiomatic: {error}" if isinstance(error, OSError) else Problem.of(error, "axiomatic").text)
+        sys.exit(2)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = import_module(f"axiomatic.cli.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with exit_statuses():
+            try:
+                return super().invoke(ctx)
+            except click.BadParameter as error:
+                name = error.param.name if error.param else None
+                if error.ctx and name and error.ctx.get_parameter_source(name) is ParameterSource.DEFAULT_MAP:
+                    raise InputError(f"{ctx.obj}: {error.format_message()}") from None
+                raise
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="axiomatic", message="%(prog)s %(version)s")
+@click.option("--no-config", is_flag=True, help="Take no defaults from axiomatic.toml or pyproject.toml.")
+@click.pass_context
+def main(context: click.Context, no_config: bool) -> None:
     """Check litmus tests against memory models."""
-
-
-@main.command()
-@click.argument("paths", nargs=-1, type=Path)
-@click.option("-m", "--model")
-@click.option("--format", "form", default="json")
-@click.option("--states", is_flag=True)
-@click.option("-j", "--jobs", default=1)
-@click.option("--unroll", default=2)
-@click.option("--timeout", type=float)
-def check(
-    paths: list[Path], model: str | None, form: str, states: bool, jobs: int, unroll: int, timeout: float | None
-) -> None:
-    """The verdict on each test."""
-    for file in (file for path in paths for file in (sorted(path.rglob("*.litmus")) if path.is_dir() else [path])):
-        start = time.perf_counter()
-        result: dict[str, object] = {"file": str(file), "status": "ok"}
-        try:
-            test = litmus.parse(read_source(file))
-            chosen = load_model(model or test.default_model)
-            verdict = run_check(test, chosen, states=states, unroll=unroll, timeout=timeout)
-            result |= {key: getattr(verdict, key) for key in ("observation", "flags", "deadlock", "bounded", "states")}
-            result["failures"] = [f"{each.span}: {each.message}" for each in verdict.failures]
-        except AxiomaticError as error:
-            result |= {"status": error.status, "error": str(error)}
-        print(json.dumps(result | {"seconds": round(time.perf_counter() - start, 4)}))
+    if context.invoked_subcommand and not no_config:
+        context.obj, defaults = defaults_for(context.invoked_subcommand)
+        context.default_map = {context.invoked_subcommand: defaults}

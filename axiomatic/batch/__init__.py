@@ -1,0 +1,1 @@
+"""Turns paths into results: many tests, on many cores or machines, each at its own risk."""

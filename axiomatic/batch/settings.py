@@ -1,0 +1,98 @@
+"""Turns a run's options into the test and the model for each input, and those into a Result."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from axiomatic import litmus
+from axiomatic.analyses.check import check
+from axiomatic.analyses.judge import expectation_for, judge
+from axiomatic.batch.inputs import Input
+from axiomatic.batch.results import Finding, Note, Problem, Result
+from axiomatic.cat.model import Model, load_model
+from axiomatic.litmus.test import Reading, Test
+from axiomatic.program.unroll import DEFAULT_BOUND
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to check each test of a run. It can be pickled, and loads each model once in each process."""
+
+    model: str | None = None  # None: each test's own
+    bell: str | None = None
+    macros: str | None = None
+    folders: tuple[str, ...] = ()
+    variants: tuple[str, ...] = ()
+    api: str | None = None
+    defines: tuple[tuple[str, str], ...] = ()
+    unroll: int = DEFAULT_BOUND
+    timeout: float | None = None
+    expect: str | None = None  # for tests that state nothing: "never", "sometimes" or "always"
+    states: bool = False
+    counts: bool = False
+    judge: bool = True  # hold each test to its expectation
+    explain: bool = False  # and say why where it fails
+    _models: dict[str, Model] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Settings, tuple(getattr(self, each.name) for each in fields(self) if each.init)
+
+    def load_test(self, file: Input) -> Test:
+        return litmus.parse(file.read(), Reading(self.api, self.defines))
+
+    def load_model(self, name: str) -> Model:
+        if name not in self._models:
+            self._models[name] = load_model(
+                name, bell=self.bell, macros=self.macros, folders=self.folders, variants=self.variants
+            )
+        return self._models[name]
+
+    def model_for(self, test: Test) -> Model:
+        return self.load_model(self.model or test.default_model)
+
+    def check_input(self, file: Input) -> Result:
+        """Whatever goes wrong is in the Result."""
+        start = time.perf_counter()
+        try:
+            test = self.load_test(file)
+        except Exception as error:
+            return Result(file.name, None, self.model, Problem.of(error, file.name))
+        return self.check_test(test, start=start)
+
+    def check_test(self, test: Test, model: str | None = None, *, start: float | None = None) -> Result:
+        """The same for a parsed test, under `model` if one is given."""
+        start = time.perf_counter() if start is None else start
+        file, name, expected = test.source.name, model or self.model or test.default_model, None
+        try:
+            chosen = self.load_model(name)
+            expectation = expectation_for(test, chosen, self.expect) if self.judge else None
+            expected = str(expectation) if expectation else None
+            verdict = check(
+                test, chosen, states=self.states, counts=self.counts, unroll=self.unroll, timeout=self.timeout
+            )
+            judgement = judge(test, verdict, expectation)
+        except Exception as error:
+            problem = Problem.of(error, file)
+            return Result(file, test.name, name, problem, expected=expected, seconds=time.perf_counter() - start)
+        result = Result(
+            file,
+            test.name,
+            name,
+            quantifier=test.quantifier,
+            condition=test.condition,
+            observation=verdict.observation,
+            flags=tuple(verdict.flags),
+            deadlock=verdict.deadlock,
+            bounded=verdict.bounded,
+            expected=expected,
+            passed=judgement.passed,
+            breaches=tuple(Finding.at(each.span, each.rule, each.message) for each in judgement.breaches),
+            failures=tuple(Finding.at(each.span, each.kind, each.message) for each in verdict.failures),
+            cut=tuple(Note.at(loop, f"this loop was cut off at --unroll {self.unroll}") for loop in verdict.cut),
+            states=verdict.states,
+            counts=verdict.counts,
+            seconds=time.perf_counter() - start,
+        )
+        return result

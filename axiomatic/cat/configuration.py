@@ -1,0 +1,101 @@
+"""Turns herd7's .cfg files into the files and variants that make up a model."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from axiomatic.errors import InputError, Unsupported
+from axiomatic.files import is_file, read_source
+from axiomatic.source import Span
+
+VARIANTS = ("lkmmv1", "lkmmv2", "lkmmlatest")
+# herd7's settings that only change its pictures, its logging or its speed. Each takes one value.
+DRAWING = frozenset(
+    """arrowsize boxscale brackets classes debug doshow dotcom dotheader dotmode dsiy edgeattr edgefontsizedelta
+    edgemerge extrachars finalrfpos fixedsize fontname fontsize graph initpos initrfpos labelbox labelinit margin mono
+    morefences movelabel noid nshow o oneinit optace overlap pad penwidth ptscale relabel scale sep shift shortlegend
+    show showevents showfinalrf showflag showinitrf showinitwrites showkind showlegend showobserved showone showpo
+    showraw showthread siwidth splines squished suffix symetric texmacros threadposy tikz unshow verbose view withbox
+    xscale yscale archcheck""".split()  # noqa: SIM905
+)
+# Settings that would change a result, with the one value that we can honour.
+_FIXED = {
+    "through": "none",
+    "throughflag": "none",
+    "checkfilter": "true",
+    "hexa": "false",
+    "initwrites": "true",
+    "badexecs": "true",
+    "badflag": "none",
+    "candidates": "false",
+    "restrict": "none",
+    "outcomereads": "false",
+    "dumpes": "false",
+    "statelessrc11": "false",
+    "strictskip": "false",
+    "machsize": "auto",
+}
+_MOST_DEPTH = 16
+_LINE = re.compile(r"^[^\S\n]*([^\s#%]\S*)(.*)", re.MULTILINE)
+
+
+@dataclass(frozen=True, slots=True)
+class Configuration:
+    model: str | None = None
+    bell: str | None = None
+    macros: str | None = None
+    folders: tuple[str, ...] = ()  # where the files are looked for, after the current one
+    variants: tuple[str, ...] = ()
+    unroll: int | None = None
+    timeout: float | None = None
+    speedcheck: bool = False
+
+    def having(self, key: str, value: str, span: Span | None = None, within: tuple[str, ...] = ()) -> Configuration:
+        """With one more of herd7's settings. `within` are the .cfg files that are being read."""
+        match key:
+            case "conf":
+                return self._read(self.find(value, within), span, within)
+            case "model" | "cat":
+                return replace(self, model=self.find(value, within))
+            case "bell":
+                return replace(self, bell=self.find(value, within))
+            case "macros":
+                return replace(self, macros=self.find(value, within))
+            case "variant":
+                return replace(self, variants=_variants(self.variants, value.lower().split(","), span))
+            case "unroll" if re.fullmatch(r"[0-9]{1,6}", value):
+                return replace(self, unroll=int(value))
+            case "timeout" if re.fullmatch(r"none|[0-9]{1,9}(\.[0-9]*)?|\.[0-9]+", value):
+                return replace(self, timeout=None if value == "none" else float(value) or None)
+            case "speedcheck" if value in ("true", "fast", "false"):
+                return replace(self, speedcheck=value != "false")
+            case "unroll" | "timeout" | "speedcheck":
+                raise InputError(f"'{value}' is not a value for '{key}'", span)
+        if key in DRAWING or _FIXED.get(key) == value:
+            return self
+        raise Unsupported(f"herd7's setting '{f'{key} {value}'.strip()}' is not supported", span)
+
+    def find(self, name: str, within: tuple[str, ...] = ()) -> str:
+        """Beside the .cfg file that names it, else as herd7 looks. A name that is not found is left as it is."""
+        folders = (*(os.path.dirname(file) for file in within[-1:]), "", *self.folders)
+        return next(filter(is_file, (os.path.join(folder, name) for folder in folders)), name)
+
+    def _read(self, path: str, span: Span | None, within: tuple[str, ...]) -> Configuration:
+        if path in within or len(within) > _MOST_DEPTH:
+            raise InputError(f"'{path}' includes itself, or .cfg files nest more than {_MOST_DEPTH} deep", span)
+        source, configuration = read_source(path), self
+        for line in _LINE.finditer(source.text):
+            at = Span(source, line.start(1), line.end())
+            configuration = configuration.having(line[1], line[2].strip(), at, (*within, path))
+        return configuration
+
+
+def _variants(earlier: tuple[str, ...], names: Iterable[str], span: Span | None) -> tuple[str, ...]:
+    for name in map(str.strip, names):
+        if name not in VARIANTS:
+            raise Unsupported(f"herd7's variant '{name}' is not supported", span, f"known: {', '.join(VARIANTS)}")
+        earlier = (*earlier, name, "lkmmv2") if name == "lkmmlatest" else (*earlier, name)
+    return earlier

@@ -1,0 +1,82 @@
+"""Turns the nearest axiomatic.toml, or `[tool.axiomatic]` of a pyproject.toml, into defaults for a command."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from axiomatic.errors import InputError
+from axiomatic.files import decode, read_bytes
+
+_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
+    **dict.fromkeys(("model", "conf", "format", "expect", "api", "scheduler"), ((str,), "a string")),
+    **dict.fromkeys(("jobs", "unroll"), ((int,), "a whole number")),
+    **dict.fromkeys(("states", "quiet"), ((bool,), "true or false")),
+    **dict.fromkeys(("paths", "define"), ((list,), "a list of strings")),
+    "timeout": ((int, float), "a number"),
+}
+
+
+def defaults_for(command: str) -> tuple[str | None, dict[str, Any]]:
+    """The file, and its values by the names of the command's parameters."""
+    file, table = _nearest()
+    if file is None:
+        return None, {}
+    for key, value in table.items():
+        if key not in _TYPES:
+            raise InputError(f"{file}: there is no setting '{key}'", hint=f"known: {', '.join(sorted(_TYPES))}")
+        types, what = _TYPES[key]
+        if type(value) not in types or (isinstance(value, list) and not all(isinstance(each, str) for each in value)):
+            raise InputError(f"{file}: '{key}' must be {what}")
+
+    def beside(path: str) -> str:
+        at = "@" if path.startswith("@") and not (file.parent / path).exists() else ""
+        return at + os.path.normpath(file.parent / path.removeprefix(at))
+
+    if "conf" in table:
+        table["conf"] = beside(table["conf"])
+    if table.get("model", "").endswith(".cat"):
+        table["model"] = beside(table["model"])
+    if "paths" in table:
+        table["paths"] = [beside(path) for path in table["paths"]]
+    if "format" in table and (form := table.pop("format")) and command in ("check", "lint"):
+        table["form"] = form
+    if command == "compare":  # it is there to show other models
+        table.pop("conf", None)
+    elif "model" in table:
+        table["models"] = [table["model"]]
+    return str(file), table
+
+
+def _nearest() -> tuple[Path | None, dict[str, Any]]:
+    try:
+        depth = len(Path.cwd().parts)
+    except OSError:
+        return None, {}
+    for folder in (Path(*[".."] * up) for up in range(depth)):
+        if os.path.isfile(file := folder / "axiomatic.toml"):
+            return file, _table(file, read_bytes(file), own=True) or {}
+        if os.path.isfile(file := folder / "pyproject.toml"):
+            data = read_bytes(file)
+            if (b"axiomatic" in data or b"\0" in data) and (table := _table(file, data, own=False)) is not None:
+                return file, table
+        if os.path.exists(folder / ".git"):
+            break
+    return None, {}
+
+
+def _table(file: Path, data: bytes, own: bool) -> dict[str, Any] | None:
+    import tomllib
+
+    try:
+        whole = tomllib.loads(decode(str(file), data).text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{file}: {error}") from None
+    tools = whole.get("tool")
+    table = tools.get("axiomatic") if isinstance(tools, dict) else None
+    if own and (table is None or len(whole) > 1):
+        return whole
+    if table is not None and not isinstance(table, dict):
+        raise InputError(f"{file}: 'tool.axiomatic' must be a table")
+    return table

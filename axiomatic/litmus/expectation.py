@@ -1,0 +1,107 @@
+"""Turns a test's `Result:` comments into expectations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from axiomatic.errors import InputError
+from axiomatic.files import MODELS
+from axiomatic.source import Source, Span
+
+DATA_RACE = "data-race"
+_OUTCOMES = ("Never", "Sometimes", "Always", "Maybe", "DEADLOCK")
+_FAILURES = ("Assertion", "Fault", "Hang")
+_WORDS = (*_OUTCOMES, *_FAILURES, "DATARACE", "Flag")
+_USAGE = f"a result is one of {', '.join(_OUTCOMES)}, with any of DATARACE, {', '.join(_FAILURES)} and Flag NAME"
+
+_MODELS = r"(?:[ \t]*\((?P<models>[^()\n]{0,200})\))?"
+_RESULT = re.compile(rf"Result{_MODELS}[ \t]*:(?P<rest>.*)")
+_LEAD_IN = re.compile(r"[\s(/*#\"-]*")
+_REMARK = re.compile(r"\*[)/]|[(;\"]|[.,](?=\s|$)|\s-|\s\*")
+# One word and then a result, alone on a line: a heading that may have been meant as `Result:`.
+_LOOKALIKE = re.compile(
+    rf"\n[ \t(/*]*+(?P<word>[A-Za-z]{{4,8}}+){_MODELS}[ \t:=;]++"
+    rf"(?i:(?:{'|'.join(_WORDS[:-1])}|Flag [\w.-]+)[ \t]*)++(?:\*[)/]|$)",
+    re.MULTILINE,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Expectation:
+    outcome: str | None = None  # "Never", "Sometimes", "Always", "Maybe" or "DEADLOCK"
+    flags: tuple[str, ...] = ()  # those that must be raised
+    failures: tuple[str, ...] = ()  # the kinds that must be reachable: "assertion", "fault", "hang"
+    span: Span | None = None  # where the test states it
+    lenient: bool = False  # stated for a language and applied to a machine, which need not show all that is allowed
+
+    def __str__(self) -> str:
+        flags = ["DATARACE" if flag == DATA_RACE else f"Flag {flag}" for flag in self.flags]
+        return " ".join(filter(None, [self.outcome, *map(str.title, self.failures), *flags]))
+
+
+def stated_results(source: Source) -> dict[str | None, Expectation]:
+    """By model; the key of a plain `Result:` is None. A result that cannot be read is an InputError."""
+    _refuse_lookalikes(source)
+    headings: dict[str | None, Expectation] = {}
+    in_passing: dict[str | None, Expectation] = {}
+    for found in _RESULT.finditer(source.text):
+        span = Span(source, *found.span())
+        before = source.text[source.text.rfind("\n", 0, span.start) + 1 : span.start]
+        words = _REMARK.split(found["rest"].replace(", DATARACE", " DATARACE"), maxsplit=1)[0].split()
+        is_heading = _LEAD_IN.fullmatch(before) is not None
+        if not is_heading and (before[-1].isalnum() or before[-1] in "_`'" or not words or not _near(words[0])):
+            continue
+        expectation = _read(words, span)
+        for model in _models(found["models"], span):
+            earlier = (headings if is_heading else in_passing).setdefault(model, expectation)
+            if is_heading and earlier.span and str(earlier) != str(expectation):
+                raise InputError(f"this result contradicts the one on line {earlier.span.line}", span)
+    return in_passing | headings
+
+
+def _read(words: list[str], span: Span) -> Expectation:
+    outcome, flags, failures, rest = None, [], [], iter(words)
+    if not words:
+        raise InputError("'Result:' states no result", span, _USAGE)
+    for word in rest:
+        if word in _OUTCOMES and outcome is None:
+            outcome = word
+        elif word in _FAILURES:
+            failures.append(word.lower())
+        elif word == "DATARACE":
+            flags.append(DATA_RACE)
+        elif word == "Flag" and (name := next(rest, None)):
+            flags.append(name)
+        else:
+            near = _near(word)
+            hint = f"did you mean '{near}'?" if near and near != word else _USAGE
+            raise InputError(f"'{word}' is not a result" + (" here" if near == word else ""), span, hint)
+    return Expectation(outcome, tuple(flags), tuple(failures), span)
+
+
+def _models(written: str | None, span: Span) -> list[str | None]:
+    if written is None:
+        return [None]
+    names, known = [name.strip() for name in written.split(",")], sorted(file.stem for file in MODELS.glob("*.cat"))
+    for name in names:
+        if name not in known and not name.endswith(".cat"):
+            near = _near(name, known)
+            hint = f"did you mean '{near}'?" if near else f"name a .cat file, or one of: {', '.join(known)}"
+            raise InputError(f"there is no model '{name}'", span, hint)
+    return [*names]
+
+
+def _refuse_lookalikes(source: Source) -> None:
+    for found in _LOOKALIKE.finditer("\n" + source.text):
+        if not _RESULT.search(found[0]) and _near(found["word"], ["Result"]):
+            span = Span(source, found.start("word") - 1, found.end() - 1)
+            raise InputError("this looks like a misspelt 'Result:'", span, "write it as in 'Result: Never'")
+
+
+def _near(word: str, choices: Iterable[str] = _WORDS) -> str | None:
+    from difflib import get_close_matches
+
+    by_lower = {choice.lower(): choice for choice in choices}
+    return next((by_lower[close] for close in get_close_matches(word.lower(), by_lower, 1, 0.7)), None)
