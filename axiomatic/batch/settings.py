@@ -11,6 +11,7 @@ from axiomatic.analyses.check import check
 from axiomatic.analyses.judge import expectation_for, judge
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Finding, Note, Problem, Result
+from axiomatic.cat.configuration import Configuration
 from axiomatic.cat.model import Model, load_model
 from axiomatic.litmus.test import Reading, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
@@ -38,6 +39,14 @@ class Settings:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Settings, tuple(getattr(self, each.name) for each in fields(self) if each.init)
+
+    @staticmethod
+    def configured(files: Configuration) -> Settings:
+        """As herd7's options and .cfg files have it."""
+        unroll = DEFAULT_BOUND if files.unroll is None else files.unroll
+        return Settings(
+            files.model, files.bell, files.macros, files.folders, files.variants, unroll=unroll, timeout=files.timeout
+        )
 
     def load_test(self, file: Input) -> Test:
         return litmus.parse(file.read(), Reading(self.api, self.defines))

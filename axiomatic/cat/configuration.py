@@ -7,11 +7,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from axiomatic.cat.statements import LIBRARY
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.files import is_file, read_source
+from axiomatic.files import MODELS, is_file, read_source
 from axiomatic.source import Span
 
-VARIANTS = ("lkmmv1", "lkmmv2", "lkmmlatest")
+VARIANTS = ("lkmmv1", "lkmmv2")
 # herd7's settings that only change its pictures, its logging or its speed. Each takes one value.
 DRAWING = frozenset(
     """arrowsize boxscale brackets classes debug doshow dotcom dotheader dotmode dsiy edgeattr edgefontsizedelta
@@ -59,7 +60,11 @@ class Configuration:
             case "conf":
                 return self._read(self.find(value, within), span, within)
             case "model" | "cat":
-                return replace(self, model=self.find(value, within))
+                path = self.find(value, within)
+                ours = path == str(MODELS / value) and value.endswith(".cat") and "/" not in value
+                return replace(self, model=value.removesuffix(".cat") if ours else path)
+            case "include":
+                return replace(self, folders=(*self.folders, value))
             case "bell":
                 return replace(self, bell=self.find(value, within))
             case "macros":
@@ -79,8 +84,8 @@ class Configuration:
         raise Unsupported(f"herd7's setting '{f'{key} {value}'.strip()}' is not supported", span)
 
     def find(self, name: str, within: tuple[str, ...] = ()) -> str:
-        """Beside the .cfg file that names it, else as herd7 looks. A name that is not found is left as it is."""
-        folders = (*(os.path.dirname(file) for file in within[-1:]), "", *self.folders)
+        """Beside the .cfg file that names it, else as herd7 looks, else among ours. A name not found stays."""
+        folders = (*(os.path.dirname(file) for file in within[-1:]), "", *self.folders, MODELS, LIBRARY)
         return next(filter(is_file, (os.path.join(folder, name) for folder in folders)), name)
 
     def _read(self, path: str, span: Span | None, within: tuple[str, ...]) -> Configuration:
@@ -97,5 +102,5 @@ def _variants(earlier: tuple[str, ...], names: Iterable[str], span: Span | None)
     for name in map(str.strip, names):
         if name not in VARIANTS:
             raise Unsupported(f"herd7's variant '{name}' is not supported", span, f"known: {', '.join(VARIANTS)}")
-        earlier = (*earlier, name, "lkmmv2") if name == "lkmmlatest" else (*earlier, name)
+        earlier = (*earlier, name)
     return earlier

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -14,36 +10,10 @@ from click.core import ParameterSource
 
 from axiomatic import __version__
 from axiomatic.cli.defaults import defaults_for
-from axiomatic.cli.terminal import complain, prepare_streams
-from axiomatic.errors import AxiomaticError, InputError
+from axiomatic.cli.terminal import exit_statuses
+from axiomatic.errors import InputError
 
 _COMMANDS = ("check", "compare", "explain", "fix", "relax", "lint", "models")
-_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
-
-
-@contextmanager
-def exit_statuses() -> Iterator[None]:
-    """Whatever stops a command ends as a message and a status that cannot be taken for a verdict."""
-    prepare_streams()
-    try:
-        yield
-        sys.stdout.flush()
-    except (click.ClickException, click.exceptions.Exit):
-        raise
-    except KeyboardInterrupt:
-        complain("interrupted")
-        sys.exit(_INTERRUPTED)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
-        sys.exit(_PIPE_CLOSED)
-    except AxiomaticError as error:
-        complain(str(error))
-        sys.exit(3 if error.status == "timeout" else 2)
-    except Exception as error:
-        from axiomatic import Problem
-
-        complain(f"axiomatic: {error}" if isinstance(error, OSError) else Problem.of(error, "axiomatic").text)
-        sys.exit(2)
 
 
 class _Commands(click.Group):

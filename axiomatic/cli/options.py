@@ -6,9 +6,11 @@ import math
 import re
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 import axiomatic
 from axiomatic.cli.terminal import with_progress
@@ -95,11 +97,17 @@ def settings(given: Mapping[str, Any], **more: Any) -> axiomatic.Settings:
     """From whichever of these options the command has. `more` sets further fields."""
     chosen = {key: given.get(key) for key in ("model", "api", "unroll", "timeout", "expect", "states")}
     chosen["defines"] = given.get("define")
-    if given.get("conf"):
-        files = axiomatic.Configuration().having("conf", given["conf"])
-        for key in ("model", "bell", "macros", "variants", "unroll", "timeout"):
-            chosen[key] = getattr(files, key) if chosen.get(key) is None else chosen[key]
-    return axiomatic.Settings(**{key: value for key, value in chosen.items() if value is not None} | more)
+    files = axiomatic.Configuration()
+    # A model on the command line replaces a default `conf` whole; a `conf` replaces a default model.
+    if given.get("conf") and not (_is_typed("model") and not _is_typed("conf")):
+        files = files.having("conf", given["conf"])
+        chosen |= {key: None for key in ("model", "unroll", "timeout") if getattr(files, key) and not _is_typed(key)}
+    stated = {key: value for key, value in chosen.items() if value is not None}
+    return replace(axiomatic.Settings.configured(files), **stated | more)
+
+
+def _is_typed(parameter: str) -> bool:
+    return click.get_current_context().get_parameter_source(parameter) is ParameterSource.COMMANDLINE
 
 
 def inputs(paths: Sequence[str], given: Mapping[str, Any]) -> list[axiomatic.Input]:

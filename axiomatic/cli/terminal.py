@@ -1,4 +1,4 @@
-"""What the commands show on standard error: messages and a progress bar."""
+"""What every command does on a terminal: messages, a progress bar, and a clean end."""
 
 from __future__ import annotations
 
@@ -6,21 +6,45 @@ import io
 import os
 import sys
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 import click
 
+from axiomatic.errors import AxiomaticError
+
 T = TypeVar("T")
 
 _BAR = 24
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 
-def prepare_streams() -> None:
-    """A name that the terminal's encoding lacks is no reason to stop."""
+@contextmanager
+def exit_statuses() -> Iterator[None]:
+    """Whatever stops a command ends as a message and a status that cannot be taken for a verdict."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="backslashreplace")  # for a name that the terminal's encoding lacks
+    try:
+        yield
+        sys.stdout.flush()
+    except (click.ClickException, click.exceptions.Exit):
+        raise
+    except KeyboardInterrupt:
+        complain("interrupted")
+        sys.exit(_INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        sys.exit(_PIPE_CLOSED)
+    except AxiomaticError as error:
+        complain(str(error))
+        sys.exit(3 if error.status == "timeout" else 2)
+    except Exception as error:
+        from axiomatic import Problem
+
+        complain(f"axiomatic: {error}" if isinstance(error, OSError) else Problem.of(error, "axiomatic").text)
+        sys.exit(2)
 
 
 def colour() -> bool | None:
