@@ -11,11 +11,13 @@ from axiomatic.litmus.state import Ending, Entry, read_ending, read_initial
 from axiomatic.litmus.tokens import comment_end
 from axiomatic.source import Source, Span
 
-_BLANK = re.compile(r"\s*")
+_BLANK = re.compile(r"(?:\s+|(?:[#%;]|SPDX-|(?i:copyright|licen[cs]e)\b).*)*+")  # or a bare licence line
 _TITLE = re.compile(r"([A-Za-z]\w*)(?:[^\S\n]+([^\s{\"]+))?")
 _PREAMBLE = re.compile(
     r"""(?P<comment>\(\*|/\*|//|<<) | "[^"]*"[^\S\n]*$ | "[^"\n]*"?
-      | ^[^\S\n]*(?P<key>\w[\w.-]*)[^\S\n]*=(?P<value>.*) | (?P<brace>\{)""",
+      | ^[^\S\n]*(?P<key>\w[\w.-]*)[^\S\n]*=(?P<value>.*) | (?P<brace>\{)
+      | ^[^\S\n]*(?P<code>\#\ *(?:define|include|if) | P0\ *[(|;]
+                       | (?:typedef|struct|enum|union|static|int|void)\b.*[;{)]\ *$)""",
     re.VERBOSE | re.MULTILINE,
 )
 _COMMENT = re.compile(r"\(\*|/\*|//")
@@ -79,13 +81,12 @@ def _skip_blanks(source: Source, at: int) -> int:
 def _read_header(source: Source, at: int) -> tuple[dict[str, str], int]:
     """The `Key=value` lines, and where the initial state opens. As in herd7, any other text here is a remark."""
     header: dict[str, str] = {}
-    start = at
     while found := _PREAMBLE.search(source.text, at):
         at = found.end()
+        if found["code"]:
+            at = found.start("code")
+            break
         if found["brace"]:
-            if thread := re.search(r"^\s*(?:void\s+)?(P0)\s*\(.*\)\s*\Z", source.text[start : at - 1], re.MULTILINE):
-                at = start + thread.start(1)
-                break
             return header, found.start()
         if found["comment"]:
             try:
@@ -97,7 +98,9 @@ def _read_header(source: Source, at: int) -> tuple[dict[str, str], int]:
                 at = brace
         elif found["key"]:
             header[found["key"]] = found["value"].strip()
-    raise InputError("the initial state is missing", Span(source, at, at), "put '{}' before the first thread")
+    raise InputError(
+        "the initial state is missing", Span(source, at, at), "put '{}' above the threads and all other code"
+    )
 
 
 def _end_of_assembly(source: Source, at: int) -> int:

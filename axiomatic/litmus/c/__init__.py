@@ -11,7 +11,7 @@ from axiomatic.litmus import state
 from axiomatic.litmus.c import syntax as s
 from axiomatic.litmus.c.compiler import compile_test, places
 from axiomatic.litmus.c.defs import default_model, primitives_for
-from axiomatic.litmus.c.lexer import kind_of, scan, settle
+from axiomatic.litmus.c.lexer import kind_of, operators_as_names, scan, settle
 from axiomatic.litmus.c.parser import parse_macro, parse_unit
 from axiomatic.litmus.frame import Frame
 from axiomatic.litmus.outcome import describe
@@ -21,7 +21,7 @@ from axiomatic.program.program import Program
 
 _THREAD = re.compile(r"P\d{1,6}")
 _C11_CALL = re.compile(
-    r" (memory_order_|atomic_(load|store|exchange|compare_exchange|init|(thread|signal)_fence|flag_|\w+_explicit))"
+    r" (memory_order_\w+|atomic_(load|store|exchange|compare_exchange_\w+|init|thread_fence|flag_\w+|\w+_explicit)) "
 )
 _C11_TYPE = re.compile(r" (_Atomic|atomic_(u?int|u?l?long|u?short|[su]?char|bool|size_t|flag)(\d+_t|ptr_t)? )")
 _KERNEL_CALL = re.compile(
@@ -54,9 +54,12 @@ def parse(frame: Frame, reading: Reading) -> CTest:
     if reading.defines or "#" in frame.body.text:
         tokens, constants = _preprocess(frame, tokens, reading)
         words = {token.value for token in tokens}
+    if "__atomic_" in frame.body.text:  # as in herd7, a test may call the builtins itself
+        tokens = operators_as_names(tokens)
     unit = parse_unit(settle(tokens, words), frame.body)
     api = reading.api or frame.header.get("Api")
-    apis = (api,) if api else _apis(f" {' '.join(words)} ")
+    own = (each.name.name for each in unit if isinstance(each, s.Function))
+    apis = (api,) if api else _apis(f" {' '.join(words.difference(own))} ")
     try:
         model = default_model(apis[0])
     except InputError as error:

@@ -40,7 +40,7 @@ def loaded(t: Thread, operand: Operand) -> Value | Record | Reference | None:
     if isinstance(type_, Array):
         return Value(address, Pointer(type_.element))
     if isinstance(type_, Struct):
-        return Record({at: load(t, part, t.world.primitives.plain) for at, part in parts(operand)}, type_)
+        return Record({at: load(t, part, t.world.primitives.plain) for at, part in parts(t, operand)}, type_)
     if via := via or (_SEQUENTIALLY_CONSISTENT if scalar_type(t, operand).atomic else None):
         return loaded(t, calls.expand(t, via[0], [Value(address, Pointer(type_))], span))
     return load(t, operand, t.world.primitives.plain)
@@ -68,7 +68,7 @@ def assign(t: Thread, target: Operand, source: Operand, span: Span) -> Value | R
     target = target._replace(span=t.at(span))
     if isinstance(target.type, Struct):
         record = as_record(t, source, target.type, span)
-        for offset, part in parts(target):
+        for offset, part in parts(t, target):
             store(t, part, record.parts[offset], t.world.primitives.plain)
         return record
     type_, value = scalar_type(t, target), scalar(t, source, span)
@@ -86,10 +86,14 @@ def as_record(t: Thread, source: Operand, type_: Struct, span: Span) -> Record:
     return record
 
 
-def parts(whole: Stored) -> list[tuple[int, Stored]]:
+def parts(t: Thread, whole: Stored) -> list[tuple[int, Stored]]:
     """The scalars of an object that plain accesses may touch, by offset: all but its locks."""
-    found = {at: type_ for _, at, type_ in scalars(whole.type) if not (isinstance(type_, Int) and type_.lock)}
-    return [(at, Stored(fold("add", whole.address, at), type_, whole.span)) for at, type_ in found.items()]
+    found: dict[int, Stored] = {}
+    for _, at, type_ in scalars(whole.type):
+        t.world.spend(1, whole.span)
+        if not (isinstance(type_, Int) and type_.lock):
+            found[at] = Stored(fold("add", whole.address, at), type_, whole.span)
+    return list(found.items())
 
 
 def target_of(t: Thread, operand: Operand, span: Span) -> Variable | Stored:

@@ -96,7 +96,7 @@ def _inline(t: Thread, function: s.Function, node: s.Call) -> Operand:
     t.scope, t.lent = Scope({}, t.world.globals), {}
     active = Activation(name, t.fresh("L"), declarations.named_type(t, function.result))
     if isinstance(active.type, Int | Pointer | Struct):
-        for offset, part in access.parts(Stored(0, active.type, node.span)):
+        for offset, part in access.parts(t, Stored(0, active.type, node.span)):
             active.result[offset] = Value(register := t.fresh(), access.scalar_type(t, part))
             t.code.append(Assign(register, 0))
     t.calls.append(active)

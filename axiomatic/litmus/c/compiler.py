@@ -106,7 +106,7 @@ class _Compiler:
                     t, variable, Value(self.number(entry.value or 0, entry.place.span), LONG), entry.place.span
                 )
         statements.function_body(t, function)
-        return control.finish(t.code, t.structured, t.lasting)
+        return control.finish(t.code, t.structured, self.world.flat, t.lasting)
 
     def pass_location(self, t: Thread, parameter: s.Parameter) -> None:
         """A thread's parameter points to the location of its name."""
@@ -133,27 +133,34 @@ class _Compiler:
         specifiers: Sequence[s.Specifier] = words
         if len(words) == 2 and words[0] in ("struct", "union"):
             specifiers = [s.Aggregate(span, words[0], words[1], None)]
+        elif words[:1] == ["enum"]:
+            specifiers = ["int"]
         type_ = declarations.base_type(self.top, specifiers, span)
         for _ in range(entry.stars):
             type_ = Pointer(type_)
         return type_ if entry.length is None else Array(type_, entry.length)
 
     def locate(self, name: str, span: Span) -> Stored:
-        """The location of this name. Its type is the stated one, or else that of the first parameter to name it."""
         found = self.locations.get(name) or self.world.globals.names.get(name)
         if isinstance(found, Stored):
             return found
         if found is not None:
             raise InputError(f"'{name}' is a constant or a type, not a location", span)
-        type_ = self.stated_type(self.entries[name]) if name in self.entries else None
-        if type_ is None and name in self.parameters:
-            type_ = self.parameter_type(self.parameters[name]).target
-            type_ = LONG if size_of(type_) is None else type_
-        elif type_ is None and name in self.entries and isinstance(target := self.entries[name].value, state.Symbol):
-            if target.name in self.entries or target.name in self.parameters:
-                type_ = Pointer((target.name in self.entries and self.stated_type(self.entries[target.name])) or INT)
-        self.locations[name] = self.world.allocate(name, type_ or INT, span)
+        self.locations[name] = self.world.allocate(name, self.location_type(name), span)
         return self.locations[name]
+
+    def location_type(self, name: str) -> Type:
+        """The stated type, or else that of the first parameter to name it, or else one that fits its initial value."""
+        entry = self.entries.get(name)
+        if entry and (stated := self.stated_type(entry)):
+            return stated
+        if name in self.parameters:
+            type_ = self.parameter_type(self.parameters[name]).target
+            return LONG if size_of(type_) is None else type_
+        target = entry.value.name if entry and isinstance(entry.value, state.Symbol) else ""
+        if target in self.entries:
+            return Pointer(self.stated_type(self.entries[target]) or INT)
+        return Pointer(INT) if target in self.parameters else INT
 
     def path(self, name: str, span: Span, creates: bool = False) -> Stored:
         """The object that `x`, `slot[1]` or `lock.owner` names. Only the initial state makes new locations."""

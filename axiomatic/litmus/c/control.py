@@ -9,20 +9,25 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
+from axiomatic.errors import InputError
 from axiomatic.program.code import Assign, Expr, Instruction, Jump, Label, Load, Marker, Op, Store, Update
 
+MOST_BRANCHES = 1000
 Code = list[Instruction]
 
 
-def finish(code: Code, structured: bool, lasting: set[str]) -> Code:
-    branches = [at for at, each in enumerate(code) if isinstance(each, Jump) and _registers(each.condition)]
+def finish(code: Code, structured: bool, flat: bool, lasting: set[str]) -> Code:
+    branches = [at for at, each in enumerate(code) if isinstance(each, Jump) and registers(each.condition)]
     if not branches:
         return code
+    if len(branches) > MOST_BRANCHES:
+        span = getattr(code[branches[MOST_BRANCHES]], "span", None)
+        raise InputError(f"with its helpers in place, a thread has at most {MOST_BRANCHES} branches", span)
     if not structured:
         _extend_past_early_exits(code, branches)
     choices = any(isinstance(each, Label) and each.name[0] == "?" for each in code)
     if len(branches) > 1:
-        code = _carry(code, "^", lambda jump: True, Jump)
+        code = _carry(code, "^", lambda jump: True, Jump, named_only=flat and structured and not choices)
     if choices:
         # However `c ? a : b` is compiled, a store of it cannot be made before `c` is known.
         code = _carry(code, "?", lambda jump: (jump.until or "").startswith("?"), Store)
@@ -33,7 +38,7 @@ def finish(code: Code, structured: bool, lasting: set[str]) -> Code:
     return code
 
 
-def _registers(expr: Expr) -> list[str]:
+def registers(expr: Expr) -> list[str]:
     """Those that the expression depends on."""
     found, pending = [], [expr]
     while pending:
@@ -81,7 +86,7 @@ def _regions(code: Code, source: Callable[[Jump], bool]) -> Iterator[tuple[int, 
         if isinstance(each, Jump):
             entries.setdefault(each.target, []).append(at)
     for at, each in enumerate(code):
-        if isinstance(each, Jump) and each.until and source(each) and _registers(each.condition):
+        if isinstance(each, Jump) and each.until and source(each) and registers(each.condition):
             end = labels[each.until]
             entered = (
                 place
@@ -101,8 +106,13 @@ def _closure(start: Iterable[str], edges: dict[str, set[str]]) -> set[str]:
     return found
 
 
-def _carry(code: Code, mark: str, source: Callable[[Jump], bool], sink: type[Jump | Store]) -> Code:
-    """Gives registers shadows, which are always 0 and depend on the branches under which the register was assigned."""
+def _carry(
+    code: Code, mark: str, source: Callable[[Jump], bool], sink: type[Jump | Store], named_only: bool = False
+) -> Code:
+    """Gives registers shadows, which are always 0 and depend on the branches under which the register was assigned.
+
+    `named_only` is herd7's way: a load that stands in the condition itself is not carried on.
+    """
     under: dict[int, list[int]] = {}
     for branch, region in _regions(code, source):
         for at in region:
@@ -114,25 +124,27 @@ def _carry(code: Code, mark: str, source: Callable[[Jump], bool], sink: type[Jum
     for at, each in enumerate(code):
         if isinstance(each, Assign):
             controlled += [each.register] * (at in under)
-            for register in _registers(each.value):
+            for register in registers(each.value):
                 inputs.setdefault(each.register, set()).add(register)
                 outputs.setdefault(register, set()).add(each.register)
         elif isinstance(each, sink):
-            used += _registers(_tested(each))
+            used += registers(_tested(each))
     shadowed = _closure(controlled, outputs) & _closure(used, inputs)
     if not shadowed:
         return code
     needed = {b for at, branches in under.items() if getattr(code[at], "register", "") in shadowed for b in branches}
 
     def shadows(expr: Expr) -> list[str]:
-        return [mark + register for register in dict.fromkeys(_registers(expr)) if register in shadowed]
+        return [mark + register for register in dict.fromkeys(registers(expr)) if register in shadowed]
 
     done: Code = []
     for at, each in enumerate(code):
         extra = shadows(_tested(each)) if isinstance(each, sink) else []
         if isinstance(each, Jump):
             each = replace(each, condition=_also(each.condition, extra)) if extra else each
-            done += [Assign(f"{mark}if{at}", _also(0, [each.condition]))] * (at in needed)
+            if at in needed:
+                tested = [name for name in registers(each.condition) if not (named_only and name[0] == "%")]
+                done.append(Assign(f"{mark}if{at}", _also(0, tested)))
         elif isinstance(each, Store) and extra:
             label = f"{mark}store{at}"
             done += [Jump(each.span, label, _also(0, extra), label), each, Label(label)]

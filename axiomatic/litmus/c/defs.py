@@ -9,9 +9,9 @@ from functools import cache
 from pathlib import Path
 
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.files import MODELS, read_source
+from axiomatic.files import MODELS, decode, is_file, read_bytes
 from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.lexer import kind_of, scan, settle
+from axiomatic.litmus.c.lexer import kind_of, operators_as_names, scan, settle
 from axiomatic.litmus.c.parser import parse_macro
 from axiomatic.litmus.test import Target
 from axiomatic.litmus.tokens import Token, did_you_mean
@@ -36,7 +36,7 @@ class Macro:
 
     def body(self) -> s.Expression | s.Block:
         if self.parsed is None:
-            tokens = _operators_as_names([token for token in map(self._instance, scan(self.text)) if token.value])
+            tokens = operators_as_names([token for token in map(self._instance, scan(self.text)) if token.value])
             self.parsed = parse_macro(settle(tokens, {token.value for token in tokens}), self.text)
         return self.parsed
 
@@ -53,7 +53,10 @@ class Primitives:
     models: list[str] = field(default_factory=list)  # those that take this file's events as they are
     plain: frozenset[str] = frozenset()  # the tags of a plain access
     families: dict[str, list[dict[str, str]]] = field(default_factory=dict)
-    files: list[Path] = field(default_factory=list)
+    files: list[tuple[Path, bytes]] = field(default_factory=list)
+
+
+_USERS: dict[tuple[Path, bool], Primitives] = {}
 
 
 def default_model(api: str) -> str:
@@ -67,11 +70,18 @@ def primitives_for(apis: tuple[str, ...], target: Target) -> Primitives:
     """The primitives of the first of these APIs that has a meaning for the target."""
     if target.macros is None:
         return _for_model(apis, target.model)
-    try:
-        status = target.macros.stat()
-    except OSError as error:
-        raise InputError(f"{target.macros}: {error.strerror}") from None
-    return _users(target.macros, apis[0] == "c11", (status.st_mtime_ns, status.st_size))
+    key = target.macros, apis[0] == "c11"
+    known = _USERS.get(key)
+    if known is None or any(read_bytes(path) != data for path, data in known.files if not path.is_relative_to(MODELS)):
+        # What herd7 has built in lies under the user's file.
+        base = _read(PRIMITIVES / ("c11.def" if key[1] else "common/herd7.def"), Primitives())
+        known = _USERS[key] = _read(target.macros, base)
+    return known
+
+
+def read_macros(path: Path) -> Primitives:
+    """A def file and what it includes, read afresh."""
+    return _read(path, Primitives())
 
 
 @cache
@@ -86,13 +96,7 @@ def _for_model(apis: tuple[str, ...], model: str | None) -> Primitives:
 
 @cache
 def _bundled(name: str) -> Primitives | None:
-    return _read(PRIMITIVES / name, Primitives()) if (PRIMITIVES / name).is_file() else None
-
-
-@cache
-def _users(path: Path, c11: bool, _version: object) -> Primitives:
-    """herd7 has C11's operations built in, so they lie under a user's file."""
-    return _read(path, _read(PRIMITIVES / ("c11.def" if c11 else "common/c.def"), Primitives()))
+    return read_macros(PRIMITIVES / name) if (PRIMITIVES / name).is_file() else None
 
 
 @cache
@@ -102,8 +106,8 @@ def tags(written: str) -> frozenset[str]:
 
 
 def _read(path: Path, into: Primitives) -> Primitives:
-    into.files.append(path)
-    source = read_source(path)
+    into.files.append((path, data := read_bytes(path)))
+    source = decode(str(path), data)
     text = _COMMENT.sub(lambda found: found[1] or " " * len(found[0]), source.text)
     for entry in _ENTRY.finditer(text):
         start, end = entry.span()
@@ -164,22 +168,9 @@ def _obey(word: str, rest: str, span: Span, path: Path, into: Primitives) -> Non
         into.families |= dict.fromkeys(variables, table)
     else:
         name = rest.strip('"')
-        found = [file for file in (path.parent / name, PRIMITIVES / name) if file != path and file.is_file()]
+        found = [file for file in (path.parent / name, PRIMITIVES / name) if file != path and is_file(file)]
         if not found:
             raise InputError(f"cannot find the def file '{name}'", span)
         if len(into.files) > MOST_INCLUDES:
             raise InputError(f"a def file includes at most {MOST_INCLUDES} others", span, "do two include each other?")
         _read(found[0], into)
-
-
-def _operators_as_names(tokens: list[Token]) -> list[Token]:
-    """An operator between two commas is an argument: `__atomic_op(X, &~, V)`."""
-    done: list[Token] = []
-    for token in tokens:
-        if token.value == ",":
-            if [before.value for before in done[-3:]] == [",", "&", "~"]:
-                done[-2:] = [Token("NAME", "&~", done[-2].span)]
-            elif len(done) > 1 and done[-2].value == "," and done[-1].value in ("+", "-", "&", "|", "^", "*", "="):
-                done[-1] = done[-1]._replace(type="NAME")
-        done.append(token)
-    return done

@@ -51,6 +51,6 @@ def free(use: Use) -> Operand:
         raise Unsupported("to be freed, a pointer must have the type of its object", use.span)
     place, end = Stored(address, type_.target, use.span), t.fresh("L")
     t.code.append(Jump(use.span, end, Op("nodep", (negation(address),)), end))
-    initialisers.fill(t, place, {offset: _POISON for offset, _ in access.parts(place)})
+    initialisers.fill(t, place, {offset: _POISON for offset, _ in access.parts(t, place)})
     t.code.append(Label(end))
     return None

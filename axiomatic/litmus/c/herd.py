@@ -86,9 +86,8 @@ def _operation(use: Use, gives: str) -> Operand:
     old = _modify(use, place, ordering, lambda old: use.apply(1, old, operand))
     if gives == "new":
         return Value(convert(use.apply(1, old, operand), old.type), old.type)
-    if gives == "old":  # in herd7 even the old value depends on the operand
-        return old if isinstance(operand.expr, int) else Value(Op("also", (old.expr, operand.expr)), old.type)
-    return None
+    # herd7 makes even the old value depend on the operand, which no hardware does.
+    return old if gives == "old" else None
 
 
 def _add_unless(use: Use) -> Operand:

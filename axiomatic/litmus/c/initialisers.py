@@ -59,13 +59,13 @@ def flatten(t: Thread, type_: Type, node: s.Expression | s.Braces) -> tuple[Type
 
 def fill(t: Thread, place: Stored, values: Values) -> None:
     """Writes every scalar of the object, with plain stores."""
-    for offset, part in access.parts(place):
+    for offset, part in access.parts(t, place):
         access.store(t, part, values.get(offset, _ZERO), t.world.primitives.plain)
 
 
 def preset(t: Thread, place: Stored, values: Values) -> None:
     """Makes the values the object's initial state."""
-    for offset, part in access.parts(place):
+    for offset, part in access.parts(t, place):
         if offset in values:
             number = to_cell(values[offset], access.scalar_type(t, part))
             if not isinstance(number, int) or not isinstance(part.address, int):

@@ -35,7 +35,7 @@ _CLASSES = {
 _IGNORED = {"____cacheline_aligned", "____cacheline_aligned_in_smp", "__cacheline_aligned", "__read_mostly"}
 _IGNORED |= {"__maybe_unused", "__must_check", "__init", "notrace", "__extension__", "fallthrough"}
 _IGNORED_CALLS = {"__attribute__", "__aligned", "_Alignas", "alignas", "__acquires", "__releases", "__must_hold"}
-_IGNORED_CALLS |= {"EXPORT_SYMBOL", "EXPORT_SYMBOL_GPL"}
+_IGNORED_CALLS |= {"EXPORT_SYMBOL", "EXPORT_SYMBOL_GPL", "_Static_assert", "static_assert", "BUILD_BUG_ON"}
 _DEFINERS = {
     "DEFINE_SPINLOCK": "spinlock_t",
     "DEFINE_RAW_SPINLOCK": "raw_spinlock_t",
@@ -131,6 +131,19 @@ def settle(tokens: list[Token], words: set[str]) -> list[Token]:
             settled[-2] = settled[-2]._replace(type="SIZEOF_TYPE")
         settled.append(Token(kind, word, span))
     return settled
+
+
+def operators_as_names(tokens: list[Token]) -> list[Token]:
+    """An operator between two commas is an argument: `__atomic_op(X, &~, V)`."""
+    done: list[Token] = []
+    for token in tokens:
+        if token.value == ",":
+            if [before.value for before in done[-3:]] == [",", "&", "~"]:
+                done[-2:] = [Token("NAME", "&~", done[-2].span)]
+            elif len(done) > 1 and done[-2].value == "," and done[-1].value in ("+", "-", "&", "|", "^", "*", "="):
+                done[-1] = done[-1]._replace(type="NAME")
+        done.append(token)
+    return done
 
 
 def _typedef_names(tokens: list[Token], start: int) -> set[int]:

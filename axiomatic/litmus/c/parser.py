@@ -44,7 +44,7 @@ def _parse(tokens: Sequence[Token], start: str, end: Span) -> Any:
 
 
 def _likely_cause(error: InputError, tokens: Sequence[Token]) -> InputError:
-    if error.message == "the text ends too early" and sum((t.value == "{") - (t.value == "}") for t in tokens) > 0:
+    if error.message == "the text ends too early" and _open_braces(tokens) > 0:
         return InputError(error.message, error.span, "a '}' is missing")
     at = next((i for i, token in enumerate(tokens) if token.span is error.span), None)
     if at is None or not error.message.startswith("unexpected"):
@@ -59,9 +59,14 @@ def _likely_cause(error: InputError, tokens: Sequence[Token]) -> InputError:
                 return InputError(error.message, error.span, "is a ',' missing before it?")
             known = {*NAMED, "int", "long", "char", "void", "unsigned", *(t.value for t in tokens if t.type == "TYPE")}
             return InputError(f"unknown type '{word.value}'", word.span, did_you_mean(word.value, known))
-    if any(re.fullmatch(r"P\d+", token.value) for token in (tokens[at], tokens[max(0, at - 2)])):
-        return InputError(error.message, error.span, "is a '}' missing at the end of the thread above?")
+    for i in range(max(0, at - 5), at + 1):
+        if re.fullmatch(r"P\d+", tokens[i].value) and _open_braces(tokens[:i]) > 0:
+            return InputError(f"{tokens[i].value} starts inside a block", tokens[i].span, "is a '}' missing above?")
     return error
+
+
+def _open_braces(tokens: Sequence[Token]) -> int:
+    return sum((token.value == "{") - (token.value == "}") for token in tokens)
 
 
 def join(first: Span, last: Span) -> Span:
@@ -309,7 +314,7 @@ class _Builder(Transformer[Any, Any]):
         return s.Typeof(_whole(items), items[2]._replace(derivations=("_Atomic", *items[2].derivations)))
 
     def bit_field(self, items: Items) -> None:
-        raise Unsupported("bit-fields are not modelled: a store to one rewrites its neighbours", items[-1].span)
+        raise Unsupported("bit-fields are not modelled: a store to one rewrites its neighbours", items[0].span)
 
     def declared(self, items: Items) -> Any:
         return _new(s.Declarator, (items[0].span, items[0].value, (), None))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.files import read_source
+from axiomatic.files import is_file, read_source
 from axiomatic.litmus.c import syntax as s
 from axiomatic.litmus.c.lexer import kind_of, scan
 from axiomatic.litmus.c.parser import join, parse_macro
@@ -44,7 +45,7 @@ class _Condition:
 class Preprocessor:
     def __init__(self, defines: Iterable[tuple[str, str]]) -> None:
         self.macros: dict[str, _Macro] = {}
-        self._once: set[Path] = set()
+        self._once: set[str] = set()
         self._tokens = self._includes = 0
         for name, value in defines:
             source = Source("-D", f"{name} {value}")
@@ -126,7 +127,7 @@ class Preprocessor:
         elif word == "error":
             raise InputError(span.text.strip(), span)
         elif word == "pragma" and line and line[0].value == "once":
-            self._once.add(Path(span.source.name).resolve())
+            self._once.add(os.path.realpath(span.source.name))
         elif word not in ("pragma", "warning", "line"):
             raise InputError(f"unknown directive '#{word}'", span, did_you_mean(word, _DIRECTIVES))
         return []
@@ -161,14 +162,12 @@ class Preprocessor:
             limits = f"a test includes at most {MOST_INCLUDES} files, {MOST_NESTING // 4} deep"
             raise InputError(limits, span, "does a header include itself?")
         path = Path(span.source.name).parent / line[0].value[1:-1]
+        if not is_file(path):
+            raise InputError(f"cannot include '{path}': there is no such file", line[0].span)
+        if os.path.realpath(path) in self._once:
+            return []
         try:
-            if not path.is_file():
-                raise InputError(f"cannot include '{path}': there is no such file")
-            if path.resolve() in self._once:
-                return []
             source = read_source(path)
-        except OSError as error:
-            raise InputError(f"cannot include '{path}': {error.strerror}", line[0].span) from None
         except InputError as error:
             raise InputError(error.message, error.span or line[0].span, error.hint) from None
         tokens = scan(Span(source, 0, len(source.text)))

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 from axiomatic.errors import InputError
-from axiomatic.litmus.c import access, declarations, expressions
+from axiomatic.litmus.c import access, control, declarations, expressions
 from axiomatic.litmus.c import syntax as s
 from axiomatic.litmus.c.context import MOST_NESTING, Scope, Thread
 from axiomatic.litmus.c.types import Struct, promoted
 from axiomatic.litmus.c.values import Value, convert, fold, negation
 from axiomatic.litmus.tokens import did_you_mean
-from axiomatic.program.code import Assign, Instruction, Jump, Label
+from axiomatic.program.code import Assign, Expr, Instruction, Jump, Label, Load, Op
 
 
 def execute(t: Thread, node: s.Statement) -> None:
@@ -61,8 +61,18 @@ def _leg(t: Thread, node: s.Statement) -> None:
         execute(t, node)
 
 
+def _test(t: Thread, node: s.Expression) -> Expr:
+    """As in herd7, a branch on `*p` depends on `p` too."""
+    mark = len(t.code)
+    condition = expressions.value(t, node).expr
+    for each in t.code[mark:]:
+        if isinstance(each, Load) and type(each.address) is not int and each.register in control.registers(condition):
+            condition = Op("also", (condition, each.address))
+    return condition
+
+
 def _if(t: Thread, node: s.If) -> None:
-    condition, span = expressions.value(t, node.condition).expr, t.at(node.head)
+    condition, span = _test(t, node.condition), t.at(node.head)
     if t.scope.site and isinstance(condition, int):  # a def file's choice: the other leg need not make sense
         if leg := node.then if condition else node.otherwise:
             execute(t, leg)
@@ -84,7 +94,7 @@ def _loop(t: Thread, node: s.Loop) -> None:
     once = not node.tests_first and isinstance(node.condition, s.Number) and not node.condition.value
 
     def test() -> None:
-        if node.condition and (leaves := negation(expressions.value(t, node.condition).expr)):
+        if node.condition and (leaves := negation(_test(t, node.condition))):
             t.code.append(Jump(span, end, leaves, end))
 
     t.scope = Scope({}, scope, scope.site)
