@@ -32,6 +32,7 @@ _KERNEL_CALL = re.compile(
 @dataclass(frozen=True, kw_only=True)
 class CTest(Test):
     frame: Frame
+    reading: Reading
     unit: s.Unit  # everything at file scope, threads too, after the preprocessor
     threads: tuple[s.Function, ...]
     apis: tuple[str, ...]  # whose primitives it may be calling, the likeliest first
@@ -73,6 +74,7 @@ def parse(frame: Frame, reading: Reading) -> CTest:
         quantifier=frame.ending.quantifier,
         condition=describe(frame.ending.condition),
         frame=frame,
+        reading=reading,
         unit=unit,
         threads=_threads(frame, unit),
         apis=apis,
