@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "analyses.check": "Verdict",
+    "analyses.explain": "Account Action Explanation Link Remark Rule Scene explain explain_briefly",
     "analyses.failures": "Failure",
     "analyses.judge": "Breach Judgement expectation_for judge",
     "api": "check load_test parse_test",
@@ -27,6 +28,15 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from axiomatic.analyses.check import Verdict as Verdict
+    from axiomatic.analyses.explain import Account as Account
+    from axiomatic.analyses.explain import Action as Action
+    from axiomatic.analyses.explain import Explanation as Explanation
+    from axiomatic.analyses.explain import Link as Link
+    from axiomatic.analyses.explain import Remark as Remark
+    from axiomatic.analyses.explain import Rule as Rule
+    from axiomatic.analyses.explain import Scene as Scene
+    from axiomatic.analyses.explain import explain as explain
+    from axiomatic.analyses.explain import explain_briefly as explain_briefly
     from axiomatic.analyses.failures import Failure as Failure
     from axiomatic.analyses.judge import Breach as Breach
     from axiomatic.analyses.judge import Judgement as Judgement

@@ -1,0 +1,182 @@
+"""Decides what there is to explain about a verdict, and puts the accounts together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from axiomatic.analyses.check import Verdict, decide, searching
+from axiomatic.analyses.explain import allowed, forbidden
+from axiomatic.analyses.explain.result import Account, Explanation, Remark
+from axiomatic.analyses.failures import Failure, find_failures, unfiltered
+from axiomatic.analyses.question import any_of, compile_for, counted, none_of
+from axiomatic.cat.model import Model, load_model
+from axiomatic.deadline import Deadline
+from axiomatic.errors import Timeout
+from axiomatic.litmus.test import Test
+from axiomatic.program.events import Unrolled
+from axiomatic.program.terms import Value
+from axiomatic.program.unroll import DEFAULT_BOUND
+from axiomatic.solver.execution import Execution
+from axiomatic.solver.search import Search
+from axiomatic.source import Span
+
+_T = TypeVar("_T")
+_MOST_REMARKS = 4
+_BRIEF_SECONDS = 10.0
+
+
+def explain(
+    test: Test, model: Model | str | Path | None = None, *, unroll: int = DEFAULT_BOUND, timeout: float | None = None
+) -> Explanation:
+    """Why the test's outcome is reachable or not, and how each of its races, flags and failures comes about."""
+    model = model if isinstance(model, Model) else load_model(model or test.default_model)
+    deadline = Deadline(timeout)
+    with searching(compile_for(test, model), model, unroll, deadline) as search:
+        verdict = decide(search)
+    inquiry = _Inquiry(test, model, verdict, search.unrolled, deadline)
+    accounts = (*inquiry.outcome(), *inquiry.failures(verdict.failures), *inquiry.flags())
+    caveats = [Remark("There are more reasons than these.")] * inquiry.abridged
+    for loop in verdict.cut if verdict.bounded else ():
+        text = f"This holds only up to the bound: the loop on line {loop.line} can run longer. Raise --unroll."
+        caveats.append(Remark(text, (loop,)))
+    return Explanation(
+        test.source,
+        test.name,
+        model.name,
+        f"{test.quantifier} ({test.condition})" if test.quantifier else "",
+        verdict.observation,
+        tuple(verdict.flags),
+        verdict.deadlock,
+        verdict.bounded,
+        _summary(test, verdict),
+        accounts,
+        tuple(caveats),
+    )
+
+
+def explain_briefly(
+    test: Test,
+    model: Model,
+    verdict: Verdict,
+    rule: str = "outcome",
+    *,
+    unroll: int = DEFAULT_BOUND,
+    timeout: float | None = None,
+) -> tuple[str, list[tuple[Span, str]]]:
+    """A few sentences, one a line, on the breach of a rule; and each place that they speak of, the chief one first.
+
+    They are an extra to a verdict, so there are none where they would take long.
+    """
+    deadline, remarks = Deadline(min(timeout or _BRIEF_SECONDS, _BRIEF_SECONDS)), list[Remark]()
+    with suppress(Timeout):
+        if known := verdict.witness or verdict.counterexample or next((f.witness for f in verdict.failures), None):
+            unrolled = known.unrolled
+        else:
+            with searching(compile_for(test, model), model, unroll, deadline) as search:
+                unrolled = search.unrolled
+        inquiry = _Inquiry(test, model, verdict, unrolled, deadline)
+        if rule in ("outcome", "deadlock"):
+            remarks = [remark for account in inquiry.outcome()[:1] for remark in _briefly(account)]
+        elif rule in verdict.raised:
+            remarks = _briefly(allowed.flagged(rule, model, verdict.raised[rule]))
+        elif failure := next((each for each in verdict.failures if each.kind == rule), None):
+            remarks = _briefly(next(inquiry.failures([failure])))
+    remarks = remarks[:_MOST_REMARKS]
+    places = {span: remark.text for remark in reversed(remarks) for span in remark.spans}
+    in_order = dict.fromkeys(span for remark in remarks for span in remark.spans)
+    return "\n".join(remark.text for remark in remarks), [(span, places[span]) for span in in_order]
+
+
+def _briefly(account: Account) -> list[Remark]:
+    if account.rejected and account.rule and account.links:
+        local = [link.text for link in account.links if link.kind == "po"] or [link.text for link in account.links]
+        text = f"{account.headline.text[:-1]}: {'; '.join(local[:3])}{'; ...' if local[3:] else '.'}"
+        return [Remark(text, account.headline.spans)]
+    # `check` has told of the outcome and of failures itself.
+    told = account.kind in ("reachable", "assertion", "fault", "hang")
+    return [*([] if told else [account.headline]), *account.remarks]
+
+
+def _summary(test: Test, verdict: Verdict) -> str:
+    if verdict.deadlock:
+        return "There is no execution in which every thread finishes."
+    if test.quantifier is None:
+        return "The test has no condition." if verdict.flags or verdict.failures else "Nothing goes wrong in this test."
+    if test.quantifier == "forall":
+        return "The condition can fail." if verdict.counterexample else "The condition always holds: it cannot fail."
+    return "The outcome is reachable." if verdict.witness else "The outcome is forbidden."
+
+
+class _Inquiry:
+    def __init__(self, test: Test, model: Model, verdict: Verdict, unrolled: Unrolled, deadline: Deadline) -> None:
+        self._test, self._model, self._verdict = test, model, verdict
+        self._unrolled, self._deadline = unrolled, deadline
+        self.abridged = False
+
+    def _search(self, model: Model, ask: Callable[[Search], _T]) -> _T:
+        with Search(self._unrolled, model.theory, self._deadline) as search:
+            return ask(search)
+
+    def outcome(self) -> list[Account]:
+        unrolled, terms, verdict = self._unrolled, self._unrolled.terms, self._verdict
+        if verdict.deadlock:
+            return self._deadlock()
+        if self._test.quantifier is None:
+            return []
+        wanted = self._test.quantifier != "forall"
+        goal = terms.both(counted(unrolled), unrolled.condition if wanted else terms.negate(unrolled.condition))
+        if witness := verdict.witness if wanted else verdict.counterexample:
+            plain = self._search(load_model("sc"), lambda search: search.find(goal))
+            headline = Remark("Here is one way to reach it." if wanted else "Here is a counterexample.")
+            witness = self._simplest(goal, witness, plain)
+            return [allowed.reachable("reachable", headline, self._model, witness, plain is not None)]
+        reasons, self.abridged = forbidden.reasons(unrolled, self._model, goal, self._deadline)
+        return [forbidden.account(reason, "forbidden") for reason in reasons] or [
+            self._search(self._model, lambda search: forbidden.impossible(search, counted(unrolled), wanted))
+        ]
+
+    def _deadlock(self) -> list[Account]:
+        unrolled = self._unrolled
+        reasons, self.abridged = forbidden.reasons(unrolled, self._model, counted(unrolled), self._deadline)
+        accounts = [forbidden.account(reason, "deadlock") for reason in reasons]
+        finish = none_of(unrolled, unrolled.stops)
+        if unrolled.filter != 1 and self._search(self._model, lambda search: search.find(finish)):
+            return [
+                Account("impossible", Remark("The threads can finish, but the filter lets none through.")),
+                *accounts,
+            ]
+        loops = tuple(dict.fromkeys(stop.span for stop in unrolled.stops))
+        text = "Whichever write each read sees, some thread " + ("stays in a loop." if loops else "cannot go on.")
+        return accounts or [Account("impossible", Remark(text, loops))]
+
+    def _simplest(self, goal: Value | None, witness: Execution, plain: Execution | None) -> Execution:
+        """The interleaving, if there is one and the model allows it."""
+        if plain:
+            values = plain.evaluation()
+            if all(bool(values[node]) == axiom.negated for axiom, node in self._model.theory.axioms):
+                return plain
+        if goal is None:
+            return witness
+        return self._search(self._model, lambda search: allowed.essential(search, self._model, goal, witness))
+
+    def failures(self, failures: Sequence[Failure]) -> Iterator[Account]:
+        plain = self._search(load_model("sc"), find_failures) if failures else []
+        for failure in failures:
+            same = (each.witness for each in plain if (each.kind, each.span) == (failure.kind, failure.span))
+            yield self._failure(failure, next(same, None))
+
+    def flags(self) -> Iterator[Account]:
+        for name in sorted(self._verdict.raised, key=lambda name: (name != allowed.RACE, name)):
+            yield allowed.flagged(name, self._model, self._verdict.raised[name])
+
+    def _failure(self, failure: Failure, plain: Execution | None) -> Account:
+        unrolled, goal = self._unrolled, None
+        if failure.kind != "hang":
+            hazards = [each for each in unrolled.hazards if (each.kind, each.span) == (failure.kind, failure.span)]
+            goal = unrolled.terms.both(self._search(self._model, unfiltered), any_of(unrolled, hazards))
+        headline = Remark(f"P{failure.thread} line {failure.span.line}: {failure.message}.", (failure.span,))
+        witness = self._simplest(goal, failure.witness, plain)
+        return allowed.reachable(failure.kind, headline, self._model, witness, plain is not None)

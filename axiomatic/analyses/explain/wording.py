@@ -1,0 +1,225 @@
+"""Turns the events and edges of one execution into sentences about the test's own lines."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from axiomatic.analyses.explain.cycles import Cause, Edge
+from axiomatic.analyses.explain.result import Action, Link, Rule, Scene
+from axiomatic.program.events import Event
+from axiomatic.relations.axioms import Axiom
+from axiomatic.solver.execution import Execution
+from axiomatic.source import Span
+
+_LOCKING = {
+    "LKR": "finds {} free",
+    "LKW": "takes {}",
+    "UL": "releases {}",
+    "LF": "finds {} held",
+    "RL": "finds {} held",
+    "RU": "finds {} free",
+    "Srcu-lock": "enters a section of {}",
+    "Srcu-unlock": "leaves a section of {}",
+    "Sync-srcu": "waits for the readers of {}",
+}
+_DEPENDENCIES = {"addr": "an address", "data": "a data", "ctrl": "a control"}
+_GRACE = ("Sync-rcu", "Sync-srcu")
+_CALL = re.compile(r"(\w+)\s*\(.*\)$")
+_ORDER = re.compile(r"\b(?:memory_order_|__ATOMIC_)\w+")
+_LONGEST = 60
+
+
+def listed(parts: Sequence[str], word: str = "and") -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} {word} {parts[-1]}"
+
+
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def spans(events: Iterable[Event]) -> tuple[Span, ...]:
+    return tuple(dict.fromkeys(event.span for event in events if event.span))
+
+
+def one_line(span: Span | None) -> str:
+    text = " ".join(span.text.split()).removesuffix(";") if span else ""
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
+def rule(axiom: Axiom) -> Rule:
+    if axiom.span is None:
+        return Rule(axiom.name, "", None)
+    # The span has only the statement's first word.
+    source, start, _ = axiom.span
+    statement = re.compile(rf"(?s:.){{0,400}}?\bas\s+{re.escape(axiom.name)}|.*").match(source.text, start)
+    return Rule(axiom.name, one_line(Span(source, start, statement.end() if statement else start)), axiom.span)
+
+
+def is_grace_period(event: Event) -> bool:
+    return not event.tags.isdisjoint(_GRACE)
+
+
+class Narrator:
+    def __init__(self, execution: Execution) -> None:
+        self.execution, self._memory = execution, execution.unrolled.program.memory
+        self._lines = {event: event.span.line for event in execution.events if event.span}
+        self._sharing: dict[tuple[int | None, int], list[Event]] = defaultdict(list)
+        for event, line in self._lines.items():
+            if "M" in event.tags:
+                self._sharing[event.thread, line].append(event)
+
+    def scene(self, interleaving: Sequence[Event] = ()) -> Scene:
+        execution = self.execution
+        orders = {
+            self._memory.cells[cell].name: tuple(write.index for write in writes)
+            for cell, writes in sorted(execution.orders.items())
+        }
+        finished = not any(execution.value(stop.guard) for stop in execution.unrolled.stops)
+        actions = {event.index: self._action(event) for event in execution.events}
+        return Scene(actions, orders, execution.state() if finished else {}, tuple(e.index for e in interleaving))
+
+    def _action(self, event: Event) -> Action:
+        source = self.execution.sources.get(event)
+        return Action(
+            event.index,
+            event.thread,
+            event.span,
+            "(still in this loop)" if "Cut" in event.tags else one_line(event.span),
+            self.effect(event),
+            self.location(event) if event in self.execution.cells else None,
+            None if event.read is None else self._shown(event, read=True),
+            None if event.written is None else self._shown(event, read=False),
+            source.index if source else None,
+        )
+
+    def location(self, event: Event) -> str:
+        return self._memory.cells[self.execution.cells[event]].name
+
+    def _shown(self, event: Event, read: bool) -> int | str:
+        return self._memory.describe(self.execution.value((event.read if read else event.written) or 0))
+
+    def _holds(self, event: Event, read: bool) -> str:
+        value = self._shown(event, read)
+        return f"{self.location(event)} = {'&' * isinstance(value, str)}{value}"
+
+    def effect(self, event: Event) -> str:
+        for tag, words in _LOCKING.items():
+            if tag in event.tags:
+                return words.format(self.location(event))
+        parts = [f"reads {self._holds(event, True)}"] if event.read is not None else []
+        return ", ".join(parts + ([f"writes {self._holds(event, False)}"] if event.written is not None else []))
+
+    def noun(self, event: Event) -> str:
+        """ "load of x", or for what is no plain access, its primitive."""
+        if "M" not in event.tags or not event.tags.isdisjoint(_LOCKING):
+            return self.primitive(event)
+        kind = "store to" if event.read is None else "load of" if event.written is None else "update of"
+        return f"{kind} {self.location(event)}"
+
+    def primitive(self, event: Event) -> str:
+        """A call without its arguments, but for a memory order; anything else as it is written."""
+        text = one_line(event.span)
+        if call := _CALL.match(text):
+            return f"{call[1]}({', '.join(_ORDER.findall(text))})"
+        return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 3]}..."
+
+    def _turn(self, event: Event) -> str:
+        """Which time round, where a line does the same thing more than once."""
+        line = self._sharing.get((event.thread, self._lines[event]), [])
+        alike = [other for other in line if self.noun(other) == self.noun(event)]
+        if len(alike) < 2 or event not in alike:
+            return ""
+        count = alike.index(event) + 1
+        return f"{count}{'th' if count % 100 in (11, 12, 13) else {1: 'st', 2: 'nd', 3: 'rd'}.get(count % 10, 'th')} "
+
+    def line(self, event: Event) -> str:
+        """ "line 9", with more only where that could mean two accesses."""
+        line = self._lines[event]
+        if len(self._sharing.get((event.thread, line), ())) > 1:
+            return f"line {line} ({self._turn(event)}{self.noun(event)})"
+        return f"line {line}"
+
+    def access(self, event: Event) -> str:
+        """ "the load of x on line 9"."""
+        if event.thread is None:
+            return f"the initial value of {self.location(event)}"
+        return f"the {self._turn(event)}{self.noun(event)} on line {self._lines[event]}"
+
+    def owned(self, event: Event) -> str:
+        """ "P0's load of x on line 9"."""
+        return self.access(event) if event.thread is None else f"P{event.thread}'s {self.access(event)[4:]}"
+
+    def place(self, event: Event) -> str:
+        return "the initial state" if event.thread is None else f"P{event.thread} line {self._lines[event]}"
+
+    def call(self, event: Event) -> str:
+        what = "grace period of the " if is_grace_period(event) else ""
+        return f"the {what}{self.primitive(event)} on line {self._lines[event]}"
+
+    def link(self, edge: Edge, gap: Literal["unordered", "weak"] | None = None) -> Link:
+        via = dict.fromkeys(event.index for cause in edge.causes for event in cause.events)
+        return Link(edge.kind, edge.source.index, edge.target.index, edge.relation, self._text(edge, gap), (*via,), gap)
+
+    def _text(self, edge: Edge, gap: str | None) -> str:
+        a, b = (edge.target, edge.source) if edge.backward else (edge.source, edge.target)
+        locking = not a.tags.isdisjoint(_LOCKING) or not b.tags.isdisjoint(_LOCKING)
+        here, there = self.place(a), self.place(b)
+        match edge.kind:
+            case "po":
+                return f"P{a.thread}: {self._local(edge, gap)}"
+            case "rf" if "LKR" in b.tags:
+                return (
+                    f"{here} {self.effect(a) if a.span else 'has it free'}, and {there} takes {self.location(b)} next"
+                )
+            case "rf" if b.read is not None and not locking:
+                return f"{here} writes {self._holds(a, False)}, which {there} reads"
+            case "rf":
+                return f"{here} {self.effect(a)}, so {there} {self.effect(b)}"
+            case "fr" if a.read is not None and b.written is not None and not locking:
+                return f"{here} reads {self._holds(a, True)}, too early to see {there} write {self._holds(b, False)}"
+            case "co" if a.written is not None and b.written is not None and not locking:
+                return f"{here} writes {self._holds(a, False)}, which {there} overwrites with {self._shown(b, False)}"
+            case "fr" | "co":
+                return f"{here} {self.effect(a)} before {there} {self.effect(b)}"
+            case "rmw" if a.span == b.span:
+                return f"P{a.thread}: {self.call(a)} reads and writes {self.location(a)} in one atomic step"
+            case "rmw":
+                return f"P{a.thread}: {self.line(a)} and {self.line(b)} are one atomic step"
+        return f"{self.owned(a)} is related to {self.owned(b)} by {edge.relation or 'the model'}"
+
+    def _local(self, edge: Edge, gap: str | None) -> str:
+        a, b = edge.source, edge.target
+        if sections := [cause for cause in edge.causes if cause.kind == "section"]:
+            start, end = sections[0].events
+            others = [self._cause(cause, edge) for cause in edge.causes if cause is not sections[0]]
+            text = f"{self.line(a)} comes before the end, and {self.line(b)} after the start, of "
+            if all(start.index <= each.index <= end.index for each in (a, b)):
+                text = f"{self.line(a)} and {self.line(b)} are both in " if a is not b else f"{self.line(a)} is in "
+            return f"{text}{self._cause(sections[0], edge)}{f', with {listed(others)}' if others else ''}"
+        text = f"{self.line(a)} before {self.line(b)}"
+        if gap == "unordered":
+            return f"{text} in the source, but NOT ORDERED"
+        return f"{text}, {self.because(edge)}{', but NOT STRONGLY ENOUGH' if gap else ''}"
+
+    def because(self, edge: Edge) -> str:
+        if edge.causes:
+            return f"by {listed(list(dict.fromkeys(self._cause(cause, edge) for cause in edge.causes)))}"
+        cells = self.execution.cells
+        if edge.source in cells and cells[edge.source] == cells.get(edge.target):
+            return f"as both access {self.location(edge.source)}"
+        return "by program order"
+
+    def _cause(self, cause: Cause, edge: Edge) -> str:
+        first, last = cause.events[0], cause.events[-1]
+        if cause.kind == "event":
+            return self.call(first)
+        if cause.kind == "section":
+            return f"the read-side section of lines {self._lines[first]} to {self._lines[last]}"
+        kind = _DEPENDENCIES.get(cause.kind.removeprefix("pick-"), f"a {cause.kind}")
+        text = f"{kind} dependency{' through a choice' * cause.kind.startswith('pick-')}"
+        if (first, last) == (edge.source, edge.target) or (first is edge.source and "F" in last.tags):
+            return text
+        return f"{text} from {self.line(first)} to {self.line(last)}"

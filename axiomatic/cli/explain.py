@@ -1,0 +1,64 @@
+"""The `explain` command."""
+
+from __future__ import annotations
+
+import json
+import sys
+from functools import partial
+from pathlib import PurePath
+from typing import Any
+
+import click
+
+from axiomatic import Explanation, Input, Problem, Result, Settings, explain, write_atomically
+from axiomatic.cli import options
+from axiomatic.cli.terminal import colour, complain
+from axiomatic.report.explanation import data, dot, page, picture, svg, text
+
+_DRAWERS = {".svg": svg.as_svg, ".dot": dot.as_dot, ".gv": dot.as_dot}
+
+
+def _graph(_: click.Context, __: click.Parameter, given: str | None) -> str | None:
+    if given is not None and PurePath(given).suffix.lower() not in _DRAWERS:
+        raise click.BadParameter(f"'{given}' must end in .svg, .dot or .gv, which says how to draw it")
+    return given
+
+
+@click.command("explain", short_help="Why the outcome is reachable, or why not.")
+@click.argument("file")
+@options.model
+@options.formats("html", "svg", "dot")
+@click.option("--graph", metavar="FILE", callback=_graph, help="Also draw the execution into this .svg or .dot file.")
+@options.limits
+@options.reading
+def command(file: str, form: str, graph: str | None, **given: Any) -> None:
+    """Say, in terms of the test's own lines, how its outcome comes about or what forbids it.
+
+    Data races, other flags, failed assertions, faults and hangs are explained too. FILE may be - for standard input.
+
+    Exit status: 0 explained, whatever the test expects; 2 bad usage or input; 3 undecided.
+    """
+    settings = options.settings(given, judge=False)
+    ((_, found),) = options.run(partial(_explain, settings), [options.one_input(file)], given, settings.timeout)
+    if isinstance(found, Problem):
+        complain(found.text)
+        if form == "json":
+            click.echo(json.dumps(Result(file, None, settings.model, found).as_json()))
+        sys.exit(found.exit_status)
+    match form:
+        case "text":
+            click.echo(text.as_text(found), color=colour())
+        case "json":
+            click.echo(json.dumps(data.as_json(found)))
+        case "html":
+            click.echo(page.as_html(found), nl=False)
+        case _:
+            click.echo(_DRAWERS[f".{form}"](picture.first_picture(found)).encode(errors="replace"), nl=False)
+    if graph:
+        write_atomically(graph, _DRAWERS[PurePath(graph).suffix.lower()](picture.first_picture(found)))
+    sys.exit(3 if found.bounded else 0)
+
+
+def _explain(settings: Settings, file: Input) -> Explanation:
+    test = settings.load_test(file)
+    return explain(test, settings.model_for(test), unroll=settings.unroll, timeout=settings.timeout)

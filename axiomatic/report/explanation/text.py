@@ -1,0 +1,145 @@
+"""Turns an explanation into text for a terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import PurePath
+
+import click
+
+from axiomatic import Account, Action, Explanation, Rule, Scene
+from axiomatic.report.ci import printable
+
+_WIDTH = 100
+_LONGEST_CODE = 48
+
+
+def as_text(explanation: Explanation) -> str:
+    """With colours, which `click.echo` takes out again where they are not wanted."""
+    lines = [click.style(printable(title(explanation)), bold=True)]
+    lines += _wrapped(explanation.condition)
+    opening = explanation.summary
+    if not explanation.accounts or count_reasons(explanation) > 1:
+        lines, opening = [*lines, "", *_wrapped(opening)], ""
+    for account, heading in zip(explanation.accounts, headings(explanation), strict=True):
+        lines += ["", *(click.style(line, bold=True) for line in _wrapped(f"{opening} {heading}".lstrip()))]
+        opening = ""
+        lines += _account(account)
+    for caveat in explanation.caveats:
+        lines += ["", *_wrapped(caveat.text)]
+    return "\n".join(lines)
+
+
+def title(explanation: Explanation) -> str:
+    notes = [*explanation.flags, *["deadlock"] * explanation.deadlock, *["bounded"] * explanation.bounded]
+    verdict = ", ".join([explanation.observation, *notes])
+    return f"{explanation.source.name}: {explanation.test} under {explanation.model}: {verdict}"
+
+
+def count_reasons(explanation: Explanation) -> int:
+    return sum(account.rejected for account in explanation.accounts)
+
+
+def headings(explanation: Explanation) -> Iterator[str]:
+    total, number = count_reasons(explanation), 0
+    for account in explanation.accounts:
+        number += account.rejected
+        yield f"Reason {number} of {total}. " * (account.rejected and total > 1) + account.headline.text
+
+
+def citation(rule: Rule) -> str:
+    return f"{PurePath(rule.span.source.name).name}:{rule.span.line}: {rule.statement}" if rule.span else rule.name
+
+
+def place(action: Action) -> str:
+    return f"P{action.thread} line {action.span.line}" if action.span else "the initial value"
+
+
+def origin(scene: Scene, action: Action) -> str:
+    """Which write a read saw."""
+    if action.source is None:
+        return ""
+    write = scene.actions[action.source]
+    return f"from {place(write)}" if write.span else place(write)
+
+
+def write_orders(scene: Scene) -> Iterator[str]:
+    """For each location that the threads write."""
+
+    def entry(write: Action) -> str:
+        if write.written is None:
+            return f"taken ({place(write)})"
+        return f"{'&' * isinstance(write.written, str)}{write.written} ({place(write) if write.span else 'initial'})"
+
+    for location, writes in scene.orders.items():
+        if len(writes) > 1:
+            yield f"{location}: {' -> '.join(entry(scene.actions[write]) for write in writes)}"
+
+
+def final_state(scene: Scene) -> str:
+    return " ".join(f"{name}={value};" for name, value in scene.state.items())
+
+
+def running_order(scene: Scene) -> list[Action]:
+    """The interleaving if there is one, or else one thread after another."""
+    return [scene.actions[each] for each in scene.interleaving] or [a for a in scene.actions.values() if a.span]
+
+
+def clipped(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
+def _account(account: Account) -> Iterator[str]:
+    if account.rule:
+        yield from _wrapped(citation(account.rule), "  ")
+    if account.scene and account.kind not in ("race", "flag") and not account.rejected:
+        yield from _execution(account.scene)
+    elif account.scene and account.kind == "race":
+        racers = [account.scene.actions[each] for each in account.focus]
+        yield from ["", *_table([_row(account.scene, action) for action in racers])]
+    if account.links:
+        yield from ["", *_wrapped(account.lead)]
+        width = max(len(link.relation) for link in account.links)
+        for link in account.links:
+            lines = _wrapped(link.text, f"  {link.relation:<{width}}  ", " " * (width + 8), _WIDTH + 20)
+            yield from (click.style(line, fg="red") if link.gap else line for line in lines)
+    if account.remarks:
+        yield ""
+    for remark in account.remarks:
+        yield from _wrapped(remark.text)
+
+
+def _execution(scene: Scene) -> Iterator[str]:
+    yield ""
+    actions = running_order(scene)
+    rows = [_row(scene, action) for action in actions]
+    for row, (before, action) in zip(rows[1:], pairwise(actions), strict=True):
+        if (before.thread, before.span) == (action.thread, action.span) and before.effect and action.effect:
+            row[:2] = "", ""
+    yield from _table(rows)
+    if orders := list(write_orders(scene)):
+        yield from ["", "  Order of writes:"]
+        for order in orders:
+            yield from _wrapped(order, "    ", "        ")
+    if scene.state:
+        yield from _wrapped(f"Final state: {final_state(scene)}", "  ", "      ")
+
+
+def _row(scene: Scene, action: Action) -> list[str]:
+    effect = ", ".join(filter(None, [action.effect, origin(scene, action)]))
+    return [place(action), clipped(action.code, _LONGEST_CODE), effect]
+
+
+def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [printable("  " + "  ".join(map(str.ljust, row, widths)).rstrip()) for row in rows]
+
+
+def _wrapped(text: str, first: str = "", rest: str | None = None, width: int = _WIDTH) -> list[str]:
+    """Never between "line" and its number, so that a search finds it."""
+    glued = printable(text).replace("line ", "line\xa0").replace(" = ", "\xa0=\xa0")
+    indents = printable(first), first if rest is None else rest
+    wrapper = textwrap.TextWrapper(width, *indents, break_long_words=False, break_on_hyphens=False)
+    return [line.replace("\xa0", " ") for line in wrapper.wrap(glued)]
