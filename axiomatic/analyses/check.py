@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -15,6 +15,7 @@ from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.test import Test
+from axiomatic.program.events import Unrolled
 from axiomatic.program.program import Program
 from axiomatic.program.terms import Value
 from axiomatic.program.unroll import DEFAULT_BOUND, unroll
@@ -66,18 +67,28 @@ def check(
 ) -> Verdict:
     """`states` and `counts` list things one by one, so their cost grows with their number."""
     deadline = Deadline(timeout)
-    with searching(compile_for(test, model), model, unroll, deadline) as search:
+
+    def asked(unrolled: Unrolled) -> list[Value]:
+        return [unrolled.condition, unrolled.filter, *(unrolled.observed.values() if states else ())]
+
+    with searching(compile_for(test, model), model, unroll, deadline, only=None if counts else asked) as search:
         return decide(search, states, counts)
 
 
 @contextmanager
 def searching(
-    program: Program, model: Model, bound: int, deadline: Deadline, up_front: bool = True
+    program: Program,
+    model: Model,
+    bound: int,
+    deadline: Deadline,
+    up_front: bool = True,
+    only: Callable[[Unrolled], list[Value]] | None = None,
 ) -> Iterator[Search]:
     """A search in which each loop that only waits is unrolled until no execution needs another round."""
     extra: Counter[Span] = Counter()
     while True:
-        with Search(unroll(program, bound, extra, deadline), model.theory, deadline, up_front) as search:
+        unrolled = unroll(program, bound, extra, deadline)
+        with Search(unrolled, model.theory, deadline, up_front, only(unrolled) if only else None) as search:
             if not (short := _too_short(search, extra)):
                 yield search
                 return

@@ -24,6 +24,5 @@ def none_of(unrolled: Unrolled, mishaps: Iterable[Hazard | Stop]) -> Value:
 
 
 def counted(unrolled: Unrolled) -> Value:
-    """That an execution counts for the observation: all threads finish without a fault, and the filter passes."""
-    faults = [hazard for hazard in unrolled.hazards if hazard.kind == "fault"]
-    return unrolled.terms.both(none_of(unrolled, [*unrolled.stops, *faults]), unrolled.filter)
+    """That an execution counts for the observation: all threads finish, and the filter passes."""
+    return unrolled.counted

@@ -60,6 +60,7 @@ class Unrolled:
     program: Program
     terms: Terms = field(default_factory=Terms)
     events: list[Event] = field(default_factory=list)
+    unknowns: list[list[Term]] = field(default_factory=list)  # each thread's reads and choices
     assumptions: list[Value] = field(default_factory=list)
     choices: dict[Term, Value] = field(default_factory=dict)  # each with its guard
     hazards: list[Hazard] = field(default_factory=list)
@@ -68,3 +69,4 @@ class Unrolled:
     observed: dict[str, Value] = field(default_factory=dict)
     condition: Value = 1
     filter: Value = 1
+    counted: Value = 1  # that an execution counts for the observation: all threads finish, and the filter passes

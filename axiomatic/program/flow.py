@@ -10,6 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import TypeAlias
 
 from axiomatic.deadline import Deadline
@@ -27,10 +28,26 @@ _INITIAL = frozenset({"W", "M", "IW"})
 
 
 class Flow:
-    """`coherent` says that the model orders each location's accesses as SC does, which rules out many reads."""
+    """`coherent` says that the model orders each location's accesses as SC does, and `atomic` that nothing comes
+    inside a read-modify-write; both rule out many reads. `ranks` puts writes of one class in order.
+    """
 
-    def __init__(self, unrolled: Unrolled, coherent: bool, deadline: Deadline) -> None:
-        self.unrolled, self.coherent, self._deadline = unrolled, coherent, deadline
+    def __init__(
+        self,
+        unrolled: Unrolled,
+        coherent: bool,
+        atomic: bool,
+        ranks: Mapping[Event, tuple[int, int]],
+        deadline: Deadline,
+    ) -> None:
+        self.unrolled, self.coherent, self.atomic, self._deadline = unrolled, coherent, atomic, deadline
+        self._ranks = ranks
+        self._partners = {  # for a read that always belongs to one of those writes
+            unrolled.events[index]: write
+            for write in ranks
+            for (index, _), when in write.after.get("rmw", {}).items()
+            if atomic and when == write.guard == 1
+        } | {write: write for write in ranks if write.read and write.guard == 1}
         self.memory = unrolled.program.memory
         self.accesses = [event for event in unrolled.events if event.address is not None]
         self.threads: dict[int | None, list[Event]] = defaultdict(list)  # the accesses of each
@@ -70,6 +87,10 @@ class Flow:
         writes = [write for write in self.writes.get(cell, ()) if write.written is not None and write is not read]
         if not self.coherent:
             return True, writes
+        if own := self._partners.get(read):
+            group, place = self._ranks[own]
+            ruled_out = {write for write, rank in self._ranks.items() if rank[0] == group and rank[1] != place - 1}
+            return place == 0, [write for write in writes if write not in ruled_out]
         visible = [write for write in writes if write.thread != read.thread]
         for write in reversed(writes):
             if write.thread == read.thread and write.index < read.index:
@@ -77,6 +98,12 @@ class Flow:
                 if write.address == read.address and implies(read.guard, write.guard):
                     return False, visible
         return True, visible
+
+    def known_before(self, a: Event, b: Event) -> bool:
+        """Whether it is settled that write `a` comes before write `b`, which has a higher index."""
+        if a.thread == b.thread:
+            return self.coherent and a.written is not None and b.written is not None and a.address == b.address
+        return a in self._ranks and b in self._ranks and self._ranks[a][0] == self._ranks[b][0]
 
     def cell_domain(self, cell: int) -> Domain:
         """Every value that the cell ever holds."""

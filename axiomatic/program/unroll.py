@@ -12,7 +12,7 @@ from axiomatic.program.events import Dependencies, Event, Hazard, Stop, Unrolled
 from axiomatic.program.loops import Loop, find_loops
 from axiomatic.program.paths import NONE, ZERO, Path, Tracked
 from axiomatic.program.program import Program
-from axiomatic.program.terms import Value
+from axiomatic.program.terms import Term, Value
 from axiomatic.source import Span
 
 DEFAULT_BOUND = 2
@@ -59,6 +59,7 @@ def _observe(result: Unrolled, ends: list[Path]) -> None:
     final = Path(terms, registers={name: (value, NONE) for name, value in result.observed.items()})
     result.condition = terms.truth(final.evaluate(program.condition)[0])
     result.filter = terms.truth(final.evaluate(program.filter)[0])
+    result.counted = terms.both(terms.negate(terms.any(stop.guard for stop in result.stops)), result.filter)
 
 
 @cache
@@ -82,6 +83,7 @@ class _Thread:
         self.steps = 0
 
     def run(self) -> Path:
+        self.out.unknowns.append([])
         self.block(0, len(self.code))
         return self.path
 
@@ -140,7 +142,7 @@ class _Thread:
                 if instruction.register:
                     path.registers[instruction.register] = 0, {(event.index, False): 1}
             case code.Choose():
-                choice = terms.unknown("choice")
+                choice = self.unknown("choice")
                 self.out.choices[choice] = path.guard
                 path.registers[instruction.register] = terms.truth(choice), NONE
                 if instruction.spurious:
@@ -160,6 +162,10 @@ class _Thread:
             if (when := terms.both(when, same if here else terms.negate(same))) != 0:
                 found[key] = when
         return found
+
+    def unknown(self, kind: str) -> Term:
+        self.out.unknowns[-1].append(self.terms.unknown(kind))
+        return self.out.unknowns[-1][-1]
 
     def unless(self, condition: Value) -> Value:
         return self.terms.both(self.path.guard, self.terms.negate(condition))
@@ -186,7 +192,7 @@ class _Thread:
         return event
 
     def read(self, event: Event) -> Tracked:
-        event.read = self.terms.unknown("read")
+        event.read = self.unknown("read")
         value = event.read if event.guard == self.path.guard else self.terms.ite(event.guard, event.read, 0)
         return value, {(event.index, False): 1}
 

@@ -15,7 +15,7 @@ class Evaluation(dict[Node, int]):
     A node that is made of no input in `varying` is the same in every execution, and comes from `fixed`.
     """
 
-    __slots__ = ("fixed", "given", "opposite", "rounds", "space", "upper", "varying")
+    __slots__ = ("entails", "fixed", "given", "opposite", "rounds", "space", "upper", "varying")
 
     def __init__(
         self, space: Space, given: Callable[[Node], int], fixed: Evaluation | None = None, varying: int = -1
@@ -23,6 +23,8 @@ class Evaluation(dict[Node, int]):
         self.space, self.given, self.fixed, self.varying = space, given, fixed, varying
         self.opposite: Evaluation | None = None  # for a bound: the other one, which is what a difference takes away
         self.upper = False
+        # For a lower bound: a path only counts if its ends entail the events on the way. Forwards, and backwards.
+        self.entails: tuple[int, int] | None = None
         self.rounds: dict[Group, list[Round]] = {}
 
     def __missing__(self, node: Node) -> int:
@@ -44,7 +46,7 @@ class Round(Evaluation):
 
     def __init__(self, parent: Evaluation, group: Group, values: dict[Node, int]) -> None:
         super().__init__(parent.space, parent.given)
-        self.parent, self.group, self.opposite = parent, group, parent.opposite
+        self.parent, self.group, self.opposite, self.entails = parent, group, parent.opposite, parent.entails
         self.update(values)
 
     def __missing__(self, node: Node) -> int:
@@ -59,12 +61,17 @@ class Round(Evaluation):
 
 
 def bounds(
-    space: Space, must: Callable[[Node], int], may: Callable[[Node], int], varying: int
+    space: Space, must: Callable[[Node], int], may: Callable[[Node], int], varying: int, entails: int
 ) -> tuple[Evaluation, Evaluation]:
-    """The edges that are in every execution, and those that are in some."""
+    """The edges that are in every execution in which both their ends happen, and those that are in some execution.
+
+    `entails` relates each event to those that happen whenever it does.
+    """
     fixed = Evaluation(space, must)
     lower, upper = Evaluation(space, must, fixed, varying), Evaluation(space, may, fixed, varying)
     lower.opposite, upper.opposite, upper.upper = upper, lower, True
+    if entails != space.full:
+        lower.entails = entails, space.inverse(entails)
     return lower, upper
 
 
@@ -91,7 +98,25 @@ def _difference(values: Evaluation, node: Node) -> int:
 def _sequence(values: Evaluation, node: Node) -> int:
     first = values[node.args[0]]
     second = first and values[node.args[1]]
-    return second and values.space.compose(first, second)
+    if not second or not values.entails:
+        return second and values.space.compose(first, second)
+    (forwards, backwards), compose = values.entails, values.space.compose
+    return compose(first & forwards, second) | compose(first & ~forwards, second & backwards)
+
+
+def _closure(values: Evaluation, node: Node) -> int:
+    relation = values[node.args[0]]
+    if not values.entails:
+        return values.space.closure(relation)
+    return relation | values.space.closure(relation & values.entails[0])
+
+
+def _domain(values: Evaluation, node: Node) -> int:
+    return values.space.domain(values[node.args[0]] & (values.entails[0] if values.entails else -1))
+
+
+def _range(values: Evaluation, node: Node) -> int:
+    return values.space.range(values[node.args[0]] & (values.entails[1] if values.entails else -1))
 
 
 def _free(values: Evaluation, node: Node) -> int:
@@ -143,9 +168,9 @@ _OPERATORS: dict[str, Callable[[Evaluation, Node], int]] = {
     "difference": _difference,
     "sequence": _sequence,
     "inverse": lambda values, node: values.space.inverse(values[node.args[0]]),
-    "closure": lambda values, node: values.space.closure(values[node.args[0]]),
+    "closure": _closure,
     "product": lambda values, node: values.space.product(values[node.args[0]], values[node.args[1]]),
     "identity": lambda values, node: values.space.identity(values[node.args[0]]),
-    "domain": lambda values, node: values.space.domain(values[node.args[0]]),
-    "range": lambda values, node: values.space.range(values[node.args[0]]),
+    "domain": _domain,
+    "range": _range,
 }

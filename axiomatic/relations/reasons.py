@@ -15,7 +15,7 @@ Fact: TypeAlias = tuple[Evaluation, Node, int]
 
 
 class Reasons:
-    """Where there is a choice it takes edges in `must`, which hold in every execution."""
+    """Where there is a choice it takes edges in `must`, which need no further reason."""
 
     def __init__(self, must: Evaluation) -> None:
         self._must, self._space = must, must.space

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
+from axiomatic.program.terms import Value, implies
 from axiomatic.relations.axioms import Theory
 from axiomatic.relations.evaluate import bounds
 from axiomatic.relations.graph import ANY, Kind, Node
@@ -26,24 +29,38 @@ class Bases:
         space, runs = layout.space, candidates.runs
         sure = sum([1 << index for index, literal in enumerate(runs) if literal == TRUE])
         possible = sum([1 << index for index, literal in enumerate(runs) if literal != FALSE])
-        masks = {
-            Kind.SET: (sure, possible),
-            Kind.RELATION: (space.product(sure, sure), space.product(possible, possible)),
-        }
+        masks = {Kind.SET: (sure, possible), Kind.RELATION: (space.full, space.full)}
+        if sure != space.everything:
+            masks[Kind.RELATION] = space.product(sure, sure), space.product(possible, possible)
         must, may = {ANY: space.everything}, {ANY: space.everything}
         self.varying = 0
         for node in theory.bases:
             if node is not ANY:
-                (low, high), (lower, upper) = self._bounds(node.label), masks[node.kind]
-                must[node], may[node] = low & lower, high & upper
-                self.varying |= node.inputs if must[node] != may[node] else 0
+                (low, high), (always, ever) = self._bounds(node.label), masks[node.kind]
+                must[node], may[node] = low & ever, high & ever
+                self.varying |= node.inputs if low & always != may[node] else 0
         for node in theory.frees:
             self.varying |= node.inputs & ~node.args[0].inputs
-        self.must, self.may = bounds(space, must.__getitem__, may.__getitem__, self.varying)
+        self.must, self.may = bounds(space, must.__getitem__, may.__getitem__, self.varying, self._entails(sure))
         self.free = {
             node.label: {bit: self._circuit.watch(self._circuit.variable()) for bit in members(self.may[node])}
             for node in theory.frees
         }
+
+    def _entails(self, sure: int) -> int:
+        space, events = self._layout.space, self._layout.events
+        if sure == space.everything:
+            return space.full
+        guarded: dict[Value, int] = defaultdict(int)
+        for event in events:
+            guarded[event.guard] |= 1 << event.index
+        rows = {guard: sum([them for other, them in guarded.items() if implies(guard, other)]) for guard in guarded}
+        return space.pack([sure | rows[event.guard] for event in events])
+
+    def happen(self, node: Node, bit: int) -> tuple[Literal, ...]:
+        """That the bit's event, or both ends of its edge, happen: all that a bit in the lower bound needs."""
+        runs, stride = self._candidates.runs, self._layout.space.stride
+        return (runs[bit],) if node.kind is Kind.SET else (runs[bit // stride], runs[bit % stride])
 
     def _bounds(self, label: str) -> tuple[int, int]:
         layout, candidates = self._layout, self._candidates
@@ -76,7 +93,7 @@ class Bases:
         return shape & ~sum(1 << bit for bit, when in conditions if candidates.values.truth(when) != TRUE), shape
 
     def literal(self, node: Node, bit: int) -> Literal:
-        """For a bit that is in the node's upper bound and not in its lower."""
+        """For a bit that is in the node's upper bound."""
         candidates, circuit, layout = self._candidates, self._circuit, self._layout
         if node.op == "free":
             return self.free[node.label][bit]

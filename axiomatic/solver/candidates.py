@@ -15,7 +15,7 @@ from axiomatic.solver.values import Sources, Values
 class Candidates:
     """Nearly every candidate breaks coherence or atomicity, so a model that plainly has them gets them up front."""
 
-    def __init__(self, flow: Flow, circuit: Circuit, atomic: bool) -> None:
+    def __init__(self, flow: Flow, circuit: Circuit) -> None:
         self.flow, self.circuit = flow, circuit
         self.values = Values(flow, circuit, self._origin)
         self._happens: dict[Value, Literal] = {1: TRUE, 0: FALSE}
@@ -34,7 +34,7 @@ class Candidates:
                 circuit.clause(literal, -self.values.truth(guard))
         for assumption in flow.unrolled.assumptions:
             circuit.clause(self.values.truth(assumption))
-        self._constrain_reads(atomic)
+        self._constrain_reads()
 
     def _order_writes(self) -> None:
         circuit, order = self.circuit, self.order
@@ -44,9 +44,7 @@ class Candidates:
                 order[initial, write], order[write, initial] = TRUE, FALSE
             for a, b in combinations(writes, 2):
                 if (a, b) not in order:
-                    plain = self.flow.coherent and a.written is not None and b.written is not None
-                    settled = plain and a.thread == b.thread and a.address == b.address
-                    order[a, b] = TRUE if settled else -circuit.watch(circuit.variable())
+                    order[a, b] = TRUE if self.flow.known_before(a, b) else -circuit.watch(circuit.variable())
                     order[b, a] = -order[a, b]
         for group in dict.fromkeys(tuple(writes) for writes in self.flow.writes.values() if len(writes) > 2):
             for a, b, c in combinations(group, 3):
@@ -100,7 +98,7 @@ class Candidates:
             self._last[write, cell] = both([runs[write.index], self.at(write, cell), *later])
         return self._last[write, cell]
 
-    def _constrain_reads(self, atomic: bool) -> None:
+    def _constrain_reads(self) -> None:
         clause, runs, flow = self.circuit.clause, self.runs, self.flow
         for read, sources in self.reads_from.items():
             for write, when in sources.items():
@@ -110,7 +108,7 @@ class Candidates:
                 self._cohere(read)
                 if read.written is not None:
                     self._exclude(read, read, TRUE)
-        for write in flow.accesses if atomic else ():
+        for write in flow.accesses if flow.atomic else ():
             for (index, _), reserved in write.after.get("rmw", {}).items():
                 read = flow.events[index]
                 paired = self.circuit.all((runs[write.index], self.values.truth(reserved), self.meet(read, write)))

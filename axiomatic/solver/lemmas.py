@@ -6,6 +6,8 @@ then put paths together that it was never shown, and the number of lemmas stays 
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 from axiomatic.relations.evaluate import Evaluation
 from axiomatic.relations.graph import Node
 from axiomatic.relations.matrix import members
@@ -26,6 +28,10 @@ class Lemmas:
         self._formulas: dict[tuple[Node, int], Literal] = {}
         self._depths: dict[Node, int] = {}
         self._stated: set[frozenset[Literal]] = set()
+        # For each closure: where its paths have started, and the steps that they have taken.
+        self._paths: dict[Node, tuple[dict[int, None], dict[tuple[int, Literal], None]]] = defaultdict(lambda: ({}, {}))
+        self.long_paths: list[tuple[Node, int]] = []  # the closures that needed three steps or more, and to which event
+        self.generalise = False
         self.forget_execution()
 
     def forget_execution(self) -> None:
@@ -34,7 +40,7 @@ class Lemmas:
 
     def state(self, premises: set[Literal], conclusion: Literal = FALSE) -> None:
         clause = frozenset([conclusion, *(-each for each in premises)]) - {FALSE}
-        if clause not in self._stated:
+        if clause not in self._stated and conclusion not in premises:
             self._stated.add(clause)
             self._circuit.clause(*clause)
 
@@ -53,16 +59,60 @@ class Lemmas:
         while named:
             values, node, bit = named.pop()
             premises: set[Literal] = set()
-            self._gather(self._reasons.premises(values, node, bit), premises, named)
-            self.state(premises, self._names[node, bit])
+            facts = self._reasons.premises(values, node, bit)
+            if self.generalise and node.op == "closure":
+                self._extend_paths(node, bit, facts, named)
+            else:
+                self._gather(facts, premises, named)
+                self.state(premises, self.name(node, bit))
         return found
 
-    def _gather(self, facts: list[Fact], found: set[Literal], named: list[Fact]) -> None:
+    def name(self, node: Node, bit: int) -> Literal:
+        """A literal that every reason for the bit implies."""
+        if (node, bit) not in self._names:
+            plain = self._must[node] >> bit & 1
+            self._names[node, bit] = self.formula(node, bit) if plain else self._circuit.variable()
+        return self._names[node, bit]
+
+    def edge(self, source: int, target: int) -> int:
+        return source * self._space.stride + target
+
+    def _extend_paths(self, closure: Node, bit: int, facts: list[Fact], named: list[Fact]) -> None:
+        """Says that the path's last step extends a path from any start seen so far, not only from this one."""
+        *rest, (values, step, edge) = facts
+        premises: set[Literal] = set()
+        self._gather([(values, step, edge)], premises, named)
+        self._gather(rest, set(), named, prefix=True)
+        self.state(premises, self.name(step, edge))
+        self.add_step(closure, edge, self.name(step, edge))
+        start, (starts, steps) = bit // self._space.stride, self._paths[closure]
+        if start not in starts:
+            starts[start] = None
+            for each in steps:
+                self._extend(closure, start, *each)
+
+    def add_step(self, closure: Node, edge: int, when: Literal) -> None:
+        starts, steps = self._paths[closure]
+        if (edge, when) not in steps:
+            steps[edge, when] = None
+            self.state({when}, self.name(closure, edge))
+            for start in starts:
+                self._extend(closure, start, edge, when)
+
+    def _extend(self, closure: Node, start: int, edge: int, when: Literal) -> None:
+        middle, end = divmod(edge, self._space.stride)
+        if middle != start and self._may[closure] >> self.edge(start, middle) & 1:
+            self.state({self.name(closure, self.edge(start, middle)), when}, self.name(closure, self.edge(start, end)))
+
+    def _gather(self, facts: list[Fact], found: set[Literal], named: list[Fact], prefix: bool = False) -> None:
         must, varying, premises = self._must, self._bases.varying, self._reasons.premises
         seen: set[tuple[int, Node, int]] = set()
         while facts:
             values, node, bit = facts.pop()
-            if not node.inputs & varying or must[node] >> bit & 1:
+            if not node.inputs & varying:
+                continue
+            if must[node] >> bit & 1:
+                found.update(self._bases.happen(node, bit))
                 continue
             values = values.home(node)
             key = id(values), node, bit
@@ -74,11 +124,11 @@ class Lemmas:
                 found.add(self._bases.literal(node, bit))
             elif node.group and not node.group.monotone:
                 facts += self._pin(values, node, found)
-            elif op == "recursive" or (op == "closure" and not values[node.args[0]] >> bit & 1):
-                if (node, bit) not in self._names:
-                    self._names[node, bit] = self._circuit.variable()
-                found.add(self._names[node, bit])
+            elif op == "recursive" or (op == "closure" and (self.generalise or not values[node.args[0]] >> bit & 1)):
+                found.add(self.name(node, bit))
                 if key not in self._defined:
+                    if op == "closure" and self.generalise and not prefix and self._is_long(values, node, bit):
+                        self.long_paths.append((node, bit % self._space.stride))
                     self._defined.add(key)
                     named.append((values, node, bit))
             else:
@@ -88,6 +138,11 @@ class Lemmas:
                         found.add(-self.formula(taken, bit))
                     else:
                         facts += self._obstruct(values.home(taken), taken, 1 << bit, found)
+
+    def _is_long(self, values: Evaluation, closure: Node, bit: int) -> bool:
+        start, end = divmod(bit, self._space.stride)
+        before = self._reasons.tree(values, closure.args[0], start)
+        return start not in (before[end], before.get(before[end]))
 
     def _obstruct(self, values: Evaluation, node: Node, bits: int, found: set[Literal]) -> list[Fact]:
         """Adds the literals that must stay false to `found`, and returns the facts that must stay true."""
@@ -105,7 +160,7 @@ class Lemmas:
         """A group that subtracts itself has no simple reasons, but stays as it is while all its inputs do."""
         facts: list[Fact] = []
         for each in node.group.outside if node.group else ():
-            facts += [(values, each, bit) for bit in members(values[each] & ~self._must[each])]
+            facts += [(values, each, bit) for bit in members(values[each] if each.inputs & self._bases.varying else 0)]
             facts += self._obstruct(values, each, self._may[each], found)
         return facts
 
@@ -128,7 +183,7 @@ class Lemmas:
         if not self._may[node] >> bit & 1:
             return FALSE
         if self._must[node] >> bit & 1:
-            return TRUE
+            return self._circuit.all(self._bases.happen(node, bit)) if node.inputs & self._bases.varying else TRUE
         if (node, bit) not in self._formulas:
             self._formulas[node, bit] = self._expand(node, bit)
         return self._formulas[node, bit]

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import islice, pairwise
 from types import TracebackType
 
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
+from axiomatic.program import symmetry
 from axiomatic.program.events import Unrolled
 from axiomatic.program.flow import Flow
 from axiomatic.program.terms import Value
@@ -19,10 +21,12 @@ from axiomatic.solver.bases import Bases, absent
 from axiomatic.solver.candidates import Candidates
 from axiomatic.solver.circuit import Assignment, Circuit, Literal
 from axiomatic.solver.execution import Execution
+from axiomatic.solver.induction import Induction
 from axiomatic.solver.layout import Layout
 from axiomatic.solver.lemmas import Lemmas
 from axiomatic.solver.session import Session
 
+_PATIENCE = 6  # refuted candidates, after which lemmas are worth generalising
 _MOST_LESSONS = 16  # from one axiom on one candidate
 
 
@@ -32,12 +36,22 @@ class Search:
     `on_refuted`, if set, is called with each candidate that is turned down and the axiom that it breaks.
     """
 
-    def __init__(self, unrolled: Unrolled, theory: Theory, deadline: Deadline | None = None, up_front: bool = True):
-        """Without `up_front`, candidates that break coherence or atomicity are proposed and refuted like others."""
+    def __init__(
+        self,
+        unrolled: Unrolled,
+        theory: Theory,
+        deadline: Deadline | None = None,
+        up_front: bool = True,
+        only: Sequence[Value] | None = None,
+    ) -> None:
+        """Without `up_front`, candidates that break coherence or atomicity are proposed and refuted like others.
+
+        `only` promises that no question tells threads apart except by those values, which saves trying mirror images.
+        """
         self.unrolled, self._deadline = unrolled, deadline or Deadline()
-        self.flow = Flow(unrolled, up_front and theory.coherent, self._deadline)
+        ranks = {} if only is None else symmetry.ranks(unrolled, only)
+        self.flow = Flow(unrolled, up_front and theory.coherent, up_front and theory.atomic, ranks, self._deadline)
         self.layout = Layout(self.flow)
-        self._atomic = up_front and theory.atomic
         if "LKR" in self.layout.shapes and not any(node.label in ("LKR", "LKW") for node in theory.bases):
             lock = next(event for event in unrolled.events if "LKR" in event.tags)
             raise Unsupported("the model gives spinlocks no meaning", lock.span, 'it needs: include "lock.cat"')
@@ -50,7 +64,7 @@ class Search:
         self._session = Session.open()
         try:
             self._circuit = Circuit(self._session, self._deadline)
-            self._candidates = Candidates(self.flow, self._circuit, self._atomic)
+            self._candidates = Candidates(self.flow, self._circuit)
             self._values = self._candidates.values
             self._bases = Bases(self.theory, self.layout, self._candidates)
             self._lemmas = Lemmas(self._bases, self._circuit)
@@ -68,7 +82,7 @@ class Search:
 
     def may_raise(self, flag: Axiom) -> bool:
         """False where the bounds alone rule the flag out."""
-        return bool(self._bases.may[flag.offenders]) if flag.negated else not self._bases.must[flag.offenders]
+        return not flag.negated or bool(self._bases.may[flag.offenders])
 
     def find_raising(self, flag: Axiom, *conditions: Value) -> Execution | None:
         """The same as `find`, for an execution that raises one of `theory.flags`."""
@@ -145,13 +159,24 @@ class Search:
             assignment = self._circuit.solve(assumptions)
             if assignment is None:
                 return None
-            candidate = self._replay(assignment)
-            candidate.verify(conditions)
-            values = self.evaluate(candidate)
-            self._lemmas.forget_execution()
+            candidate, values = self._examine(assignment, conditions)
             if self._consistent(candidate, values) and (accept is None or accept(values, assignment)):
                 self._latest = candidate, values
                 return candidate
+            if self._lemmas.generalise:
+                self._induction.follow_up()
+
+    @cached_property
+    def _induction(self) -> Induction:
+        self._values.encode([self.unrolled.counted])
+        self._values.link()
+        return Induction(self._candidates, self._lemmas, self._values.truth(self.unrolled.counted), self._examine)
+
+    def _examine(self, assignment: Assignment, conditions: Sequence[Value] = ()) -> tuple[Execution, Evaluation]:
+        candidate = self._replay(assignment)
+        candidate.verify(conditions)
+        self._lemmas.forget_execution()
+        return candidate, self.evaluate(candidate)
 
     def _replay(self, assignment: Assignment) -> Execution:
         candidates, order = self._candidates, self._candidates.order
@@ -193,5 +218,6 @@ class Search:
             lemmas.state(lemmas.absent(values, node, self._bases.may[node]))
         # One lesson settles most tests. A test that keeps coming back is worth more from each candidate.
         self._refutations += 1
+        lemmas.generalise = self._refutations > _PATIENCE
         for bit in islice(members(values[node]), min(1 + self._refutations // 4, _MOST_LESSONS)):
             lemmas.state(lemmas.present(values, node, bit))
