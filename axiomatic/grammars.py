@@ -16,6 +16,13 @@ from axiomatic.errors import InputError
 from axiomatic.source import Source, Span
 
 
+class _Unhashed(str):
+    """Lark only takes tables that were saved under equal `str(options)`, and the file's own name is among those."""
+
+    def __str__(self) -> str:
+        return ""
+
+
 def load_parser(grammar: Path, **options: Any) -> lark.Lark:
     """An LALR parser for the grammar file. Keep it: even from the cache this takes milliseconds."""
     text = grammar.read_text(encoding="utf-8")
@@ -31,13 +38,13 @@ def _through_cache(name: str, text: str, options: dict[str, Any]) -> lark.Lark:
     # A file is named after its own checksum, so damaged tables are never loaded.
     for file in folder.glob(f"{stem}-*.tables"):
         if file.stem == f"{stem}-{zlib.crc32(file.read_bytes()):08x}":
-            return lark.Lark(text, parser="lalr", cache=str(file), **options)
+            return lark.Lark(text, parser="lalr", cache=_Unhashed(file), **options)
         file.unlink()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     draft = folder / f"{stem}.{os.urandom(8).hex()}"
     draft.touch()
     draft.unlink()
-    parser = lark.Lark(text, parser="lalr", cache=str(draft), **options)
+    parser = lark.Lark(text, parser="lalr", cache=_Unhashed(draft), **options)
     with contextlib.suppress(OSError):
         draft.replace(folder / f"{stem}-{zlib.crc32(draft.read_bytes()):08x}.tables")
     return parser

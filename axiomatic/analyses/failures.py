@@ -66,7 +66,7 @@ def _describe(search: Search, hazard: Hazard, witness: Execution) -> Failure:
     message = hazard.message
     if hazard.kind == "fault":
         address, memory = witness.value(hazard.address), search.flow.memory
-        if any(start < address < start + cell.size for start, cell in memory.cells.items()):
+        if any(start <= address < start + cell.size for start, cell in memory.cells.items()):
             raise Unsupported(f"mixed-size access to '{memory.describe(address)}': {MIXED_SIZES}", hazard.span)
         nearest = memory.objects.get((address + OBJECT_SPACE // 4) // OBJECT_SPACE * OBJECT_SPACE)
         if nearest:

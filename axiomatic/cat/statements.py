@@ -12,7 +12,7 @@ from axiomatic.cat.expressions import Run, Scope, bind, evaluate, holds, select,
 from axiomatic.cat.syntax import Syntax
 from axiomatic.cat.values import Function, Listed, Misuse, Tag, Unrunnable, Value, as_node, as_relation, call
 from axiomatic.errors import InputError
-from axiomatic.files import MODELS, read_source
+from axiomatic.files import MODELS, is_file, read_source
 from axiomatic.relations import graph
 from axiomatic.relations.axioms import Axiom
 from axiomatic.relations.graph import Kind
@@ -102,7 +102,7 @@ class Interpreter:
         if name == "cross.cat":
             return  # built in: herd7's file lists every order, which is just what we must not do
         folders = [Path(scope.source.name).parent, *self._folders]
-        path = next((folder / name for folder in folders if _is_file(folder / name)), None)
+        path = next((folder / name for folder in folders if is_file(folder / name)), None)
         if path is None:
             raise Misuse(f"cannot find '{name}'")
         if len(self._read) > _MOST_FILES:
@@ -131,10 +131,3 @@ class Interpreter:
             self.run.names.setdefault(chosen, name)
         span = statement.span(scope.source)
         self.axioms += [Axiom(f"choice of {name}", test, node, span=span) for test, node in constraints if node]
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except (OSError, ValueError):
-        return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -58,6 +59,7 @@ class Unrolled:
     """Each thread's events are consecutive, in program order."""
 
     program: Program
+    extra: Mapping[Span, int] = field(default_factory=dict)  # the rounds that loops were given beyond the bound
     terms: Terms = field(default_factory=Terms)
     events: list[Event] = field(default_factory=list)
     unknowns: list[list[Term]] = field(default_factory=list)  # each thread's reads and choices

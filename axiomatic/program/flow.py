@@ -57,13 +57,19 @@ class Flow:
             address: unrolled.terms.unknown("any") if cell.initial is None else cell.initial
             for address, cell in self.memory.cells.items()
         }
-        self.domains: dict[Term, Domain] = dict.fromkeys(unrolled.choices, _BITS)
+        self.domains: dict[Term, Domain] = {}
         self.cells: dict[Event, list[int]] = {}
         self.writes: dict[int, list[Event]] = {}  # by cell; a lock's acquisitions too, as they are ordered with them
         roots = [value for event in self.accesses for value in (event.address, event.written)]
         self._terms = unrolled.terms.below(roots) if any(isinstance(root, Term) for root in roots) else []
+        self._by_size = False
         self._narrow()
-        self._refuse_mixed_sizes()
+        if self._mixed_sizes() and self._terms:
+            # A pointer that may be anything seems to reach cells of every size. If it really does, that is a fault.
+            self._by_size = True
+            self._narrow()
+        if refusal := self._mixed_sizes():
+            raise refusal
         self.events = unrolled.events.copy()
         self.initial_writes = {cell: self._initial_write(cell) for cell in sorted(self._touched())}
 
@@ -78,6 +84,11 @@ class Flow:
         self.events.append(event)
         self.cells[event] = [cell]
         return event
+
+    def admits(self, address: int, size: int | None) -> bool:
+        """Whether an access of this size, to an address that it has computed, finds a cell there."""
+        cell = self.memory.cells.get(address)
+        return cell is not None and not (self._by_size and size and size != cell.size)
 
     def domain(self, value: Value | None) -> Domain:
         return frozenset((value,)) if isinstance(value, int) else None if value is None else self.domains.get(value)
@@ -122,6 +133,7 @@ class Flow:
         return frozenset(found) if len(found) <= MOST_CASES else None
 
     def _narrow(self) -> None:
+        self.domains = dict.fromkeys(self.unrolled.choices, _BITS)
         used = set(self._terms)
         reads = [event for event in self.accesses if event.read in used]
         self._update(self._terms)
@@ -189,9 +201,8 @@ class Flow:
         finite = [domain for domain in operands if domain is not None]
         if len(finite) < len(operands) or math.prod(map(len, finite)) > MOST_CASES:
             return _BITS if term.op in TRUTHS else None
-        if term.op == "valid":
-            return frozenset(int(address in self.memory.cells) for address in finite[0])
-        return frozenset(itertools.starmap(OPERATORS[term.op], itertools.product(*finite)))
+        compute = self.admits if term.op == "valid" else OPERATORS[term.op]
+        return frozenset(map(int, itertools.starmap(compute, itertools.product(*finite))))
 
     def _place(self) -> None:
         known = self.memory.cells
@@ -201,13 +212,15 @@ class Flow:
                 cells = [event.address] if event.address in known else []
             else:
                 domain = self.domain(event.address)
-                cells = list(known) if domain is None else sorted(known.keys() & domain)
+                cells = [
+                    each for each in (known if domain is None else sorted(domain)) if self.admits(each, event.size)
+                ]
             self.cells[event] = cells
             if event.written is not None or "LKW" in event.tags:
                 for cell in cells:
                     self.writes.setdefault(cell, []).append(event)
 
-    def _refuse_mixed_sizes(self) -> None:
+    def _mixed_sizes(self) -> Unsupported | None:
         sizes: dict[int, int] = {}
         for event in self.accesses:
             for address in self.cells[event] if event.size else ():
@@ -215,7 +228,8 @@ class Flow:
                 spills = any(other in self.memory.cells for other in range(address + cell.size, address + size))
                 partial = event.written is not None and size < cell.size and (cell.initial or 0) >> 8 * size != 0
                 if sizes.setdefault(address, size) != size or spills or partial:
-                    raise Unsupported(f"mixed-size access to '{cell.name}': {MIXED_SIZES}", event.span)
+                    return Unsupported(f"mixed-size access to '{cell.name}': {MIXED_SIZES}", event.span)
+        return None
 
 
 def _meet(a: Domain, b: Domain) -> Domain:

@@ -12,7 +12,7 @@ class Term:
     """An operator on its arguments, or an unknown, which has none.
 
     The unknowns are `read` (what an event reads), `final` (what a cell holds in the end), `choice` (0 or 1) and
-    `any`. Besides the arithmetic operators there is `valid(address)`: 1 where a cell has that address.
+    `any`. Besides the arithmetic operators there is `valid(address, size)`: see `Flow.admits`.
     """
 
     __slots__ = ("args", "op")

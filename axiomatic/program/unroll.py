@@ -35,10 +35,10 @@ def unroll(
     """A loop with no constant trip count may jump back `bound` times, plus its `extra`."""
     endless: set[Span] = set()
     while True:
-        result = Unrolled(program)
+        result = Unrolled(program, dict(extra or {}))
         try:
             ends = [
-                _Thread(result, number, bound, extra or {}, endless, deadline or Deadline()).run()
+                _Thread(result, number, bound, endless, deadline or Deadline()).run()
                 for number in range(len(program.threads))
             ]
         except _Runaway as loop:
@@ -68,11 +68,9 @@ def _with_kinds(tags: code.Tags, kinds: str) -> code.Tags:
 
 
 class _Thread:
-    def __init__(
-        self, out: Unrolled, number: int, bound: int, extra: Mapping[Span, int], endless: set[Span], deadline: Deadline
-    ) -> None:
+    def __init__(self, out: Unrolled, number: int, bound: int, endless: set[Span], deadline: Deadline) -> None:
         self.out, self.terms, self.number = out, out.terms, number
-        self.bound, self.extra, self.endless, self.deadline = bound, extra, endless, deadline
+        self.bound, self.endless, self.deadline = bound, endless, deadline
         self.code = out.program.threads[number]
         observed = (str(each.place) for each in out.program.observables if each.thread == number)
         self.loops = find_loops(self.code, observed)
@@ -186,7 +184,7 @@ class _Thread:
         address, event.after["addr"] = self.path.evaluate(access.address)
         event.address, event.size = address, size
         if address not in self.out.program.memory.cells:
-            valid = 0 if isinstance(address, int) else self.terms.make("valid", address)
+            valid = 0 if isinstance(address, int) else self.terms.make("valid", address, size or 0)
             self.out.hazards.append(Hazard("fault", self.unless(valid), self.number, access.span, "", address))
             event.guard = self.terms.both(event.guard, valid)
         return event
@@ -232,7 +230,7 @@ class _Thread:
             rounds, open_rounds = rounds + 1, open_rounds + (self.path.guard != guard)
             if counted and open_rounds > _MOST_OPEN_ROUNDS:
                 raise _Runaway(loop.span)
-            if not counted and rounds > self.bound + self.extra.get(loop.span, 0):
+            if not counted and rounds > self.bound + out.extra.get(loop.span, 0):
                 waiting = 0 if loop.counts else terms.negate(wrote)
                 self.stop(self.path, Stop("bound", self.path.guard, self.number, loop.span, waiting=waiting))
                 self.path.guard = 0

@@ -55,7 +55,7 @@ class Execution:
                 continue
             operands = [arg if isinstance(arg, int) else known[arg] for arg in args]
             if term.op == "valid":
-                known[term] = int(operands[0] in self.unrolled.program.memory.cells)
+                known[term] = int(self.layout.admits(*operands))
             else:
                 known[term] = OPERATORS[term.op](*operands) if term.args else operands[0]
             pending.pop()

@@ -1,6 +1,6 @@
 """Proves by induction over a lock's order of writes what Z3 would otherwise argue afresh for each such order.
 
-A proof that does not go through leaves nothing behind but true lemmas, so which ones are tried is only a matter of speed.
+A proof that fails leaves nothing behind but true lemmas, so which ones are tried is only a matter of speed.
 """
 
 from __future__ import annotations

@@ -15,6 +15,7 @@ from axiomatic.relations.graph import ANY, EXECUTED
 class Layout:
     def __init__(self, flow: Flow) -> None:
         self.events = events = flow.events
+        self.admits = flow.admits
         self.space = space = matrix.space(len(events))
         self.observed_cells = [int(each.place) for each in flow.unrolled.program.observables if each.thread is None]
         self.conditions: dict[str, dict[int, Value]] = {}  # for each dependency that is not always there, by bit

@@ -141,11 +141,14 @@ class Values:
             case "either":
                 return circuit.any(map(self.truth, args))
             case "valid":
-                cases, cells = self.cases(args[0]), self._flow.memory.cells
-                if cases is not None:
-                    return -circuit.any([literal for address, literal in cases.items() if address not in cells])
-                return circuit.any([self.equal(args[0], address) for address in cells])
+                return self._valid(args[0], args[1] if isinstance(args[1], int) else None)
         return None
+
+    def _valid(self, address: Value, size: int | None) -> Literal:
+        cases, flow = self.cases(address), self._flow
+        if cases is not None:
+            return -self._circuit.any([literal for each, literal in cases.items() if not flow.admits(each, size)])
+        return self._circuit.any([self.equal(address, each) for each in flow.memory.cells if flow.admits(each, size)])
 
     def _select(self, term: Term) -> Cases | None:
         condition, a, b = term.args
