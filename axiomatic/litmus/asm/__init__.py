@@ -20,8 +20,8 @@ from axiomatic.source import Span
 # A header's first word, which is also the name of a `Dialect`, and the module that has it.
 _MODULES = {"X86": "x86", "X86_64": "x86", "AArch64": "aarch64", "ARM": "arm", "PPC": "ppc", "RISCV": "riscv"}
 _OTHER_LANGUAGES = {"MIPS", "BPF", "LISA", "Bell", "Java", "JAVA", "ASL", "CPP", "OpenCL", "GPU_PTX", "PTX", "VULKAN"}
-# These tune herd7's search, or concern only C.
-_HARMLESS_VARIANTS = {"cos-opt", "optrfrmw", "oldsolver", "lkmmv1", "lkmmv2"}
+# These tune herd7's search, concern only C, or (telechat) let a thread end with a return, as ours always may.
+_HARMLESS_VARIANTS = {"cos-opt", "optrfrmw", "oldsolver", "lkmmv1", "lkmmv2", "telechat"}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
 from axiomatic.litmus.asm.aarch64_operands import address, base_address
@@ -61,46 +60,45 @@ def _store_pair(marks: Tags, line: Line) -> None:
     write_back()
 
 
-def _each_half(line: Line, count: int, marks: Tags, access: Callable[[int], None]) -> None:
-    """The halves of a pair have no order. Where acquire or release would give them one, it may be either."""
-    if count == 1 or not marks & {"A", "L"}:
-        for i in range(count):
-            access(i)
-        return
-    backwards = line.choose()
+def _parts(where: Expr, count: int, bits: int, marks: Tags) -> list[tuple[Expr, Tags]]:
+    """The address and tags of each word of a single-copy atomic access."""
+    if count == 1:
+        return [(where, marks)]
+    return [(where, marks | {"First-half"}), (calc("add", where, bits // 8), marks | {"Second-half"})]
+
+
+def _load_torn_pair(line: Line, where: Expr, marks: Tags) -> list[Expr]:
+    """Two 64-bit reads with no order. An acquire would give them one, so either may come first."""
+
+    def second() -> None:
+        line.assign("second half", line.load(calc("add", where, 8), 64, marks, reserve=True))
+
+    backwards = line.choose() if "A" in marks else 0
     with line.only_if(backwards):
-        access(1)
-    access(0)
+        second()
+    first = line.load(where, 64, marks, reserve=True)
     with line.only_if(calc("not", backwards)):
-        access(1)
-
-
-def _load_halves(line: Line, where: Expr, count: int, bits: int, marks: Tags) -> list[Expr]:
-    names = [f"half {i}" for i in range(count)]
-
-    def load(i: int) -> None:
-        line.assign(names[i], line.load(calc("add", where, i * bits // 8), bits, marks, reserve=True))
-
-    _each_half(line, count, marks, load)
-    return list(names)
+        second()
+    return [first, "second half"]
 
 
 def _load_exclusive(bits: int | None, count: int, marks: Tags, line: Line) -> None:
     results = [line.register() for _ in range(count)]
-    values = _load_halves(line, line.assign(RESERVED, base_address(line)), count, bits or results[0].bits, marks)
+    where, bits = line.assign(RESERVED, base_address(line)), bits or results[0].bits
+    if count * bits == 128:  # only a successful STXP shows that these were read together
+        values = _load_torn_pair(line, where, marks)
+    else:
+        values = [line.load(part, bits, own, reserve=True) for part, own in _parts(where, count, bits, marks)]
     for result, value in zip(results, values, strict=True):
         line.write(result, value)
 
 
 def _store_exclusive(bits: int | None, count: int, marks: Tags, line: Line) -> None:
     status, sources, where = line.register(), [line.register() for _ in range(count)], base_address(line)
-    width = bits or sources[0].bits
-
-    def store(i: int) -> None:
-        line.store(calc("add", where, i * width // 8), line.read(sources[i]), width, marks, "exclusive")
-
+    bits = bits or sources[0].bits
     with line.if_still_reserved(where) as failed:
-        _each_half(line, count, marks, store)
+        for source, (part, own) in zip(sources, _parts(where, count, bits, marks), strict=True):
+            line.store(part, line.read(source), bits, own, "exclusive")
     line.write(status, failed)
 
 
@@ -124,17 +122,12 @@ def _compare_and_swap(bits: int | None, count: int, order: str, line: Line) -> N
     where, width = base_address(line), bits or results[0].bits
     reading, writing = _atomic_tags(line, order, results[0])
     expected = [zext(line.read(result), width) for result in results]
-    old = _load_halves(line, where, count, width, reading)
+    old = [line.load(part, width, own, reserve=True) for part, own in _parts(where, count, width, reading)]
     same = [calc("eq", a, b) for a, b in zip(old, expected, strict=True)]
     equal = line.keep(same[0] if count == 1 else calc("both", *same))
-
-    def store(i: int) -> None:
-        value = calc("select", calc("pick", equal), new[i], calc("nodep", old[i]))
-        line.store(calc("add", where, i * width // 8), value, width, writing, "amo")
-
-    # A failure may write back what it read.
-    with line.only_if(calc("either", equal, line.choose())):
-        _each_half(line, count, writing, store)
+    with line.only_if(calc("either", equal, line.choose())):  # a failure may write back what it read
+        for found, value, (part, own) in zip(old, new, _parts(where, count, width, writing), strict=True):
+            line.store(part, calc("select", calc("pick", equal), value, calc("nodep", found)), width, own, "amo")
     # On success the register already holds the result, so a processor may keep it and guess at the comparison.
     kept = line.keep(calc("nodep", calc("both", equal, line.choose())))
     for result, found, before in zip(results, old, expected, strict=True):

@@ -46,7 +46,7 @@ def decode(dialect: Dialect, text: str) -> Decoded:
         line = Line(dialect, parser(dialect.grammar).parse(rest) if rest else ())  # type: ignore[arg-type]
         handler(line)
         line.finish()
-    except (InputError, UnexpectedInput):
+    except (InputError, UnexpectedInput):  # a vector instruction is well formed, whatever we make of it
         if vector := re.search(rf"(?i)(?<![\w.%])({dialect.vector_registers})(?!\w)", rest):
             raise Unsupported(f"'{vector[1]}': vector and floating-point registers are not modelled") from None
         raise
@@ -142,10 +142,10 @@ class _Thread:
             code, inputs = decode(self._dialect, entry.text)
         except UnexpectedInput as error:
             start = span.start + len(_split(entry.text)[0])
-            raise syntax_error(error, parser(self._dialect.grammar), span.source, start, span.end) from None
+            found = syntax_error(error, parser(self._dialect.grammar), span.source, start, span.end)
+            raise _located(found, found.span, entry) from None
         except AxiomaticError as error:
-            hint = "is a ';' missing at the end of this line?" if "\n" in entry.text else error.hint
-            raise type(error)(error.message, span, hint) from None
+            raise _located(error, span, entry) from None
         for name in inputs:
             self._inputs.setdefault(name, span)
             if name == ADDRESS_OF + RETURN:
@@ -230,6 +230,11 @@ class _Thread:
                 code.append(replace(instruction, span=span))
             case _:
                 code.append(instruction)
+
+
+def _located(error: AxiomaticError, span: Span | None, entry: Entry) -> AxiomaticError:
+    hint = f"is a ';' missing on line {entry.span.line}?" if "\n" in entry.text else error.hint
+    return type(error)(error.message, span, hint)
 
 
 def _assigns(lines: Sequence[Sequence[Instruction]], register: str) -> bool:

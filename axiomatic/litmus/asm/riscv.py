@@ -155,13 +155,15 @@ def _instructions() -> dict[str, Handler]:
         if bits < 64:
             table[f"sext.{size}"], table[f"zext.{size}"] = partial(_extend, bits, True), partial(_extend, bits, False)
         for suffix, order in _ORDERS.items():
-            table[f"l{size}{suffix}"] = partial(_load, bits, True, tags(order))
-            table[f"s{size}{suffix}"] = partial(_store, bits, tags(order))
+            # The manual promises nothing for .rl alone on a load, or for .aq alone on a store.
+            loading, storing = order * (order != "Rel"), order * (order != "Acq")
+            table[f"l{size}{suffix}"] = partial(_load, bits, True, tags(loading))
+            table[f"s{size}{suffix}"] = partial(_store, bits, tags(storing))
             if bits < 64:
-                table[f"l{size}u{suffix}"] = partial(_load, bits, False, tags(order))
+                table[f"l{size}u{suffix}"] = partial(_load, bits, False, tags(loading))
             if bits >= 32:
-                table[f"lr.{size}{suffix}"] = partial(_load_reserved, bits, tags("X", order))
-                table[f"sc.{size}{suffix}"] = partial(_store_conditional, bits, tags("X", order))
+                table[f"lr.{size}{suffix}"] = partial(_load_reserved, bits, tags("X", loading))
+                table[f"sc.{size}{suffix}"] = partial(_store_conditional, bits, tags("X", storing))
             for name, meaning in atomics.items():
                 table[f"amo{name}.{size}{suffix}"] = partial(_amo, BINARY[meaning], bits, tags("X", "AMO", order))
     return table
