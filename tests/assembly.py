@@ -1,0 +1,23 @@
+"""Builds small assembly tests from threads written on one line each."""
+
+import re
+from itertools import zip_longest
+
+from axiomatic import litmus
+from axiomatic.analyses.check import check
+from axiomatic.cat.model import load_model
+from axiomatic.source import Source
+
+
+def parse(text):
+    return litmus.parse(Source("t.litmus", text))
+
+
+def build(language, initial, threads, ending):
+    columns = [[f"P{number}", *re.split(r";\s*", thread)] for number, thread in enumerate(threads)]
+    rows = [" | ".join(row) + " ;" for row in zip_longest(*columns, fillvalue="")]
+    return parse("\n".join([f"{language} t", f"{{ {initial} }}", *rows, ending]))
+
+
+def verdict(test, model=None, **options):
+    return check(test, load_model(model or test.default_model), **options)
