@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: example setup test lint bench
+
+example: setup
+	$(BIN)/axiomatic check $(or $(FILE),litmus/classic/MP.litmus)
+
+setup: .venv/.ready
+
+.venv/.ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+test: setup
+	$(BIN)/pytest --quiet --numprocesses auto
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict axiomatic
+
+# For example: make bench ARGS='--kernel-model linux/tools/memory-model --batch my-tests'
+bench: setup
+	$(BIN)/python benchmarks/run.py $(ARGS)

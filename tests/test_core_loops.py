@@ -1,0 +1,111 @@
+import pytest
+
+from axiomatic import litmus
+from axiomatic.analyses.check import check
+from axiomatic.cat.model import load_model
+from axiomatic.errors import InputError, Timeout
+from axiomatic.source import Source
+
+PUBLISH = "WRITE_ONCE(x, 1); smp_store_release(&y, 1);"
+
+
+def run(*threads, condition="", model="lkmm", **options):
+    bodies = "\n".join(f"P{number}() {{ int r = 0; {body} }}" for number, body in enumerate(threads))
+    text = f"C loops\n{{}}\nint x; int y; int a[2]; spinlock_t s;\n{bodies}\n{condition and f'exists ({condition})'}\n"
+    return check(litmus.parse(Source("loops.litmus", text)), load_model(model), **options)
+
+
+def failures(verdict):
+    return [(each.kind, each.thread) for each in verdict.failures]
+
+
+@pytest.mark.parametrize(
+    "spin",
+    [
+        "while (!smp_load_acquire(&y)) ;",
+        "while (r == 0) r = smp_load_acquire(&y);",
+        "r = smp_load_acquire(&y); while (r == 0) r = smp_load_acquire(&y);",
+        "int spins = 0; while (!smp_load_acquire(&y)) spins++;",
+        "again: if (!smp_load_acquire(&y)) goto again;",
+        "do { spin_lock(&s); r = smp_load_acquire(&y); spin_unlock(&s); } while (!r);",
+    ],
+)
+@pytest.mark.parametrize("unroll", [0, 2])
+def test_a_spin_loop_is_decided_for_any_number_of_rounds(spin, unroll):
+    verdict = run(PUBLISH, f"{spin} r = READ_ONCE(x);", condition="1:r=0", unroll=unroll)
+    assert (verdict.observation, verdict.deadlock, verdict.bounded, failures(verdict)) == ("Never", False, False, [])
+
+
+def test_a_retry_loop_gets_the_rounds_that_it_needs():
+    add = "int old = READ_ONCE(x); while (!try_cmpxchg(&x, &old, old + 1)) ;"
+    verdict = run(add, add, add, condition="~x=3", unroll=0)
+    assert (verdict.observation, verdict.bounded, failures(verdict)) == ("Never", False, [])
+
+
+def test_a_constant_trip_count_unrolls_fully_even_with_an_early_exit():
+    verdict = run("WRITE_ONCE(y, 1);", "for (r = 0; r < 9 && !READ_ONCE(y); r++) ;", states=True, condition="1:r=9")
+    assert [state["1:r"] for state in verdict.states] == list(range(10))
+    assert not verdict.bounded
+
+
+@pytest.mark.parametrize("body", ["r++;", "r = READ_ONCE(x) + 1, WRITE_ONCE(x, r);"])
+def test_a_loop_that_leaves_a_trace_is_cut_at_the_bound_and_says_so(body):
+    threads = "WRITE_ONCE(y, 1);", f"while (!READ_ONCE(y)) {body}"
+    short = run(*threads, condition="1:r=4")
+    assert (short.observation, short.bounded, [loop.line for loop in short.cut]) == ("Never", True, [5])
+    assert run(*threads, condition="1:r=4", unroll=4).observation == "Sometimes"
+
+
+def test_a_round_that_drops_a_dependency_is_not_idle():
+    # Only after a failed round does the store no longer depend on the first load.
+    first = "r = READ_ONCE(x); int v = r - r + 1; while (!READ_ONCE(a[0])) v = 1; WRITE_ONCE(y, v);"
+    second = "r = READ_ONCE(y); smp_mb(); WRITE_ONCE(x, 1);"
+    assert run(first, second, "WRITE_ONCE(a[0], 1);", condition="0:r=1 /\\ 1:r=1").observation == "Sometimes"
+
+
+def test_a_race_in_a_failed_round_is_found():
+    verdict = run(PUBLISH, "while (!smp_load_acquire(&y)) r = x;", condition="x=0")
+    assert verdict.flags == ["data-race"]
+
+
+@pytest.mark.parametrize(
+    ("threads", "expected"),
+    [
+        (["WRITE_ONCE(y, 1); WRITE_ONCE(y, 0);", "while (!READ_ONCE(y)) ;"], [("hang", 1)]),
+        (["while (xchg(&x, 1)) ;"] * 2, [("hang", 0), ("hang", 1)]),
+        (["while (xchg(&x, 1)) ; WRITE_ONCE(x, 0);"] * 2, []),
+        (["spin_lock(&s);", "while (!spin_trylock(&s)) ; spin_unlock(&s);"], [("hang", 1)]),
+        (["spin_lock(&s); spin_unlock(&s);", "while (!spin_trylock(&s)) ; spin_unlock(&s);"], []),
+        (["while (!READ_ONCE(x)) ; WRITE_ONCE(y, 1);", "while (!READ_ONCE(y)) ;", "WRITE_ONCE(x, 1);"], []),
+    ],
+)
+def test_a_loop_hangs_only_if_it_fails_on_the_final_memory(threads, expected):
+    assert sorted(failures(run(*threads, condition="a[0]=0"))) == expected
+
+
+def test_a_reader_that_stops_inside_its_section_is_still_waited_for():
+    reader = (
+        "rcu_read_lock(); r = READ_ONCE(x); assert(r || !READ_ONCE(y)); while (!READ_ONCE(a[0])) ; rcu_read_unlock();"
+    )
+    verdict = run(reader, "WRITE_ONCE(x, 1); synchronize_rcu(); WRITE_ONCE(y, 1);", "WRITE_ONCE(a[0], 1);")
+    assert (failures(verdict), verdict.flags) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("r = a[READ_ONCE(x) + 1];", "out-of-bounds access to 'a'"),
+        ("int *p = READ_ONCE(x) ? 0 : &y; r = *p;", "null-pointer"),
+    ],
+)
+def test_a_bad_access_is_a_fault(body, message):
+    (fault,) = run("WRITE_ONCE(x, 1);", body, condition="x=1").failures
+    assert (fault.kind, fault.span.line) == ("fault", 5)
+    assert fault.message.startswith(message)
+
+
+def test_limits_stop_a_test_that_is_too_large_or_too_slow():
+    with pytest.raises(InputError, match="more than 4000 events"):
+        run("while (!READ_ONCE(y)) WRITE_ONCE(x, 1);", condition="x=1", unroll=10_000)
+    with pytest.raises(Timeout):
+        run(PUBLISH, "r = READ_ONCE(y);", condition="1:r=1", timeout=1e-9)
