@@ -7,14 +7,22 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "analyses.check": "Verdict",
+    "analyses.compare": "StateGroup models_to_compare",
     "analyses.explain": "Account Action Explanation Link Remark Rule Scene explain explain_briefly",
     "analyses.failures": "Failure",
     "analyses.judge": "Breach Judgement expectation_for judge",
+    "analyses.reorderings": "reorderings",
+    "analyses.lint.command": "Lints lint",
+    "analyses.lint.rules": "LINT_RULES Lint",
+    "analyses.repair.commands": "fix relax",
+    "analyses.repair.results": "Change Kept Repair",
     "api": "check load_test parse_test",
+    "batch.comparison": "Comparison compare compare_input",
     "batch.inputs": "Input find_inputs",
     "batch.results": "Finding Note Problem Result worst",
     "batch.runner": "run_batch",
     "batch.settings": "Settings",
+    "cat.catalogue": "CatalogueEntry catalogue",
     "cat.configuration": "Configuration",
     "cat.model": "Model load_model model_names",
     "errors": "AxiomaticError InputError Timeout Unsupported",
@@ -28,6 +36,8 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from axiomatic.analyses.check import Verdict as Verdict
+    from axiomatic.analyses.compare import StateGroup as StateGroup
+    from axiomatic.analyses.compare import models_to_compare as models_to_compare
     from axiomatic.analyses.explain import Account as Account
     from axiomatic.analyses.explain import Action as Action
     from axiomatic.analyses.explain import Explanation as Explanation
@@ -42,9 +52,22 @@ if TYPE_CHECKING:
     from axiomatic.analyses.judge import Judgement as Judgement
     from axiomatic.analyses.judge import expectation_for as expectation_for
     from axiomatic.analyses.judge import judge as judge
+    from axiomatic.analyses.lint.command import Lints as Lints
+    from axiomatic.analyses.lint.command import lint as lint
+    from axiomatic.analyses.lint.rules import LINT_RULES as LINT_RULES
+    from axiomatic.analyses.lint.rules import Lint as Lint
+    from axiomatic.analyses.reorderings import reorderings as reorderings
+    from axiomatic.analyses.repair.commands import fix as fix
+    from axiomatic.analyses.repair.commands import relax as relax
+    from axiomatic.analyses.repair.results import Change as Change
+    from axiomatic.analyses.repair.results import Kept as Kept
+    from axiomatic.analyses.repair.results import Repair as Repair
     from axiomatic.api import check as check
     from axiomatic.api import load_test as load_test
     from axiomatic.api import parse_test as parse_test
+    from axiomatic.batch.comparison import Comparison as Comparison
+    from axiomatic.batch.comparison import compare as compare
+    from axiomatic.batch.comparison import compare_input as compare_input
     from axiomatic.batch.inputs import Input as Input
     from axiomatic.batch.inputs import find_inputs as find_inputs
     from axiomatic.batch.results import Finding as Finding
@@ -54,6 +77,8 @@ if TYPE_CHECKING:
     from axiomatic.batch.results import worst as worst
     from axiomatic.batch.runner import run_batch as run_batch
     from axiomatic.batch.settings import Settings as Settings
+    from axiomatic.cat.catalogue import CatalogueEntry as CatalogueEntry
+    from axiomatic.cat.catalogue import catalogue as catalogue
     from axiomatic.cat.configuration import Configuration as Configuration
     from axiomatic.cat.model import Model as Model
     from axiomatic.cat.model import load_model as load_model

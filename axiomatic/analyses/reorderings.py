@@ -1,0 +1,43 @@
+"""Turns a model into the reorderings that it allows, by solving the probe tests in models/probes."""
+
+from __future__ import annotations
+
+import tomllib
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from axiomatic import litmus
+from axiomatic.analyses.check import check
+from axiomatic.cat.model import Model
+from axiomatic.errors import Unsupported
+from axiomatic.files import MODELS, read_source
+from axiomatic.litmus.test import Reading, Test
+
+_PROBES = MODELS / "probes"
+
+
+def reorderings(model: Model) -> dict[str, bool]:
+    """Whether it allows each kind. "store-load" means that a store may be passed by a later load."""
+    *others, last = _index()["apis"]
+    for api in others:
+        with suppress(Unsupported):
+            return _solve(model, api)
+    return _solve(model, last)
+
+
+def _solve(model: Model, api: str) -> dict[str, bool]:
+    return {
+        kind: any(check(_probe(name, api), model).witness is not None for name in names)
+        for kind, names in _index()["reorderings"].items()
+    }
+
+
+@cache
+def _index() -> dict[str, Any]:
+    return tomllib.loads((_PROBES / "probes.toml").read_text(encoding="utf-8"))
+
+
+@cache
+def _probe(name: str, api: str) -> Test:
+    return litmus.parse(read_source(_PROBES / f"{name}.litmus"), Reading(api, tuple(_index()["apis"][api].items())))
