@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-from axiomatic.analyses.explain.cycles import Edge, violation
-from axiomatic.analyses.explain.experiments import Laboratory
+from axiomatic.analyses.explain.cycles import SECTION_ENDS, SECTION_STARTS, Edge, violation
+from axiomatic.analyses.explain.experiments import Laboratory, Race
 from axiomatic.analyses.explain.history import History
 from axiomatic.analyses.explain.result import Account, AccountKind, Link, Remark
-from axiomatic.analyses.explain.wording import Narrator, is_grace_period, listed, rule, sentence, spans
+from axiomatic.analyses.explain.wording import Narrator, count, is_grace_period, listed, rule, sentence, spans
 from axiomatic.cat.model import Model
 from axiomatic.program.events import Event
 from axiomatic.program.terms import Value
-from axiomatic.relations.graph import Kind
+from axiomatic.relations.graph import Kind, Node
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
 
@@ -49,7 +49,7 @@ def reachable(kind: AccountKind, headline: Remark, model: Model, witness: Execut
         text += ", which even sequential consistency allows. No barrier can help." if under_sc else "."
         return Account(kind, headline, narrator.scene(interleaving), remarks=(Remark(text),))
     laboratory = Laboratory(model, witness)
-    links, remarks = _judge(laboratory, narrator, history.cycle(laboratory.is_unordered), closed=True)
+    links, remarks = _judge(laboratory, narrator, history.cycle(laboratory.is_unordered))
     if under_sc:
         remarks.append(Remark("Even sequential consistency allows this result another way, so no barrier can help."))
     lead = "No interleaving of the threads does this, since it has a cycle:"
@@ -57,24 +57,20 @@ def reachable(kind: AccountKind, headline: Remark, model: Model, witness: Execut
 
 
 def _judge(
-    laboratory: Laboratory, narrator: Narrator, edges: Sequence[Edge], closed: bool
+    laboratory: Laboratory, narrator: Narrator, edges: Sequence[Edge], race: Race | None = None
 ) -> tuple[tuple[Link, ...], list[Remark]]:
     pairs = [edge for edge in edges if edge.kind == "po"]
     orders = {pair: laboratory.order(pair) for pair in pairs}
     shown = {pair: order if isinstance(order, Edge) else pair for pair, order in orders.items()}
     gaps: dict[Edge, Literal["unordered", "weak"]] = {pair: "unordered" for pair in pairs if orders[pair] is False}
     remarks = [_unordered(narrator, pair) for pair in gaps]
-    if closed:
-        # The ordered pairs are tried first for doing without, so that they are blamed only where they must be.
-        needed = laboratory.barriers_needed(sorted(pairs, key=gaps.__contains__))
-        weak = [pair for pair in needed if pair not in gaps]
-        if not gaps:
-            remarks.append(
-                Remark(_all_ordered(laboratory.model, pairs, all(order is not True for order in orders.values())))
-            )
-        remarks += [_weak(narrator, shown[pair], bool(gaps)) for pair in weak]
-        gaps |= dict.fromkeys(weak, "weak")
-        remarks += _sections(narrator, pairs)
+    if not gaps and not race:
+        remarks.append(Remark(_all_ordered(laboratory.model, pairs, True not in orders.values())))
+    periods = _grace_periods(narrator, pairs, list(gaps))
+    # The ordered pairs are the first to go without, so that they are blamed only where they must be.
+    weak = [pair for pair in laboratory.barriers_needed(sorted(pairs, key=gaps.__contains__), race) if pair not in gaps]
+    remarks += [*(_weak(narrator, shown[pair], bool(gaps)) for pair in weak), *periods]
+    gaps |= dict.fromkeys(weak, "weak")
     return tuple(narrator.link(shown.get(edge, edge), gaps.get(edge)) for edge in edges), remarks
 
 
@@ -110,16 +106,29 @@ def _weak(narrator: Narrator, pair: Edge, too: bool) -> Remark:
     return Remark(f"{text}, such as a full barrier between them.", spans([b, a]))
 
 
-def _sections(narrator: Narrator, pairs: Sequence[Edge]) -> list[Remark]:
-    """Grace periods are there to order what read-side sections do, so say why these do not."""
+def _grace_periods(narrator: Narrator, pairs: Sequence[Edge], unordered: Sequence[Edge]) -> list[Remark]:
+    """Grace periods are there to make up for readers that order nothing, so say why these do not."""
     periods = [event for pair in pairs for event in _between(narrator.execution, pair) if is_grace_period(event)]
-    if not periods:
-        return []
-    text = (
-        "A grace period waits only for whole read-side sections, and a cycle needs one for each section that it relies "
-        f"on. This one has {len(periods)}."
-    )
-    return [Remark(text, spans(periods))]
+    exposed = [pair for pair in unordered if not _in_one_section(narrator.execution, pair)]
+    if periods and exposed:
+        text = f"no one section holds both accesses of P{exposed[0].source.thread}"
+        return [Remark(f"A grace period waits only for read-side sections, and {text}.", spans(periods))]
+    if 0 < len(periods) < len(unordered):
+        text = (
+            f"The cycle passes {count(len(unordered), 'read-side section')} but {count(len(periods), 'grace period')}"
+        )
+        return [Remark(f"{text}; it would take a grace period for each section.", spans(periods))]
+    return []
+
+
+def _in_one_section(execution: Execution, pair: Edge) -> bool:
+    depth = 0
+    for event in execution.events:
+        if event.thread == pair.source.thread and event.index <= pair.target.index:
+            depth += len(event.tags.intersection(SECTION_STARTS)) - len(event.tags.intersection(SECTION_ENDS))
+            if depth <= 0 and event.index >= pair.source.index:
+                return False
+    return True
 
 
 def flagged(name: str, model: Model, execution: Execution) -> Account:
@@ -128,7 +137,7 @@ def flagged(name: str, model: Model, execution: Execution) -> Account:
     found = violation(flag, values, execution.layout.events, model.names)
     events = list(dict.fromkeys(found.route))
     if name == RACE and len(events) == 2:
-        return replace(_race(model, narrator, *events), rule=rule(flag))
+        return replace(_race(model, narrator, flag.relation, *events), rule=rule(flag))
     cause = f", by {listed([narrator.owned(event) for event in events])}" if events else ""
     headline = Remark(f"The flag '{name}' is raised{cause}.", spans(events))
     cyclic = flag.test != "empty" and flag.relation.kind is Kind.RELATION
@@ -137,13 +146,13 @@ def flagged(name: str, model: Model, execution: Execution) -> Account:
     return Account("flag", headline, narrator.scene(), rule(flag), "By this cycle:" * bool(links), links, (), focus)
 
 
-def _race(model: Model, narrator: Narrator, a: Event, b: Event) -> Account:
+def _race(model: Model, narrator: Narrator, relation: Node, a: Event, b: Event) -> Account:
     history = History(model, narrator.execution)
     chain = history.chain(a, b) or history.chain(b, a)
     a, b = (chain[0].source, chain[-1].target) if chain else sorted((a, b), key=lambda event: event.index)
     headline = Remark(f"Data race: {narrator.owned(a)} and {narrator.owned(b)}.", spans([a, b]))
-    links, remarks = _judge(Laboratory(model, narrator.execution), narrator, chain, closed=False)
-    if not remarks:
+    links, remarks = _judge(Laboratory(model, narrator.execution), narrator, chain, (relation, a, b))
+    if not any(link.gap for link in links):
         links, remarks = (), [Remark(f"Under {model.name} nothing in this execution makes one wait for the other.")]
     lead = "One leads to the other only by this chain, which has a gap:" if links else ""
     return Account("race", headline, narrator.scene(), None, lead, links, tuple(remarks), (a.index, b.index))

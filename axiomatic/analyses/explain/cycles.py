@@ -15,6 +15,8 @@ from axiomatic.relations.evaluate import Evaluation
 from axiomatic.relations.graph import Kind, Node
 from axiomatic.relations.matrix import members
 
+SECTION_STARTS = ("Rcu-lock", "Srcu-lock")
+SECTION_ENDS = ("Rcu-unlock", "Srcu-unlock", "Cut")
 _KINDS: dict[str, LinkKind] = {"rf": "rf", "co": "co", "fr": "fr", "rmw": "rmw", "amo": "rmw"}
 _MOST_STARTS = 24
 
@@ -125,9 +127,7 @@ def _is_local(hop: Hop, events: Sequence[Event]) -> bool:
 
 
 def _is_section(start: Event, end: Event) -> bool:
-    return not start.tags.isdisjoint(("Rcu-lock", "Srcu-lock")) and not end.tags.isdisjoint(
-        ("Rcu-unlock", "Srcu-unlock", "Cut")
-    )
+    return not start.tags.isdisjoint(SECTION_STARTS) and not end.tags.isdisjoint(SECTION_ENDS)
 
 
 def _edges(walk: Walk, events: Sequence[Event]) -> tuple[Edge, ...]:
@@ -157,8 +157,9 @@ def _edges(walk: Walk, events: Sequence[Event]) -> tuple[Edge, ...]:
 
 
 def rotated(cycle: Sequence[Edge]) -> tuple[Edge, ...]:
-    """The cycle from the first place in the test at which it enters a thread."""
+    """The cycle from the first place at which it enters a thread, or so that it ends with its edge backwards."""
     first = min(range(len(cycle)), key=lambda at: (cycle[at].kind != "po", cycle[at].source.index))
+    first = next((at + 1 for at, edge in enumerate(cycle) if edge.backward), first)
     return (*cycle[first:], *cycle[:first])
 
 

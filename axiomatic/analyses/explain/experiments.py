@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from axiomatic.analyses.explain.cycles import Edge, path, violation
 from axiomatic.cat.model import Model
@@ -19,6 +19,8 @@ from axiomatic.relations.axioms import BASE_SETS, Axiom
 from axiomatic.relations.evaluate import Evaluation
 from axiomatic.relations.graph import ANY, EXECUTED, Kind, Node
 from axiomatic.solver.execution import Execution
+
+Race: TypeAlias = tuple[Node, Event, Event]  # a flag's relation, and two events that are in it
 
 _EVERYONE = (ANY.label, EXECUTED.label)
 # Sets whose events mean something only in pairs, or wait for other threads.
@@ -48,6 +50,11 @@ class Sketch:
 
     def broken(self, model: Model) -> list[Axiom]:
         return [axiom for axiom, node in model.theory.axioms if bool(self.values[node]) != axiom.negated]
+
+    def relates(self, node: Node, a: Event, b: Event) -> bool:
+        """Either way round."""
+        i, j, stride = self._at[a], self._at[b], self.values.space.stride
+        return bool(self.values[node] & (1 << i * stride + j | 1 << j * stride + i))
 
     def _given(self, node: Node) -> int:
         space, at, label = self.values.space, self._at, node.label
@@ -101,8 +108,12 @@ def tools(model: Model) -> Tools | None:
         bare = _store_buffering(access, ())
         flagged = any(bool(bare.values[node]) == flag.negated for flag, node in model.theory.flags)
         if not flagged and not bare.broken(model):
-            barrier = tuple(tag for tag in ["F", *tags] if _store_buffering(access, ("F", tag)).broken(model))
-            return Tools(access, ("F",) if "F" in barrier else ("F", *barrier)) if barrier else None
+            strong = next((tag for tag in ["F", *tags] if _store_buffering(access, ("F", tag)).broken(model)), None)
+            if strong is None:
+                return None
+            # Some machines spell a full barrier as one of each kind, so take every tag that does no harm.
+            harmless = [tag for tag in tags if _store_buffering(access, ("F", strong, tag)).broken(model)]
+            return Tools(access, ("F", *harmless))
     return None
 
 
@@ -191,17 +202,17 @@ class Laboratory:
                     ends += [read, event.index]
         return [event for event in thread if min(ends) <= event.index <= max(ends)]
 
-    def barriers_needed(self, pairs: Sequence[Edge]) -> list[Edge]:
-        """Pairs that, with a full barrier in each and in no fewer, make the execution inconsistent. Or none."""
-        if not self._forbidden_with(pairs):
+    def barriers_needed(self, pairs: Sequence[Edge], race: Race | None = None) -> list[Edge]:
+        """Pairs that, with a full barrier in each and in no fewer, rule out the execution or its race. Or none."""
+        if not self._cured_by(pairs, race):
             return []
         needed = list(pairs)
         for pair in pairs:
-            if self._forbidden_with(fewer := [each for each in needed if each is not pair]):
+            if self._cured_by(fewer := [each for each in needed if each is not pair], race):
                 needed = fewer
         return needed
 
-    def _forbidden_with(self, pairs: Collection[Edge]) -> bool:
+    def _cured_by(self, pairs: Collection[Edge], race: Race | None) -> bool:
         if not self._tools:
             return False
         execution, threads = self._execution, dict[object, list[Event]]()
@@ -212,7 +223,7 @@ class Laboratory:
             thread += [_imagined(*self._tools.barrier)] * (event in places and "LKW" not in event.tags) + [event]
         orders = list(execution.orders.values())
         sketch = Sketch(list(threads.values()), execution.cells, execution.sources, orders, self.values)
-        return bool(sketch.broken(self.model))
+        return bool(sketch.broken(self.model)) or (race is not None and not sketch.relates(*race))
 
 
 def _because(pair: Edge, edges: Sequence[Edge]) -> Edge:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from axiomatic.analyses.explain.cycles import Violation, violation
 from axiomatic.analyses.explain.result import Account, Remark
-from axiomatic.analyses.explain.wording import Narrator, is_grace_period, listed, rule, sentence, spans
+from axiomatic.analyses.explain.wording import Narrator, count, is_grace_period, listed, rule, sentence, spans
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import AxiomaticError
@@ -22,6 +22,7 @@ from axiomatic.solver.search import Search
 MOST_REASONS = 8
 _MOST_CANDIDATES = 48
 _MOST_ATOMS = 64
+_EXTRA_SECONDS = 2.0  # for reasons of coherence and atomicity, once there are others
 
 
 class Reason(NamedTuple):
@@ -59,7 +60,8 @@ def reasons(unrolled: Unrolled, model: Model, goal: Value, deadline: Deadline) -
     # The search normally leaves out what breaks coherence or atomicity before it starts.
     if model.theory.coherent or model.theory.atomic:
         try:
-            more, short = _collect(unrolled, model, goal, deadline, found, up_front=False)
+            patience = Deadline(min(_EXTRA_SECONDS, deadline.remaining() or _EXTRA_SECONDS)) if found else deadline
+            more, short = _collect(unrolled, model, goal, patience, found, up_front=False)
         except AxiomaticError:
             if not found:
                 raise
@@ -114,13 +116,15 @@ def account(reason: Reason, kind: Literal["forbidden", "deadlock"]) -> Account:
     elif edges[0].source is not edges[-1].target:
         excuse = f", unless the two ends are also related by {listed(found.missing, 'or')}" if found.missing else ""
         lead = f"It does not allow this{excuse}:"
+        if kind == "deadlock" and "LK" in events[-1].tags:
+            remarks.append(Remark(f"{narrator.owned(events[-1])} would wait for ever.", spans(events[-1:])))
     elif any(edge.backward and edge.kind == "rmw" for edge in edges):
         lead = "Another write would come inside an atomic step:"
     else:
         lead = "Each of these would have to come before the next, and the last before the first:"
     periods = len({event for event in [*events, *causes] if is_grace_period(event)})
     if sections := sum(cause.kind == "section" for edge in edges for cause in edge.causes):
-        counts = f"{_count(periods, 'grace period')} and {_count(sections, 'read-side section')}"
+        counts = f"{count(periods, 'grace period')} and {count(sections, 'read-side section')}"
         remarks.append(Remark(f"The cycle passes {counts}, so some section would have to span a whole grace period."))
     return Account(
         kind,
@@ -133,10 +137,6 @@ def account(reason: Reason, kind: Literal["forbidden", "deadlock"]) -> Account:
         tuple(event.index for event in events),
         tuple(event.index for event in found.route),
     )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def impossible(search: Search, scope: Value, wanted: bool) -> Account:

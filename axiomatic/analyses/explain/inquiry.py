@@ -101,13 +101,14 @@ def _briefly(account: Account) -> list[Remark]:
 
 
 def _summary(test: Test, verdict: Verdict) -> str:
+    proviso = ", within the loop bound" * verdict.bounded
     if verdict.deadlock:
-        return "There is no execution in which every thread finishes."
+        return f"There is no execution in which every thread finishes{proviso}."
     if test.quantifier is None:
-        return "The test has no condition." if verdict.flags or verdict.failures else "Nothing goes wrong in this test."
+        return "The test can go wrong." if verdict.flags or verdict.failures else f"Nothing goes wrong{proviso}."
     if test.quantifier == "forall":
-        return "The condition can fail." if verdict.counterexample else "The condition always holds: it cannot fail."
-    return "The outcome is reachable." if verdict.witness else "The outcome is forbidden."
+        return "The condition can fail." if verdict.counterexample else f"A counterexample is forbidden{proviso}."
+    return "The outcome is reachable." if verdict.witness else f"The outcome is forbidden{proviso}."
 
 
 class _Inquiry:

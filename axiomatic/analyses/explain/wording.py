@@ -36,6 +36,15 @@ def listed(parts: Sequence[str], word: str = "and") -> str:
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} {word} {parts[-1]}"
 
 
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def literal(value: int | str) -> str:
+    """A pointer's value is its target's name."""
+    return f"&{value}" if isinstance(value, str) else str(value)
+
+
 def sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
@@ -82,7 +91,7 @@ class Narrator:
         return Scene(actions, orders, execution.state() if finished else {}, tuple(e.index for e in interleaving))
 
     def _action(self, event: Event) -> Action:
-        source = self.execution.sources.get(event)
+        source = self.execution.sources.get(event) if event.tags.isdisjoint(_LOCKING) else None
         return Action(
             event.index,
             event.thread,
@@ -102,8 +111,7 @@ class Narrator:
         return self._memory.describe(self.execution.value((event.read if read else event.written) or 0))
 
     def _holds(self, event: Event, read: bool) -> str:
-        value = self._shown(event, read)
-        return f"{self.location(event)} = {'&' * isinstance(value, str)}{value}"
+        return f"{self.location(event)} = {literal(self._shown(event, read))}"
 
     def effect(self, event: Event) -> str:
         for tag, words in _LOCKING.items():
@@ -113,7 +121,7 @@ class Narrator:
         return ", ".join(parts + ([f"writes {self._holds(event, False)}"] if event.written is not None else []))
 
     def noun(self, event: Event) -> str:
-        """ "load of x", or for what is no plain access, its primitive."""
+        """Such as "load of x"; or, for what is no plain access, its primitive."""
         if "M" not in event.tags or not event.tags.isdisjoint(_LOCKING):
             return self.primitive(event)
         kind = "store to" if event.read is None else "load of" if event.written is None else "update of"
@@ -132,24 +140,24 @@ class Narrator:
         alike = [other for other in line if self.noun(other) == self.noun(event)]
         if len(alike) < 2 or event not in alike:
             return ""
-        count = alike.index(event) + 1
-        return f"{count}{'th' if count % 100 in (11, 12, 13) else {1: 'st', 2: 'nd', 3: 'rd'}.get(count % 10, 'th')} "
+        turn = alike.index(event) + 1
+        return f"{turn}{'th' if turn % 100 in (11, 12, 13) else {1: 'st', 2: 'nd', 3: 'rd'}.get(turn % 10, 'th')} "
 
     def line(self, event: Event) -> str:
-        """ "line 9", with more only where that could mean two accesses."""
+        """Such as "line 9", with more only where that could mean two accesses."""
         line = self._lines[event]
         if len(self._sharing.get((event.thread, line), ())) > 1:
             return f"line {line} ({self._turn(event)}{self.noun(event)})"
         return f"line {line}"
 
     def access(self, event: Event) -> str:
-        """ "the load of x on line 9"."""
+        """Such as "the load of x on line 9"."""
         if event.thread is None:
             return f"the initial value of {self.location(event)}"
         return f"the {self._turn(event)}{self.noun(event)} on line {self._lines[event]}"
 
     def owned(self, event: Event) -> str:
-        """ "P0's load of x on line 9"."""
+        """Such as "P0's load of x on line 9"."""
         return self.access(event) if event.thread is None else f"P{event.thread}'s {self.access(event)[4:]}"
 
     def place(self, event: Event) -> str:
@@ -161,7 +169,9 @@ class Narrator:
 
     def link(self, edge: Edge, gap: Literal["unordered", "weak"] | None = None) -> Link:
         via = dict.fromkeys(event.index for cause in edge.causes for event in cause.events)
-        return Link(edge.kind, edge.source.index, edge.target.index, edge.relation, self._text(edge, gap), (*via,), gap)
+        waits = edge.relation == "po" and any(is_grace_period(cause.events[0]) for cause in edge.causes)
+        relation = "grace-period" if waits else edge.relation
+        return Link(edge.kind, edge.source.index, edge.target.index, relation, self._text(edge, gap), (*via,), gap)
 
     def _text(self, edge: Edge, gap: str | None) -> str:
         a, b = (edge.target, edge.source) if edge.backward else (edge.source, edge.target)
@@ -181,7 +191,8 @@ class Narrator:
             case "fr" if a.read is not None and b.written is not None and not locking:
                 return f"{here} reads {self._holds(a, True)}, too early to see {there} write {self._holds(b, False)}"
             case "co" if a.written is not None and b.written is not None and not locking:
-                return f"{here} writes {self._holds(a, False)}, which {there} overwrites with {self._shown(b, False)}"
+                newer = literal(self._shown(b, False))
+                return f"{here} writes {self._holds(a, False)}, which {there} overwrites with {newer}"
             case "fr" | "co":
                 return f"{here} {self.effect(a)} before {there} {self.effect(b)}"
             case "rmw" if a.span == b.span:
@@ -194,6 +205,9 @@ class Narrator:
         a, b = edge.source, edge.target
         if sections := [cause for cause in edge.causes if cause.kind == "section"]:
             start, end = sections[0].events
+            for period in (cause.events[0] for cause in edge.causes if is_grace_period(cause.events[0])):
+                if start.index < period.index < end.index:
+                    return f"{self.call(period)} lies inside {self._cause(sections[0], edge)}, which it waits for"
             others = [self._cause(cause, edge) for cause in edge.causes if cause is not sections[0]]
             text = f"{self.line(a)} comes before the end, and {self.line(b)} after the start, of "
             if all(start.index <= each.index <= end.index for each in (a, b)):

@@ -94,7 +94,7 @@ def _boxes(scene: Scene, actions: list[Action], shown: set[int], styles: dict[in
 
 def _highlights(account: Account) -> Iterator[Arrow]:
     for link in account.links:
-        label = {"unordered": "not ordered", "weak": f"{link.relation}: too weak", None: link.relation}[link.gap]
+        label = {"unordered": "not ordered", "weak": "too weak", None: link.relation}[link.gap]
         if link.source != link.target:
             yield Arrow(link.source, link.target, label, "gap" if link.gap else "cycle", link.via)
     if account.kind == "race":

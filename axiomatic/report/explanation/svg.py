@@ -54,13 +54,14 @@ class _Drawing:
         }
         self._straight = [arrow for arrow in picture.arrows if self._is_straight(arrow)]
         self._bent = [arrow for arrow in picture.arrows if arrow not in self._straight]
-        # An arrow that passes other columns takes a lane in the gap below a row.
+        # An arrow that passes other columns takes a lane: beneath them if that is near, else between two rows.
         self._lanes: dict[int, list[Arrow]] = defaultdict(list)
         for arrow in self._bent:
             (here, start), (there, end) = self._ends(arrow)
             if abs(here - there) > 1:
                 last = max(len(boxes) for boxes in self._columns[min(here, there) + 1 : max(here, there)]) - 1
-                self._lanes[max(start, end) if max(start, end) >= last else (start + end) // 2].append(arrow)
+                beneath = last - max(start, end) <= (2 if abs(here - there) == 2 else 4)
+                self._lanes[max(start, end, last) if beneath else (start + end) // 2].append(arrow)
         self._lefts, self._widths = [0.0], list[float]()
         for boxes in self._columns:
             longest = max(len(text) for box in boxes for text in (box.title, box.detail))
@@ -170,8 +171,8 @@ class _Drawing:
             f'viewBox="{left:.0f} 0 {width:.0f} {height:.0f}" font-family="{_FONT}" font-size="12">',
             f"<title>{escape(self._picture.title)}</title>",
             f'<rect x="{left:.0f}" width="{width:.0f}" height="{height:.0f}" fill="#ffffff"/>',
-            _text((0, 26), self._picture.title, f'font-size="15" font-weight="bold" fill="{_INK}"'),
-            _text((0, 46), self._picture.caption, f'font-size="13" fill="{_FAINT}"'),
+            _text((left + _MARGIN, 26), self._picture.title, f'font-size="15" font-weight="bold" fill="{_INK}"'),
+            _text((left + _MARGIN, 46), self._picture.caption, f'font-size="13" fill="{_FAINT}"'),
             *strokes,
             *self._boxes(),
             *labels,

@@ -19,7 +19,7 @@ _LONGEST_CODE = 48
 def as_text(explanation: Explanation) -> str:
     """With colours, which `click.echo` takes out again where they are not wanted."""
     lines = [click.style(printable(title(explanation)), bold=True)]
-    lines += _wrapped(explanation.condition)
+    lines += _wrapped(clipped(explanation.condition, 4 * _WIDTH))
     opening = explanation.summary
     if not explanation.accounts or count_reasons(explanation) > 1:
         lines, opening = [*lines, "", *_wrapped(opening)], ""
@@ -34,8 +34,8 @@ def as_text(explanation: Explanation) -> str:
 
 def title(explanation: Explanation) -> str:
     notes = [*explanation.flags, *["deadlock"] * explanation.deadlock, *["bounded"] * explanation.bounded]
-    verdict = ", ".join([explanation.observation, *notes])
-    return f"{explanation.source.name}: {explanation.test} under {explanation.model}: {verdict}"
+    verdict = ", ".join([explanation.observation] * bool(explanation.condition) + notes)
+    return f"{explanation.source.name}: {explanation.test} under {explanation.model}: {verdict}".removesuffix(": ")
 
 
 def count_reasons(explanation: Explanation) -> int:
@@ -139,7 +139,7 @@ def _table(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def _wrapped(text: str, first: str = "", rest: str | None = None, width: int = _WIDTH) -> list[str]:
     """Never between "line" and its number, so that a search finds it."""
-    glued = printable(text).replace("line ", "line\xa0").replace(" = ", "\xa0=\xa0")
+    glued = printable(text).replace("line ", "line\xa0").replace(" = ", "\xa0=\xa0").replace("NOT ", "NOT\xa0")
     indents = printable(first), first if rest is None else rest
     wrapper = textwrap.TextWrapper(width, *indents, break_long_words=False, break_on_hyphens=False)
     return [line.replace("\xa0", " ") for line in wrapper.wrap(glued)]
