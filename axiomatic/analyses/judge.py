@@ -93,7 +93,9 @@ def _differences(test: Test, verdict: Verdict, expected: Expectation) -> Iterato
             yield breach("deadlock", "deadlock: no execution finishes and passes the filter", False)
     # As in the kernel's scripts, a test that is known to race promises no outcome.
     elif expected.outcome not in (None, "Maybe", verdict.observation) and not racy:
-        if expected.outcome == "Never":
+        if test.quantifier is None:
+            yield breach("outcome", f"expected {expected.outcome}, but the test has no final condition", True)
+        elif expected.outcome == "Never":
             yield breach("outcome", f"expected Never, but ({test.condition}) is reachable", True)
         elif expected.outcome == "Always":
             yield breach("outcome", f"expected Always, but ({test.condition}) can be false", True)

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,7 +25,7 @@ T = TypeVar("T")
 _LARGEST_CHUNK = 32
 _CHUNKS_FOR_EACH_WORKER = 4
 _CONNECT_SECONDS = 10
-_WORKER_SECONDS = 120
+_WORKER_SECONDS = 100
 _INCLUDE = re.compile(r"#\s*include")
 _one_at_a_time = threading.Lock()  # a Dask worker may have threads, and the solver's caches are not made for them
 
@@ -46,12 +47,26 @@ def on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
 
+    numbers = count()
+
     def submit(chunk: Sequence[Input]) -> Any:
         with recording() as files:
             packed = [_packed(file, reads[0]) for file in chunk]
         return client.submit(_Task(job, packed, shared | files), key=f"axiomatic-{next(numbers)}-{client.id}")
 
+    def wait_for(future: Any) -> None:
+        """Dask itself would wait for ever for a first worker, or after the last has gone."""
+        while not future.done():
+            with suppress(Exception):  # `collect` meets it again
+                future.exception(timeout=_WORKER_SECONDS / 4)
+            try:
+                if not future.done():
+                    client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            except TimeoutError:
+                raise AxiomaticError(f"the Dask scheduler at {address} has no worker") from None
+
     def collect(chunk: Sequence[Input], future: Any) -> list[T | Problem]:
+        wait_for(future)
         try:
             results: list[T | Problem] = future.result()
         except KilledWorker:
@@ -62,12 +77,7 @@ def on_cluster(
             raise AxiomaticError(f"the Dask cluster failed: {error or type(error).__name__}") from None
         return results
 
-    numbers = iter(range(2 * len(inputs)))
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise AxiomaticError(f"the Dask scheduler at {address} has had no worker for {_WORKER_SECONDS} s") from None
         pending: deque[tuple[Sequence[Input], Any]] = deque()
         at = 0
         while pending or at < len(inputs):

@@ -85,7 +85,8 @@ class Result:
     breaches: tuple[Finding, ...] = ()  # why it did not pass
     failures: tuple[Finding, ...] = ()  # reachable assertions, faults and hangs, expected or not
     cut: tuple[Note, ...] = ()  # the loops that the bound cut off
-    explanation: str | None = None
+    explanation: str | None = None  # of the first breach, in a few sentences
+    remarks: tuple[Note, ...] = ()  # the lines that those speak of, the one most to blame first
     states: tuple[Mapping[str, int | str], ...] | None = None
     counts: tuple[int, int] | None = None
     seconds: float = 0.0

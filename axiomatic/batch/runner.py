@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
 from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 from axiomatic.batch.inputs import Input
@@ -45,8 +47,7 @@ def run_batch(
     if done < len(inputs):
         from axiomatic.batch.workers import in_workers
 
-        worthwhile = len(inputs) - done
-        yield from in_workers(job, inputs[done:], min(jobs or _cores(), worthwhile), timeout)
+        yield from in_workers(job, inputs[done:], min(jobs or _cores(), len(inputs) - done), timeout)
 
 
 def attempt(job: Callable[[Input], T], file: Input) -> T | Problem:
@@ -57,4 +58,9 @@ def attempt(job: Callable[[Input], T], file: Input) -> T | Problem:
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    # A CI container sees all of its host's cores, but may use only its quota.
+    with suppress(OSError, ValueError), open("/sys/fs/cgroup/cpu.max") as limit:
+        quota, period = map(int, limit.read().split())
+        return min(cores, math.ceil(quota / period))
+    return cores

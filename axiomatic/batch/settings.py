@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from axiomatic import litmus
-from axiomatic.analyses.check import check
+from axiomatic.analyses.check import Verdict, check
 from axiomatic.analyses.judge import expectation_for, judge
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Finding, Note, Problem, Result
@@ -99,9 +99,23 @@ class Settings:
             passed=judgement.passed,
             breaches=tuple(Finding.at(each.span, each.rule, each.message) for each in judgement.breaches),
             failures=tuple(Finding.at(each.span, each.kind, each.message) for each in verdict.failures),
-            cut=tuple(Note.at(loop, f"this loop was cut off at --unroll {self.unroll}") for loop in verdict.cut),
+            cut=tuple(Note.at(loop, f"the bound cut off this loop (--unroll {self.unroll})") for loop in verdict.cut),
             states=verdict.states,
             counts=verdict.counts,
             seconds=time.perf_counter() - start,
         )
+        if self.explain and result.breaches:
+            return self._explained(result, test, chosen, verdict)
         return result
+
+    def _explained(self, result: Result, test: Test, model: Model, verdict: Verdict) -> Result:
+        """In what is left of the test's time. The verdict stands whatever happens here."""
+        left = None if self.timeout is None else self.timeout - result.seconds
+        try:
+            from axiomatic.analyses.explain import explain_briefly
+
+            rule = result.breaches[0].rule
+            text, remarks = explain_briefly(test, model, verdict, rule, unroll=self.unroll, timeout=left)
+        except Exception:
+            return result
+        return replace(result, explanation=text, remarks=tuple(Note.at(span, remark) for span, remark in remarks))

@@ -8,10 +8,9 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from axiomatic import __version__
+from axiomatic import InputError, __version__
 from axiomatic.cli.defaults import defaults_for
 from axiomatic.cli.terminal import exit_statuses
-from axiomatic.errors import InputError
 
 _COMMANDS = ("check", "compare", "explain", "fix", "relax", "lint", "models")
 

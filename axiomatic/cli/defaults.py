@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from axiomatic.errors import InputError
+from axiomatic import InputError
 from axiomatic.files import decode, read_bytes
 
 _TYPES: dict[str, tuple[tuple[type, ...], str]] = {

@@ -13,7 +13,7 @@ from functools import partial
 import axiomatic
 from axiomatic import Configuration, Input, InputError, Problem, Settings
 from axiomatic.cli.terminal import complain, exit_statuses
-from axiomatic.report.ci import printable
+from axiomatic.report.ci import for_log
 from axiomatic.report.herd7 import block
 
 _VERSION = "7.58"  # the herd7 whose output this is
@@ -77,7 +77,7 @@ def _run(arguments: Sequence[str]) -> int:
                 if last.get("exit") == "true":
                     break
             else:
-                print(printable(result[0]), flush=True)
+                print(for_log(result[0]), flush=True)
                 for warning in result[1]:
                     complain(f"Warning: {warning}")
     return axiomatic.worst(*statuses)

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import click
 
-from axiomatic.errors import AxiomaticError
+from axiomatic import AxiomaticError
 
 T = TypeVar("T")
 
@@ -53,9 +53,9 @@ def colour() -> bool | None:
 
 
 def complain(text: str) -> None:
-    from axiomatic.report.ci import printable
+    from axiomatic.report.ci import for_log
 
-    click.echo(printable(text), err=True)
+    click.echo(for_log(text), err=True)
 
 
 def with_progress(items: Iterable[T], total: int) -> Generator[T, None, None]:

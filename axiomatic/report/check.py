@@ -8,8 +8,8 @@ from textwrap import indent
 
 from click import style
 
-from axiomatic import Finding, Result
-from axiomatic.report.ci import Case, printable
+from axiomatic import Finding, Note, Result
+from axiomatic.report.ci import Case, for_log
 
 RULES = {
     "outcome": "The final condition is not as reachable as the test expects.",
@@ -62,14 +62,16 @@ def as_text(result: Result) -> str:
     if result.states is not None:
         lines.append(f"{len(result.states)} final state{'s' * (len(result.states) != 1)}:")
         lines += [f"  {_state(state)}" for state in result.states]
-    heading = printable(f"{result.file}: {result.test}: {_verdict(result)}")
-    details = indent(printable("".join(f"\n{line}" for line in lines)), _MARGIN)
+    heading = for_log(f"{result.file}: {result.test}: {_verdict(result)}")
+    details = indent(for_log("".join(f"\n{line}" for line in lines)), _MARGIN)
     return f"{style(mark, fg=colour, bold=True)} {heading}{details}"
 
 
 def _verdict(result: Result) -> str:
-    word = "DEADLOCK" if result.deadlock else result.observation
-    if not result.quantifier and not result.deadlock:
+    word = result.observation
+    if result.deadlock:
+        word = "no execution finishes" if result.bounded or result.failures else "DEADLOCK"
+    elif not result.quantifier:
         word = "can fail" if result.failures else "nothing fails"
     text = f"{word} under {result.model}"
     if result.bounded:
@@ -92,6 +94,12 @@ def as_case(result: Result) -> Case:
     findings = [each._replace(message=f"{name}: {each.message}") for each in result.breaches]
     if findings and result.explanation:
         findings[0] = findings[0]._replace(message=f"{findings[0].message}\n{result.explanation}")
+    if result.remarks:
+        first, blamed = findings[0], result.remarks[0]
+        related = result.remarks
+        if (first.file, first.line) not in [(note.file, note.line) for note in related]:
+            related += (Note(first.file, first.line, result.breaches[0].message, first.column),)
+        findings[0] = first._replace(file=blamed.file, line=blamed.line, column=blamed.column, related=related)
     for loop in result.cut if result.bounded else ():
         message = f"{name}: undecided: {loop.message}"
         findings.append(Finding(loop.file, loop.line, "bounded", message, column=loop.column, level="warning"))

@@ -35,6 +35,11 @@ def printable(text: str) -> str:
     return _NOT_TEXT.sub("\ufffd", text)
 
 
+def for_log(text: str) -> str:
+    """The same, and with no line that GitHub would take for a command."""
+    return re.sub(r"(?m)^([^\S\n]*):(?=:)", "\\1\ufffd", printable(text))
+
+
 def _junit(cases: Iterable[Case]) -> Iterator[str]:
     from tempfile import SpooledTemporaryFile
     from xml.etree.ElementTree import Element, SubElement, tostring
@@ -120,7 +125,9 @@ def _github(cases: Iterable[Case]) -> Iterator[str]:
         for finding in case.findings:
             level = "notice" if finding.level == "note" else finding.level
             yield _annotation(level, finding, f"{case.name}: {finding.rule}")
-            yield from (_annotation("notice", note, f"{case.name}: {finding.rule}") for note in finding.related)
+            others = {(note.file, note.line): note for note in finding.related}
+            others.pop((finding.file, finding.line), None)
+            yield from (_annotation("notice", note, f"{case.name}: {finding.rule}") for note in others.values())
 
 
 def _escaper(characters: str) -> Callable[[str], str]:

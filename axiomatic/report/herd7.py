@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 from axiomatic import Model, Test, Verdict
 
 _KINDS = {"exists": "Allowed", "~exists": "Forbidden", "forall": "Required"}
@@ -15,7 +13,9 @@ def block(test: Test, model: Model, verdict: Verdict, seconds: float) -> str:
     found = (verdict.witness, verdict.counterexample)
     holds, fails = verdict.counts or [int(each is not None) for each in found]
     states = [each.state() for each in found if each] if verdict.states is None else verdict.states
-    shown = list(dict.fromkeys(map(_state, states)))
+    names = sorted(states[0], key=lambda name: _place(name, test.language != "C")) if states else []
+    rows = sorted({tuple((isinstance(state[name], str), state[name]) for name in names) for state in states})
+    shown = [" ".join(f"{_bracketed(n)}={value};" for n, (_, value) in zip(names, row, strict=True)) for row in rows]
     quantifier = test.quantifier or "forall"
     valid = {"exists": holds > 0, "~exists": holds == 0, "forall": fails == 0}[quantifier]
     positive, negative = (fails, holds) if quantifier == "~exists" else (holds, fails)
@@ -45,8 +45,14 @@ def _flags(model: Model, verdict: Verdict) -> list[str]:
     return sorted(names | {failure.kind for failure in verdict.failures})
 
 
-def _state(state: Mapping[str, int | str]) -> str:
-    return " ".join(
-        f"{name}={value};" if ":" in name or name.endswith("]") else f"[{name}]={value};"
-        for name, value in state.items()
-    )
+def _place(name: str, machine: bool) -> tuple[bool, int, int, str]:
+    """Registers come first. Those that a machine numbers, such as x9 and x10, go by their number."""
+    thread, _, register = name.partition(":")
+    if not register:
+        return True, 0, 0, name
+    number = register[1:]
+    return False, int(thread), int(number) if machine and number.isdigit() else 0, register
+
+
+def _bracketed(name: str) -> str:
+    return name if ":" in name or name.endswith("]") else f"[{name}]"
