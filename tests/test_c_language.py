@@ -44,6 +44,8 @@ def final(body, initial="", **reading):
         ("", "P0() { int r = 0; if (1) { int r = 3; } } locations [0:r]", {"0:r": 3}),
         ("", "P0() { int r = 0; { int r = 3; } } locations [0:r]", {"0:r": 0}),
         ("", "P0(int *x, int *y) { x = y; *x = 1; } locations [x; y]", {"x": 0, "y": 1}),
+        ("x=4", "P0(int *x) { int x = READ_ONCE(*x); int r = x; } locations [0:r]", {"0:r": 4}),
+        ("", "P0() { long r = sizeof(r) + (r != r); } locations [0:r]", {"0:r": 8}),
         ("", "P0(int *u8) { smp_store_release(u8, 1); } locations [u8]", {"u8": 1}),
         ("", '{\n#include "api.h"\n}\n(* note *) P0() { int r = true; } (* note *) locations [0:r]', {"0:r": 1}),
         ("int n = 4", "P0() { n++; } locations [n]", {"n": 5}),

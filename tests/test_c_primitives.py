@@ -55,7 +55,7 @@ def test_every_definition_parses(api):
         ("test_and_set_bit_lock(0, &v)", 1, 5),
         ("(set_bit(40, &v), change_bit(0, &v), clear_bit_unlock(2, &v), test_bit(40, &v))", 1, 1 << 40),
         ("(refcount_inc(&v), refcount_dec_and_test(&v))", 0, 5),
-        ("({ static spinlock_t l; refcount_set(&v, 1); refcount_dec_and_lock(&v, &l) + spin_is_locked(&l); })", 2, 0),
+        ("({ static spinlock_t l; v = 1; refcount_dec_and_lock(&v, &l) && spin_is_locked(&l); })", 1, 0),
         ("refcount_sub_and_test(5, &v)", 1, 0),
         ("smp_cond_load_acquire(&v, VAL > 4)", 5, 5),
         ("(ACCESS_ONCE(v) += 2, smp_read_barrier_depends(), ACCESS_ONCE(v))", 7, 7),

@@ -198,6 +198,8 @@ def _register(t: Thread, node: s.Declarator | s.Parameter, name: str, type_: Sca
     variable = Variable(name if own else t.fresh(), type_._replace(atomic=False) if type_.atomic else type_, node)
     t.scope.names[name] = variable
     if own:
+        if isinstance(before := t.locals.get(name), Variable) and isinstance(before.fixed, Value):
+            t.code.append(Assign(name, before.fixed.expr))  # herd7 allows `int x = READ_ONCE(*x)`
         t.locals[name] = variable
     elif t.scope.site and name.isupper() and name[0] != "_":
         t.lent = t.lent | {name: variable}
