@@ -1,7 +1,7 @@
 """What each model may reorder, computed from the probes, against what is published."""
 
 import pytest
-from gate import rows, run
+from gate import ROOT, rows, run
 
 from axiomatic import catalogue, load_model, model_names, reorderings
 
@@ -65,3 +65,7 @@ def test_a_users_model_is_probed_too(tmp_path):
     assert row["description"] == "Stores in any order"
     assert "store-store" in row["reorders"]
     assert not {"load-load", "load-store", "store-load"} & set(row["reorders"])
+
+
+def test_the_manual_shows_the_computed_table():
+    assert run("models", "--reorderings").stdout in (ROOT / "docs" / "models.md").read_text()

@@ -52,7 +52,7 @@ def tabulate(comparisons: Sequence[Comparison], asked: Sequence[str], only_diffe
     shown = [each for each in comparisons if not only_differences or each.differs]
     names = Counter(each.test for each in shown)
     rows = tuple(_row(each, models, names[each.test] == 1) for each in shown)
-    notes = _reasons(shown)
+    notes = _reasons(comparisons)
     if only_differences:
         notes.append(f"The models differ on {len(shown)} of {_count(len(comparisons), 'test')}.")
     return Table(tuple(map(one_line, models)), rows, tuple(map(one_line, notes)))
