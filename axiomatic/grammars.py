@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import sys
-import zlib
 from pathlib import Path
 from typing import Any
 
 import lark
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
+from axiomatic.cache import through_cache
 from axiomatic.errors import InputError
 from axiomatic.source import Source, Span
 
@@ -26,28 +25,11 @@ class _Unhashed(str):
 def load_parser(grammar: Path, **options: Any) -> lark.Lark:
     """An LALR parser for the grammar file. Keep it: even from the cache this takes milliseconds."""
     text = grammar.read_text(encoding="utf-8")
-    try:
-        return _through_cache(grammar.stem, text, options)
-    except (OSError, RuntimeError):  # no usable cache folder, or no home
-        return lark.Lark(text, parser="lalr", **options)
 
+    def build(file: Path | None) -> lark.Lark:
+        return lark.Lark(text, parser="lalr", cache=_Unhashed(file) if file else False, **options)
 
-def _through_cache(name: str, text: str, options: dict[str, Any]) -> lark.Lark:
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "axiomatic"
-    stem = f"{name}-{zlib.crc32(repr((text, options.get('start'), lark.__version__, sys.version)).encode()):08x}"
-    # A file is named after its own checksum, so damaged tables are never loaded.
-    for file in folder.glob(f"{stem}-*.tables"):
-        if file.stem == f"{stem}-{zlib.crc32(file.read_bytes()):08x}":
-            return lark.Lark(text, parser="lalr", cache=_Unhashed(file), **options)
-        file.unlink()
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    draft = folder / f"{stem}.{os.urandom(8).hex()}"
-    draft.touch()
-    draft.unlink()
-    parser = lark.Lark(text, parser="lalr", cache=_Unhashed(draft), **options)
-    with contextlib.suppress(OSError):
-        draft.replace(folder / f"{stem}-{zlib.crc32(draft.read_bytes()):08x}.tables")
-    return parser
+    return through_cache(grammar.stem, (text, options.get("start"), lark.__version__, sys.version), build, build)
 
 
 def syntax_error(

@@ -85,7 +85,7 @@ class Configuration:
 
     def find(self, name: str, within: tuple[str, ...] = ()) -> str:
         """Beside the .cfg file that names it, else as herd7 looks, else among ours. A name not found stays."""
-        folders = (*(os.path.dirname(file) for file in within[-1:]), "", *self.folders, MODELS, LIBRARY)
+        folders = (*(os.path.dirname(file) for file in within[-1:]), "", *self.folders, str(MODELS), str(LIBRARY))
         return next(filter(is_file, (os.path.join(folder, name) for folder in folders)), name)
 
     def _read(self, path: str, span: Span | None, within: tuple[str, ...]) -> Configuration:

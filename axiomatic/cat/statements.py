@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -25,7 +26,7 @@ _MOST_FILES = 200
 @lru_cache(maxsize=256)
 def _parse(name: str, text: str) -> tuple[Source, str, Syntax]:
     source = Source(name, text)
-    return source, *syntax.parse(source)
+    return source, *(syntax.parse_bundled if name.startswith(f"{MODELS}{os.sep}") else syntax.parse)(source)
 
 
 class Interpreter:
@@ -76,7 +77,7 @@ class Interpreter:
                 inner = scope.plus({})
                 inner.values[parts[0]] = scope.values[str(parts[0])] = self._procedure(parts[1], parts[2], inner)
             case "call":
-                call(evaluate(Syntax("name", parts[:1]), scope), evaluate(parts[1], scope))
+                call(evaluate(Syntax("name", parts[:1], statement.place), scope), evaluate(parts[1], scope))
             case "forall":
                 members = evaluate(parts[1], scope)
                 if not isinstance(members, Listed):

@@ -2,46 +2,48 @@
 
 from __future__ import annotations
 
+import pickle
 import re
+import zlib
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import lark
 
+from axiomatic.cache import through_cache
 from axiomatic.errors import InputError
 from axiomatic.grammars import load_parser, syntax_error
 from axiomatic.source import Source, Span
 
+_GRAMMAR = Path(__file__).with_name("cat.lark")
 _COMMENT = re.compile(r'"[^"\n]*"|\(\*|(?://|#)[^\n]*')
 _NESTING = re.compile(r"\(\*|\*\)")
 
 
 class Syntax(NamedTuple):
-    """A rule of cat.lark with its parts, which are more of these, tokens, or None where an option is left out."""
+    """A rule of cat.lark with its parts, which are more of these, words, or None where an option is left out."""
 
     rule: str
     parts: list[Any]
+    place: tuple[int, int] | None = None  # of its first word
 
     def span(self, source: Source) -> Span:
-        """Where its first token is."""
-        pending: list[Any] = [self]
-        while pending:
-            part = pending.pop()
-            if isinstance(part, lark.Token):
-                return Span(source, part.start_pos or 0, part.end_pos or 0)
-            pending += reversed(part.parts) if part else ()
-        return Span(source, 0, 0)
+        return Span(source, *self.place or (0, 0))
 
 
 @cache
 def _parser() -> lark.Lark:
-    return load_parser(Path(__file__).with_name("cat.lark"), lexer="basic", transformer=_Builder())
+    return load_parser(_GRAMMAR, lexer="basic", transformer=_Builder())
 
 
 class _Builder:
     def __default__(self, rule: str, parts: list[Any], _: object) -> Any:
-        return lark.Tree(rule, parts) if rule.startswith("_") else Syntax(str(rule), parts)
+        if rule.startswith("_"):
+            return lark.Tree(rule, parts)
+        places = ((part.start_pos, part.end_pos) if isinstance(part, str) else part.place for part in parts if part)
+        words = [str(part) if isinstance(part, str) else part for part in parts]
+        return Syntax(str(rule), words, next(filter(None, places), None))
 
 
 def parse(source: Source) -> tuple[str, Syntax]:
@@ -52,6 +54,23 @@ def parse(source: Source) -> tuple[str, Syntax]:
         raise syntax_error(error, _parser(), source) from None
     title, block = tree.parts
     return (title.parts[-1].strip('"') if title.parts else ""), block
+
+
+def parse_bundled(source: Source) -> tuple[str, Syntax]:
+    """The same for one of our own files, which every run would otherwise parse again."""
+
+    def make(file: Path | None) -> tuple[str, Syntax]:
+        parsed = parse(source)
+        if file:
+            file.write_bytes(pickle.dumps(parsed))
+        return parsed
+
+    return through_cache("model", (source.text, _reader()), lambda file: pickle.loads(file.read_bytes()), make)
+
+
+@cache
+def _reader() -> int:
+    return zlib.crc32(_GRAMMAR.read_bytes() + Path(__file__).read_bytes())
 
 
 def _blank_comments(source: Source) -> str:

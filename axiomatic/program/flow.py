@@ -28,7 +28,7 @@ _INITIAL = frozenset({"W", "M", "IW"})
 
 
 class Flow:
-    """`coherent` says that the model orders each location's accesses as SC does, and `atomic` that nothing comes
+    """`coherent` says that the model orders each location's accesses as SC does (two reads aside), and `atomic` that nothing comes
     inside a read-modify-write; both rule out many reads. `ranks` puts writes of one class in order.
     """
 

@@ -17,6 +17,7 @@ DEPENDENCIES = ("addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl", "
 BASE_RELATIONS = ("po", "loc", "int", "ext", "rf", "co", "lock-co", "same-value", *DEPENDENCIES)
 
 _PO, _LOC, _EXT, _RF, _CO, _RMW = (base(name, Kind.RELATION) for name in ("po", "loc", "ext", "rf", "co", "rmw"))
+_R = base("R", Kind.SET)
 _FR = _RF.inverse() @ _CO - ID
 
 
@@ -60,6 +61,11 @@ class Theory:
     def coherent(self) -> bool:
         """Whether an axiom plainly says that each location, taken alone, is sequentially consistent."""
         return self._forbids("acyclic", _PO & _LOC | _RF | _CO | _FR)
+
+    @cached_property
+    def nearly_coherent(self) -> bool:
+        """The same, except that two reads of one location may swap."""
+        return self._forbids("acyclic", (_PO & _LOC) - _R * _R | _RF | _CO | _FR)
 
     @cached_property
     def atomic(self) -> bool:

@@ -15,8 +15,8 @@ from axiomatic.solver.values import Sources, Values
 class Candidates:
     """Nearly every candidate breaks coherence or atomicity, so a model that plainly has them gets them up front."""
 
-    def __init__(self, flow: Flow, circuit: Circuit) -> None:
-        self.flow, self.circuit = flow, circuit
+    def __init__(self, flow: Flow, circuit: Circuit, reads_in_order: bool) -> None:
+        self.flow, self.circuit, self._reads_in_order = flow, circuit, reads_in_order
         self.values = Values(flow, circuit, self._origin)
         self._happens: dict[Value, Literal] = {1: TRUE, 0: FALSE}
         self.order: dict[tuple[Event, Event], Literal] = {}  # for two writes that may meet: the first comes first
@@ -135,7 +135,7 @@ class Candidates:
         for own, there in self._neighbours(read, [event for event in [read, *later] if event.written is not None]):
             for source, when in sources.items():
                 clause(-when, -there, order.get((source, own), TRUE))
-        for other, there in self._neighbours(read, [event for event in earlier if event.read]):
+        for other, there in self._neighbours(read, [event for event in earlier if event.read and self._reads_in_order]):
             for seen, saw in self.reads_from[other].items():
                 for source, when in sources.items():
                     clause(-when, -saw, -there, order.get((seen, source), TRUE))

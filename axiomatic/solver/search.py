@@ -50,7 +50,11 @@ class Search:
         """
         self.unrolled, self._deadline = unrolled, deadline or Deadline()
         ranks = {} if only is None else symmetry.ranks(unrolled, only)
-        self.flow = Flow(unrolled, up_front and theory.coherent, up_front and theory.atomic, ranks, self._deadline)
+        self._reads_in_order = theory.coherent
+        coherent = theory.coherent or (
+            theory.nearly_coherent and not any(event.read and event.written is not None for event in unrolled.events)
+        )
+        self.flow = Flow(unrolled, up_front and coherent, up_front and theory.atomic, ranks, self._deadline)
         self.layout = Layout(self.flow)
         if "LKR" in self.layout.shapes and not any(node.label in ("LKR", "LKW") for node in theory.bases):
             lock = next(event for event in unrolled.events if "LKR" in event.tags)
@@ -64,7 +68,7 @@ class Search:
         self._session = Session.open()
         try:
             self._circuit = Circuit(self._session, self._deadline)
-            self._candidates = Candidates(self.flow, self._circuit)
+            self._candidates = Candidates(self.flow, self._circuit, self._reads_in_order)
             self._values = self._candidates.values
             self._bases = Bases(self.theory, self.layout, self._candidates)
             self._lemmas = Lemmas(self._bases, self._circuit)
