@@ -25,10 +25,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-_LINE_END = re.compile(r"\r\n?|\n")
-_ODD_SPACE = re.compile("[\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
-_INVISIBLE = re.compile("[\xad\u200b-\u200f\u2060\ufeff\x1a]")
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_ODD_SPACE = "[\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]"
+_INVISIBLE = "[\xad\u200b-\u200f\u2060\ufeff\x1a]"
+_STRAY_BYTE = "[\udc80-\udcff]"
 
 _recorded: ContextVar[dict[str, bytes] | None] = ContextVar("recorded", default=None)
 _carried: ContextVar[Mapping[str, bytes] | None] = ContextVar("carried", default=None)
@@ -127,8 +126,8 @@ def _tidy(text: str) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.isascii() and "\x1a" not in text:
         return text
-    text = _STRAY_BYTE.sub(lambda byte: chr(ord(byte[0]) - 0xDC00), text)
-    return _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text))
+    text = re.sub(_STRAY_BYTE, lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+    return re.sub(_INVISIBLE, "", re.sub(_ODD_SPACE, " ", text))
 
 
 def rewrite(path: str | Path, text: str) -> None:
@@ -136,7 +135,7 @@ def rewrite(path: str | Path, text: str) -> None:
     from difflib import SequenceMatcher
 
     mark, encoding, saved = _as_saved(str(path), read_bytes(path))
-    ending = found[0] if (found := _LINE_END.search(saved)) else "\n"
+    ending = found[0] if (found := re.search(r"\r\n?|\n", saved)) else "\n"
     old, new = re.findall(r"[^\r\n]*(?:\r{0,2}\n|\r)|[^\r\n]+", saved), re.findall(r".*\n|.+", text)
     lines: list[str] = []
     for change, start, end, first, last in SequenceMatcher(None, [*map(_tidy, old)], new, False).get_opcodes():

@@ -142,5 +142,9 @@ def test_a_bad_test_costs_no_other_its_block(herd7):
     assert herd7("-timeout 0.2", counter(12))[:2] == (3, "")
 
 
+def test_an_unknown_primitive_is_reported_in_herd7s_words_too(herd7):
+    assert ": Unknown macro smp_rnb (User error)\n" in herd7("", mp(barrier="smp_rnb();"))[2]
+
+
 def test_version(herd7):
     assert herd7("-version")[1].startswith("7.58, Rev: axiomatic ")

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from axiomatic.analyses.check import Verdict
 from axiomatic.cat.model import Model
@@ -16,8 +17,7 @@ from axiomatic.source import Span
 _QUANTIFIER = re.compile(r"~\s*exists\b|exists\b|forall\b")
 
 
-@dataclass(frozen=True, slots=True)
-class Breach:
+class Breach(NamedTuple):
     """One way in which a verdict is not the expected one."""
 
     rule: str  # "outcome", "data-race", "deadlock", "flag", "assertion", "fault" or "hang"
@@ -26,8 +26,7 @@ class Breach:
     certain: bool = True  # False where more rounds of a loop could mend it
 
 
-@dataclass(frozen=True, slots=True)
-class Judgement:
+class Judgement(NamedTuple):
     expectation: Expectation | None
     breaches: tuple[Breach, ...]
     passed: bool | None  # None where nothing is expected, or the loop bound leaves it open

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from axiomatic import litmus
 from axiomatic.analyses.check import Verdict, check
 from axiomatic.analyses.judge import expectation_for, judge
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Finding, Note, Problem, Result
-from axiomatic.cat.configuration import Configuration
 from axiomatic.cat.model import Model, load_model
 from axiomatic.litmus.test import Reading, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
+
+if TYPE_CHECKING:
+    from axiomatic.cat.configuration import Configuration
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,9 @@ def _run(arguments: Sequence[str]) -> int:
         for _, result in results:
             if isinstance(result, Problem):
                 complain(result.text)
+                if unknown := re.match(r"unknown primitive '(\w+)'", result.finding.message):
+                    # The kernel's judgelitmus.sh looks for these words.
+                    complain(f'Warning: File "{result.finding.file}": Unknown macro {unknown[1]} (User error)')
                 statuses.add(result.exit_status)
                 if last.get("exit") == "true":
                     break

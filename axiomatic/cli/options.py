@@ -97,13 +97,14 @@ def settings(given: Mapping[str, Any], **more: Any) -> axiomatic.Settings:
     """From whichever of these options the command has. `more` sets further fields."""
     chosen = {key: given.get(key) for key in ("model", "api", "unroll", "timeout", "expect", "states")}
     chosen["defines"] = given.get("define")
-    files = axiomatic.Configuration()
+    base = axiomatic.Settings()
     # A model on the command line replaces a default `conf` whole; a `conf` replaces a default model.
     if given.get("conf") and not (_is_typed("model") and not _is_typed("conf")):
-        files = files.having("conf", given["conf"])
+        files = axiomatic.Configuration().having("conf", given["conf"])
+        base = axiomatic.Settings.configured(files)
         chosen |= {key: None for key in ("model", "unroll", "timeout") if getattr(files, key) and not _is_typed(key)}
     stated = {key: value for key, value in chosen.items() if value is not None}
-    return replace(axiomatic.Settings.configured(files), **stated | more)
+    return replace(base, **stated | more)
 
 
 def _is_typed(parameter: str) -> bool:

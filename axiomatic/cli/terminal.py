@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -17,12 +19,16 @@ from axiomatic import AxiomaticError
 T = TypeVar("T")
 
 _BAR = 24
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 
 @contextmanager
 def exit_statuses() -> Iterator[None]:
     """Whatever stops a command ends as a message and a status that cannot be taken for a verdict."""
+    # Start-up makes many objects and little garbage, and at exit there is no need to look for any.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for a name that the terminal's encoding lacks
