@@ -57,7 +57,7 @@ def evaluate(syntax: Syntax, scope: Scope) -> Value:
 
 
 def _evaluate(syntax: Syntax, scope: Scope) -> Value:
-    rule, parts = syntax
+    rule, parts, _ = syntax
     match rule:
         case "name":
             if parts[0] not in scope.values:
@@ -122,7 +122,7 @@ def _unknown(syntax: Syntax, scope: Scope) -> InputError:
 
 
 def holds(condition: Syntax, scope: Scope) -> bool:
-    rule, parts = condition
+    rule, parts, _ = condition
     match rule:
         case "variant_name":
             return parts[0].strip('"').lower() in scope.run.variants
@@ -142,7 +142,7 @@ def select(subject: Value, cases: list[Syntax], scope: Scope) -> tuple[Syntax, S
     """The body of the case that matches, and the scope to run it in."""
     if not isinstance(subject, Tag | Listed):
         raise Unrunnable(f"'match' cannot take apart {values.describe(subject)}; use 'map' or a relational expression")
-    for rule, parts in cases:
+    for rule, parts, _ in cases:
         if rule == "empty_case":
             if subject == EMPTY:
                 return parts[0], scope

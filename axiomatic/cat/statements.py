@@ -61,7 +61,7 @@ class Interpreter:
                 raise InputError("this nests or recurses too deeply", statement.span(scope.source)) from None
 
     def _statement(self, statement: Syntax, scope: Scope) -> None:
-        rule, parts = statement
+        rule, parts, _ = statement
         match rule:
             case "let" | "let_rec":
                 scope.values.update(bind(parts[0], scope, rule == "let_rec"))

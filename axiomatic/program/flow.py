@@ -28,8 +28,8 @@ _INITIAL = frozenset({"W", "M", "IW"})
 
 
 class Flow:
-    """`coherent` says that the model orders each location's accesses as SC does (two reads aside), and `atomic` that nothing comes
-    inside a read-modify-write; both rule out many reads. `ranks` puts writes of one class in order.
+    """`coherent` says that the model orders each location's accesses as SC does (two reads aside), and `atomic`
+    that nothing comes inside a read-modify-write; both rule out many reads. `ranks` is from `symmetry`.
     """
 
     def __init__(
