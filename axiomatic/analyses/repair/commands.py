@@ -23,6 +23,7 @@ from axiomatic.litmus.c.sites import find_sites, reread
 from axiomatic.litmus.expectation import DATA_RACE, stated_results
 from axiomatic.litmus.test import Target, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
+from axiomatic.solver.search import Search
 from axiomatic.source import Source
 
 Models: TypeAlias = Model | str | Path | Iterable[Model | str | Path] | None
@@ -123,14 +124,15 @@ class _Job:
         given = [models] if isinstance(models, Model | str | Path) else list(models or [test.default_model])
         self.models = list(dict.fromkeys(each if isinstance(each, Model) else load_model(each) for each in given))
         self.test, self.bound, self.deadline = test, bound, deadline
-        self.verdicts = {model: self.decide(test, model) for model in self.models}
+        self.decided = {model: self.decide(test, model) for model in self.models}
+        self.verdicts = {model: verdict for model, (_, verdict) in self.decided.items()}
         flags = {model: frozenset(verdict.raised) - {DATA_RACE} for model, verdict in self.verdicts.items()}
         self.goal = Goal(unwanted_value(test), flags)
         self.sc: Verdict | None = None
 
-    def decide(self, test: Test, model: Model) -> Verdict:
+    def decide(self, test: Test, model: Model) -> tuple[Search, Verdict]:
         with searching(compile_for(test, model), model, self.bound, self.deadline) as search:
-            return decide(search)
+            return search, decide(search)
 
     def violations(self) -> list[Violation]:
         return [each for model, verdict in self.verdicts.items() for each in self.goal.violations(verdict, model)]
@@ -139,7 +141,7 @@ class _Job:
         """The outcome or an assertion that sc allows. A fault or a hang that it allows is tolerated from here on."""
         sc = load_model("sc")
         try:
-            self.sc = self.decide(self.test, sc)
+            self.sc = self.decide(self.test, sc)[1]
         except Unsupported:
             return None
         except AxiomaticError:
@@ -151,7 +153,9 @@ class _Job:
 
     def variants(self, allowed: Callable[[Option, Option], bool]) -> Variants:
         sites = sites_of(self.test, self.models, allowed)
-        return Variants(self.test, sites, self.models, self.goal, self.bound, self.deadline)
+        variants = Variants(self.test, sites, self.models, self.goal, self.bound, self.deadline)
+        variants.variant(variants.as_written).decided.update(self.decided)
+        return variants
 
     def optimum(self, variants: Variants, wary: bool = False) -> Optimum:
         # No barrier takes away an execution that sc has.
@@ -167,7 +171,9 @@ class _Job:
         """Checks the text from scratch."""
         original, notes, obstacle = self.test.source.text, [*warnings], None
         edited = self.test if text == original else reread(self.test, text)
-        verdicts = self.verdicts if text == original else {model: self.decide(edited, model) for model in self.models}
+        verdicts = (
+            self.verdicts if text == original else {model: self.decide(edited, model)[1] for model in self.models}
+        )
         tolerated = {kind for kind, _ in self.goal.failures}
         for model, verdict in verdicts.items():
             for left in replace(self.goal, failures=frozenset()).violations(verdict, model):

@@ -21,7 +21,7 @@ class Optimum:
     """
 
     def __init__(self, variants: Variants, live: Sequence[Model], wary: bool = False) -> None:
-        self._wary = wary
+        self._wary, self._needed = wary, set[Pick]()
         self._variants, self._sites, self._live = variants, variants.sites, live
         self.obstacle: Counterexample | None = None  # the latest, which is the reason where there is no optimum
         # A unit of cost outweighs all the reluctance, which only settles ties.
@@ -103,7 +103,13 @@ class Optimum:
             return False
 
         picks = [(place, option) for place, site in enumerate(sites) for option in range(len(site.options))]
-        add(sorted(picks, key=lambda pick: (pick[0], self._weights[pick[0]][pick[1]])), False)
+        picks.sort(key=lambda pick: (pick[0], self._weights[pick[0]][pick[1]]))
+        # What no clause has needed is likely harmless again, and what one has is likely not.
+        add([pick for pick in picks if pick not in self._needed], False)
+        suspects = [pick for pick in picks if pick in self._needed]
+        for pick in sorted(suspects, key=lambda pick: self._weights[pick[0]][pick[1]]):
+            add([pick], False)
+        self._needed.update(self._beyond(choice))
         return choice
 
     def _middle(self, picks: list[Pick]) -> int:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
-from axiomatic.analyses.check import decide, searching
+from axiomatic.analyses.check import Verdict, decide, searching
 from axiomatic.analyses.lint.bearing import breakable
 from axiomatic.analyses.lint.rules import Lint
 from axiomatic.analyses.question import compile_for
@@ -19,9 +19,10 @@ from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.c import CTest
 from axiomatic.litmus.c.edits import Edited, Site, apply
 from axiomatic.litmus.c.sites import reread
-from axiomatic.program.code import Jump
+from axiomatic.program.code import Instruction, Jump
 from axiomatic.program.program import Program
 from axiomatic.program.unroll import unroll
+from axiomatic.solver.search import Search
 from axiomatic.source import Span
 
 Choice: TypeAlias = tuple[int, ...]
@@ -32,6 +33,7 @@ class Variant:
     original: CTest
     edited: Edited
     programs: dict[Model, Program] = field(default_factory=dict)
+    decided: dict[Model, tuple[Search, Verdict]] = field(default_factory=dict)
 
     def program(self, model: Model) -> Program:
         if model not in self.programs:
@@ -57,7 +59,7 @@ class Counterexample(NamedTuple):
     def extra_rounds(self, variant: Variant) -> Mapping[Span, int]:
         """Those that the witness's loops were unrolled by, for the same loops in another variant."""
         rounds = {self.variant.position(loop): more for loop, more in self.violation.witness.unrolled.extra.items()}
-        code = variant.program(self.violation.model).threads if rounds else ()
+        code = variant.program(self.violation.model).threads
         jumps = (each.span for thread in code for each in thread if isinstance(each, Jump))
         return {span: rounds.get(variant.position(span), 0) for span in jumps}
 
@@ -69,7 +71,13 @@ class Variants:
         self.test, self.sites, self.models, self.goal = test, sites, models, goal
         self.bound, self.deadline = bound, deadline
         self.as_written: Choice = (0,) * len(sites)
-        self.variant = lru_cache(256)(self._variant)
+        self.variant = lru_cache(64)(self._variant)
+        threads = [thread.name.name for thread in test.threads]
+        self._reach = [
+            [at for at, site in enumerate(sites) if site.owner == t or site.owner not in threads] for t in threads
+        ]
+        self._code: dict[tuple[Model, int, Choice], Sequence[Instruction]] = {}
+        self._frames: dict[Model, Program] = {}
 
     def _variant(self, choice: Choice) -> Variant:
         return Variant(self.test, apply(self.test.source.text, self.sites, choice))
@@ -87,37 +95,61 @@ class Variants:
         """Asks the solver for a violation: any, or one of the same kind."""
         variant = self.variant(choice)
         for model in [like.model] if like else self.models:
-            with searching(variant.program(model), model, self.bound, self.deadline) as search:
-                found = self.goal.outcome(search, model) if not like or like.kind == "outcome" else None
-                if not found and not (like and like.kind == "outcome"):
-                    others = self.goal.violations(decide(search), model, variant.position)
-                    found = next((each for each in others if not like or each.kind == like.kind), None)
+            found = None
+            if model not in variant.decided:
+                with searching(variant.program(model), model, self.bound, self.deadline) as search:
+                    found = self.goal.outcome(search, model) if not like or like.kind == "outcome" else None
+                    if not found and not (like and like.kind == "outcome"):
+                        variant.decided[model] = search, decide(search)
+            if model in variant.decided:
+                others = self.goal.violations(variant.decided[model][1], model, variant.position)
+                found = next((each for each in others if not like or each.kind == like.kind), None)
             if found:
                 return Counterexample(found, variant)
         return None
 
+    def _decided(self, choice: Choice, model: Model) -> tuple[Search, Verdict]:
+        variant = self.variant(choice)
+        if model not in variant.decided:
+            with searching(variant.program(model), model, self.bound, self.deadline) as search:
+                variant.decided[model] = search, decide(search)
+        return variant.decided[model]
+
     def finishes(self, choice: Choice, model: Model) -> bool:
-        with searching(self.variant(choice).program(model), model, self.bound, self.deadline) as search:
-            return not decide(search).deadlock
+        return not self._decided(choice, model)[1].deadlock
 
     def leans_on(self, choice: Choice) -> list[Lint]:
         """The dependencies that a compiler may remove, and without which the variant would miss the goal."""
-        found = []
-        for model in self.models:
-            with searching(self.variant(choice).program(model), model, self.bound, self.deadline) as search:
-                if any(event.after.get(kind) for event in search.unrolled.events for kind in ("addr", "data", "ctrl")):
-                    found += breakable(search, model, decide(search), self.goal.unwanted, (), self.deadline)
-        return found
+        decided = ((model, *self._decided(choice, model)) for model in self.models)
+        return [
+            each
+            for model, search, verdict in decided
+            for each in breakable(search, model, verdict, self.goal.unwanted, (), self.deadline)
+        ]
 
     def replays(self, counterexample: Counterexample, choice: Choice) -> bool | None:
         """Whether the same execution is still a violation. None if that cannot be told without the solver."""
-        variant, violation = self.variant(choice), counterexample.violation
+        violation = counterexample.violation
+        self.deadline.remaining()
         try:
-            program = variant.program(violation.model)
-            unrolled = unroll(program, self.bound, counterexample.extra_rounds(variant), self.deadline)
-            return survives(violation, unrolled, self.deadline)
+            if violation.witness.unrolled.extra:
+                variant = self.variant(choice)
+                program, extra = variant.program(violation.model), counterexample.extra_rounds(variant)
+            else:
+                program, extra = self._assembled(choice, violation.model), {}
+            return survives(violation, unroll(program, self.bound, extra, self.deadline), self.deadline)
         except (InputError, Unsupported):
             return False
+
+    def _assembled(self, choice: Choice, model: Model) -> Program:
+        """Reading the text is most of a replay, so threads are reused. Their spans are then those of other variants."""
+        keys = [(model, thread, tuple(choice[at] for at in reach)) for thread, reach in enumerate(self._reach)]
+        if all(key in self._code for key in keys):
+            return replace(self._frames[model], threads=[self._code[key] for key in keys])
+        program = self.variant(choice).program(model)
+        if self._frames.setdefault(model, program).memory == program.memory:
+            self._code.update(zip(keys, program.threads, strict=True))
+        return program
 
     def suffers(self, counterexample: Counterexample, choice: Choice) -> bool:
         replayed = self.replays(counterexample, choice)
