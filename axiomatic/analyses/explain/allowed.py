@@ -12,6 +12,7 @@ from axiomatic.analyses.explain.history import History
 from axiomatic.analyses.explain.result import Account, AccountKind, Link, Remark
 from axiomatic.analyses.explain.wording import Narrator, count, is_grace_period, listed, rule, sentence, spans
 from axiomatic.cat.model import Model
+from axiomatic.deadline import Deadline
 from axiomatic.program.events import Event
 from axiomatic.program.terms import Value
 from axiomatic.relations.graph import Kind, Node
@@ -23,11 +24,11 @@ _MOST_RETRIES = 6
 _MOST_NAMED = 3
 
 
-def essential(search: Search, model: Model, goal: Value, witness: Execution) -> Execution:
+def essential(search: Search, model: Model, goal: Value, witness: Execution, deadline: Deadline) -> Execution:
     """A witness whose cycle the goal needs. The solver's first may also reorder what has no bearing on it."""
     terms, avoided, current = search.unrolled.terms, [goal], witness
     for _ in range(_MOST_RETRIES):
-        cycle = History(model, current).cycle(Laboratory(model, current).is_unordered)
+        cycle = History(model, current).cycle(Laboratory(model, current, deadline).is_unordered)
         reads = [edge.target if edge.kind == "rf" else edge.source for edge in cycle if edge.kind in ("rf", "fr")]
         same = [
             terms.both(read.guard, terms.apply("eq", read.read, current.value(read.read)))
@@ -41,14 +42,16 @@ def essential(search: Search, model: Model, goal: Value, witness: Execution) -> 
     return witness
 
 
-def reachable(kind: AccountKind, headline: Remark, model: Model, witness: Execution, under_sc: bool) -> Account:
+def reachable(
+    kind: AccountKind, headline: Remark, model: Model, witness: Execution, under_sc: bool, deadline: Deadline
+) -> Account:
     """`under_sc` says that sequential consistency allows the same result, by this execution or another."""
     narrator, history = Narrator(witness), History(model, witness)
     if (interleaving := history.interleaving()) is not None:
         text = "Nothing is reordered: this is a plain interleaving of the threads"
         text += ", which even sequential consistency allows. No barrier can help." if under_sc else "."
         return Account(kind, headline, narrator.scene(interleaving), remarks=(Remark(text),))
-    laboratory = Laboratory(model, witness)
+    laboratory = Laboratory(model, witness, deadline)
     links, remarks = _judge(laboratory, narrator, history.cycle(laboratory.is_unordered))
     if under_sc:
         remarks.append(Remark("Even sequential consistency allows this result another way, so no barrier can help."))
@@ -67,8 +70,7 @@ def _judge(
     if not gaps and not race:
         remarks.append(Remark(_all_ordered(laboratory.model, pairs, True not in orders.values())))
     periods = _grace_periods(narrator, pairs, list(gaps))
-    # The ordered pairs are the first to go without, so that they are blamed only where they must be.
-    weak = [pair for pair in laboratory.barriers_needed(sorted(pairs, key=gaps.__contains__), race) if pair not in gaps]
+    weak = laboratory.too_weak(pairs, race)
     remarks += [*(_weak(narrator, shown[pair], bool(gaps)) for pair in weak), *periods]
     gaps |= dict.fromkeys(weak, "weak")
     return tuple(narrator.link(shown.get(edge, edge), gaps.get(edge)) for edge in edges), remarks
@@ -131,13 +133,13 @@ def _in_one_section(execution: Execution, pair: Edge) -> bool:
     return True
 
 
-def flagged(name: str, model: Model, execution: Execution) -> Account:
+def flagged(name: str, model: Model, execution: Execution, deadline: Deadline) -> Account:
     values, narrator = execution.evaluation(), Narrator(execution)
     flag = next(flag for flag, node in model.theory.flags if flag.name == name and bool(values[node]) == flag.negated)
     found = violation(flag, values, execution.layout.events, model.names)
     events = list(dict.fromkeys(found.route))
     if name == RACE and len(events) == 2:
-        return replace(_race(model, narrator, flag.relation, *events), rule=rule(flag))
+        return replace(_race(Laboratory(model, execution, deadline), narrator, flag.relation, *events), rule=rule(flag))
     cause = f", by {listed([narrator.owned(event) for event in events])}" if events else ""
     headline = Remark(f"The flag '{name}' is raised{cause}.", spans(events))
     cyclic = flag.test != "empty" and flag.relation.kind is Kind.RELATION
@@ -146,13 +148,14 @@ def flagged(name: str, model: Model, execution: Execution) -> Account:
     return Account("flag", headline, narrator.scene(), rule(flag), "By this cycle:" * bool(links), links, (), focus)
 
 
-def _race(model: Model, narrator: Narrator, relation: Node, a: Event, b: Event) -> Account:
+def _race(laboratory: Laboratory, narrator: Narrator, relation: Node, a: Event, b: Event) -> Account:
+    model = laboratory.model
     history = History(model, narrator.execution)
     chain = history.chain(a, b) or history.chain(b, a)
     a, b = (chain[0].source, chain[-1].target) if chain else sorted((a, b), key=lambda event: event.index)
     headline = Remark(f"Data race: {narrator.owned(a)} and {narrator.owned(b)}.", spans([a, b]))
-    links, remarks = _judge(Laboratory(model, narrator.execution), narrator, chain, (relation, a, b))
+    links, remarks = _judge(laboratory, narrator, chain, (relation, a, b))
     if not any(link.gap for link in links):
         links, remarks = (), [Remark(f"Under {model.name} nothing in this execution makes one wait for the other.")]
-    lead = "One leads to the other only by this chain, which has a gap:" if links else ""
+    lead = "The shortest chain from one to the other has a gap:" if links else ""
     return Account("race", headline, narrator.scene(), None, lead, links, tuple(remarks), (a.index, b.index))

@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 from axiomatic.analyses.explain.cycles import Edge, path, violation
 from axiomatic.cat.model import Model
+from axiomatic.deadline import Deadline
 from axiomatic.program.events import Event
 from axiomatic.relations import matrix
 from axiomatic.relations.axioms import BASE_SETS, Axiom
@@ -129,7 +130,8 @@ def _store_buffering(access: tuple[str, ...], barrier: tuple[str, ...]) -> Sketc
 class Laboratory:
     """Experiments on one consistent execution."""
 
-    def __init__(self, model: Model, execution: Execution) -> None:
+    def __init__(self, model: Model, execution: Execution, deadline: Deadline | None = None) -> None:
+        self._deadline = deadline or Deadline()
         self.model, self._execution, self.values = model, execution, execution.evaluation()
         self._tools = tools(model)
         self._orders: dict[Edge, Edge | bool] = {}
@@ -140,6 +142,7 @@ class Laboratory:
     def order(self, pair: Edge) -> Edge | bool:
         """The pair with what orders it. Else False if the model lets it be seen reversed, True if we cannot tell."""
         if pair not in self._orders:
+            self._deadline.remaining()
             self._orders[pair] = self._find_order(pair)
         return self._orders[pair]
 
@@ -202,19 +205,22 @@ class Laboratory:
                     ends += [read, event.index]
         return [event for event in thread if min(ends) <= event.index <= max(ends)]
 
-    def barriers_needed(self, pairs: Sequence[Edge], race: Race | None = None) -> list[Edge]:
-        """Pairs that, with a full barrier in each and in no fewer, rule out the execution or its race. Or none."""
-        if not self._cured_by(pairs, race):
+    def too_weak(self, pairs: Sequence[Edge], race: Race | None = None) -> list[Edge]:
+        """The ordered pairs that need a full barrier, as the unordered do, to rule out the execution or its race."""
+        unordered = [pair for pair in pairs if self.is_unordered(pair)]
+        if self._cured_by(unordered, race) or not self._cured_by(pairs, race):
             return []
-        needed = list(pairs)
-        for pair in pairs:
-            if self._cured_by(fewer := [each for each in needed if each is not pair], race):
+        needed = [pair for pair in pairs if pair not in unordered]
+        for pair in needed.copy():
+            fewer = [each for each in needed if each is not pair]
+            if self._cured_by(unordered + fewer, race):
                 needed = fewer
         return needed
 
     def _cured_by(self, pairs: Collection[Edge], race: Race | None) -> bool:
         if not self._tools:
             return False
+        self._deadline.remaining()
         execution, threads = self._execution, dict[object, list[Event]]()
         # The barrier goes between two statements, not into the middle of one.
         places = {self._window(pair.target, pair.target)[0] for pair in pairs}

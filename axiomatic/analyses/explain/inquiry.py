@@ -81,7 +81,7 @@ def explain_briefly(
         if rule in ("outcome", "deadlock"):
             remarks = [remark for account in inquiry.outcome()[:1] for remark in _briefly(account)]
         elif rule in verdict.raised:
-            remarks = _briefly(allowed.flagged(rule, model, verdict.raised[rule]))
+            remarks = _briefly(allowed.flagged(rule, model, verdict.raised[rule], deadline))
         elif failure := next((each for each in verdict.failures if each.kind == rule), None):
             remarks = _briefly(next(inquiry.failures([failure])))
     remarks = remarks[:_MOST_REMARKS]
@@ -133,7 +133,7 @@ class _Inquiry:
             plain = self._search(load_model("sc"), lambda search: search.find(goal))
             headline = Remark("Here is one way to reach it." if wanted else "Here is a counterexample.")
             witness = self._simplest(goal, witness, plain)
-            return [allowed.reachable("reachable", headline, self._model, witness, plain is not None)]
+            return [allowed.reachable("reachable", headline, self._model, witness, plain is not None, self._deadline)]
         reasons, self.abridged = forbidden.reasons(unrolled, self._model, goal, self._deadline)
         return [forbidden.account(reason, "forbidden") for reason in reasons] or [
             self._search(self._model, lambda search: forbidden.impossible(search, counted(unrolled), wanted))
@@ -161,7 +161,9 @@ class _Inquiry:
                 return plain
         if goal is None:
             return witness
-        return self._search(self._model, lambda search: allowed.essential(search, self._model, goal, witness))
+        return self._search(
+            self._model, lambda search: allowed.essential(search, self._model, goal, witness, self._deadline)
+        )
 
     def failures(self, failures: Sequence[Failure]) -> Iterator[Account]:
         plain = self._search(load_model("sc"), find_failures) if failures else []
@@ -171,7 +173,7 @@ class _Inquiry:
 
     def flags(self) -> Iterator[Account]:
         for name in sorted(self._verdict.raised, key=lambda name: (name != allowed.RACE, name)):
-            yield allowed.flagged(name, self._model, self._verdict.raised[name])
+            yield allowed.flagged(name, self._model, self._verdict.raised[name], self._deadline)
 
     def _failure(self, failure: Failure, plain: Execution | None) -> Account:
         unrolled, goal = self._unrolled, None
@@ -180,4 +182,4 @@ class _Inquiry:
             goal = unrolled.terms.both(self._search(self._model, unfiltered), any_of(unrolled, hazards))
         headline = Remark(f"P{failure.thread} line {failure.span.line}: {failure.message}.", (failure.span,))
         witness = self._simplest(goal, failure.witness, plain)
-        return allowed.reachable(failure.kind, headline, self._model, witness, plain is not None)
+        return allowed.reachable(failure.kind, headline, self._model, witness, plain is not None, self._deadline)

@@ -2,38 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 from axiomatic.report.ci import printable
-from axiomatic.report.explanation.picture import COLOURS, FILLS, Picture
+from axiomatic.report.explanation.picture import COLOURS, FILLS, Arrow, Picture
 
 
 def as_dot(picture: Picture) -> str:
-    lines = [
-        f'label={_quoted(picture.title, picture.caption)}; labelloc=t; fontname="sans-serif";',
-        "newrank=true; nodesep=0.9; ranksep=0.45;",
-        'node [shape=box, style="rounded,filled", fontname=monospace, fontsize=11];',
-        'edge [fontname="sans-serif", fontsize=11];',
-    ]
-    drawn = {(arrow.source, arrow.target) for arrow in picture.arrows}
-    for number, (thread, boxes) in enumerate(picture.columns.items()):
-        names = [f"gap{number}_{row}" if box.id is None else f"e{box.id}" for row, box in enumerate(boxes)]
-        lines += [f"subgraph cluster_{number} {{", f'  label={_quoted(thread)}; color="#d0d7de";']
+    return "digraph execution {\n" + "".join(f"  {line}\n" for line in _statements(picture)) + "}\n"
+
+
+def _statements(picture: Picture) -> Iterator[str]:
+    yield f'label={_quoted(picture.title, picture.caption)}; labelloc=t; fontname="sans-serif";'
+    yield "nodesep=1.1; ranksep=0.5;"
+    yield 'node [shape=box, style="rounded,filled", fontname=monospace, fontsize=11];'
+    yield 'edge [fontname="sans-serif", fontsize=11];'
+    for thread, boxes in picture.columns.items():
+        names = [f"{thread}_{row}" if box.id is None else f"e{box.id}" for row, box in enumerate(boxes)]
+        yield f'{thread} [shape=plaintext, style="", fontsize=14, group={thread}];'
         for name, box in zip(names, boxes, strict=True):
             look = f'color="{COLOURS[box.style]}", fillcolor="{FILLS[box.style]}"'
             look = 'shape=plaintext, style=""' if box.id is None else look
-            lines.append(f"  {name} [label={_quoted(box.title, box.detail)}, {look}];")
-        for (a, above), (b, below) in pairwise(zip(names, boxes, strict=True)):
-            look = "style=invis" if (above.id, below.id) in drawn else f'color="{COLOURS["plain"]}"'
-            lines.append(f"  {a} -> {b} [{look}];")
-        lines.append("}")
+            yield f"{name} [label={_quoted(box.title, box.detail)}, {look}, group={thread}];"
+        yield f"{thread} -> {names[0]} [style=invis, weight=100];"
+        for row, (a, b) in enumerate(pairwise(names)):
+            arrow, starts = picture.descent(thread, row)
+            label = f", label={_quoted(f' {arrow.label}')}" if arrow and starts else ""
+            yield f"{a} -> {b} [{_look(arrow or Arrow(0, 0, '', 'plain'))}, weight=100{label}];"
+    if len(picture.columns) > 1:
+        yield f"{{ rank=same; {' -> '.join(picture.columns)} [style=invis]; }}"
     for arrow in picture.arrows:
-        look = f'color="{COLOURS[arrow.style]}", fontcolor="{COLOURS[arrow.style]}", constraint=false'
-        look += ", penwidth=2" * (arrow.style != "plain") + ", style=dashed" * (arrow.style == "gap")
-        lines.append(
-            f"e{arrow.source} -> e{arrow.target} [label={_quoted(arrow.label)}, {look}{', dir=both' * arrow.mutual}];"
-        )
-    return "digraph execution {\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
+        if not picture.is_straight(arrow):
+            look = f"xlabel={_quoted(arrow.label)}, {_look(arrow)}, constraint=false"
+            yield f"e{arrow.source} -> e{arrow.target} [{look}];"
+
+
+def _look(arrow: Arrow) -> str:
+    look = f'color="{COLOURS[arrow.style]}", fontcolor="{COLOURS[arrow.style]}"'
+    look += ", penwidth=2" * (arrow.style != "plain") + ", style=dashed" * (arrow.style == "gap")
+    return look + ", dir=both" * arrow.mutual
 
 
 def _quoted(*lines: str) -> str:

@@ -15,7 +15,7 @@ h1 { font-size: 1.3rem; margin: 0 } h2 { font-size: 1.05rem; margin: 0 0 .5rem }
 main { display: flex; flex-wrap: wrap; gap: 1.5rem 2.5rem; align-items: flex-start }
 article { flex: 1 1 36rem; min-width: 0 } section { margin-bottom: 2rem }
 pre, code { font: 12.5px/1.5 Menlo, Consolas, 'DejaVu Sans Mono', monospace }
-pre { flex: 0 1 auto; margin: 0; padding: .6rem 0; max-width: min(100%, 40rem); overflow-x: auto; tab-size: 4;
+pre { flex: 0 1 auto; margin: 0; padding: .6rem 0; max-width: min(100%, 40rem); overflow-x: auto;
       background: #f6f8fa; border: 1px solid #d0d7de; border-radius: 6px }
 pre span { display: block; padding-right: 1rem }
 pre span::before { content: attr(data-line); display: inline-block; width: 3em; margin-right: 1em;
@@ -23,8 +23,10 @@ pre span::before { content: attr(data-line); display: inline-block; width: 3em; 
 pre .cycle { background: #dbeafb } pre .gap { background: #ffdcd9 } pre :target { outline: 2px solid #0b5cad }
 table { border-collapse: collapse; margin: .5rem 0 } td { padding: .1rem 1rem .1rem 0; vertical-align: top }
 tr.gap { color: #cf222e; font-weight: 600 } td:first-child { white-space: nowrap }
+figure.fit svg { max-width: 100%; height: auto } details table { font-size: 13px }
 figure { margin: 1rem 0; overflow-x: auto } a { color: inherit } summary { cursor: pointer }
 """
+_MOST_FITTED = 3  # columns; a wider picture scrolls, since it would be too small to read
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
@@ -56,7 +58,7 @@ def _source(explanation: Explanation) -> Iterator[str]:
                 marks[span.line] = "gap" if each in blamed else "cycle"
     for number, line in enumerate(explanation.source.text.rstrip("\n").split("\n"), 1):
         mark = f' class="{marks[number]}"' if number in marks else ""
-        yield f'<span id="L{number}" data-line="{number}"{mark}>{escape(line)}\n</span>'
+        yield f'<span id="L{number}" data-line="{number}"{mark}>{escape(line.expandtabs(4))}\n</span>'
 
 
 def _account(explanation: Explanation, account: Account) -> Iterator[str]:
@@ -64,7 +66,8 @@ def _account(explanation: Explanation, account: Account) -> Iterator[str]:
         yield f"<p><code>{escape(text.citation(account.rule))}</code></p>"
     yield from map(_remark, account.remarks)
     if account.scene:
-        yield f"<figure>{as_svg(picture(explanation, account))}</figure>"
+        drawn = picture(explanation, account)
+        yield f'<figure class="{"fit" if len(drawn.columns) <= _MOST_FITTED else "wide"}">{as_svg(drawn)}</figure>'
     if account.links:
         yield f"<p>{escape(account.lead)}</p>\n<table>"
         for link in account.links:
@@ -86,7 +89,7 @@ def _execution(scene: Scene) -> Iterator[str]:
     yield "<table>"
     for action in text.running_order(scene):
         place = f'<a href="#L{action.span.line if action.span else 1}">{text.place(action)}</a>'
-        cells = place, f"<code>{escape(action.code)}</code>", escape(action.effect), text.origin(scene, action)
+        cells = place, f"<code>{escape(action.code)}</code>", escape(text.outcome(scene, action))
         yield f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
     yield "</table>"
     if orders := list(text.write_orders(scene)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -34,12 +35,34 @@ class Arrow(NamedTuple):
     mutual: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Picture:
     title: str
     caption: str
     columns: dict[str, list[Box]]
     arrows: list[Arrow]
+
+    @cached_property
+    def cells(self) -> dict[int, tuple[int, int]]:
+        """Each action's column and row."""
+        columns = enumerate(self.columns.values())
+        return {box.id: (c, r) for c, boxes in columns for r, box in enumerate(boxes) if box.id is not None}
+
+    def is_straight(self, arrow: Arrow) -> bool:
+        """Whether it can run down its column, through nothing but what causes it."""
+        (here, start), (there, end) = self.cells[arrow.source], self.cells[arrow.target]
+        if here != there or start >= end:
+            return False
+        return all(box.id is None or box.id in arrow.via for box in list(self.columns.values())[here][start + 1 : end])
+
+    def descent(self, thread: str, row: int) -> tuple[Arrow | None, bool]:
+        """The straight arrow, if any, that runs from this box to the next, and whether it starts there."""
+        column = list(self.columns).index(thread)
+        for arrow in self.arrows:
+            (here, start), (_, end) = self.cells[arrow.source], self.cells[arrow.target]
+            if here == column and start <= row < end and self.is_straight(arrow):
+                return arrow, start == row
+        return None, False
 
 
 def first_picture(explanation: Explanation) -> Picture:

@@ -46,14 +46,8 @@ def as_svg(picture: Picture) -> str:
 class _Drawing:
     def __init__(self, picture: Picture) -> None:
         self._picture, self._columns = picture, list(picture.columns.values())
-        self._cells = {
-            box.id: (column, row)
-            for column, boxes in enumerate(self._columns)
-            for row, box in enumerate(boxes)
-            if box.id is not None
-        }
-        self._straight = [arrow for arrow in picture.arrows if self._is_straight(arrow)]
-        self._bent = [arrow for arrow in picture.arrows if arrow not in self._straight]
+        self._cells = picture.cells
+        self._bent = [arrow for arrow in picture.arrows if not picture.is_straight(arrow)]
         # An arrow that passes other columns takes a lane: beneath them if that is near, else between two rows.
         self._lanes: dict[int, list[Arrow]] = defaultdict(list)
         for arrow in self._bent:
@@ -78,12 +72,6 @@ class _Drawing:
     def _area(self, column: int, row: int) -> _Area:
         left, top = self._lefts[column], self._tops[row]
         return _Area(left, top, left + self._widths[column], top + _HEIGHT)
-
-    def _is_straight(self, arrow: Arrow) -> bool:
-        """Whether it can run down its column, through nothing but what causes it."""
-        (here, start), (there, end) = self._ends(arrow)
-        passed = self._columns[here][start + 1 : end]
-        return here == there and start < end and all(box.id is None or box.id in arrow.via for box in passed)
 
     def _side(self, arrow: Arrow, at: int) -> int:
         """By which side of this box the arrow goes: -1 for the left, 1 for the right."""
@@ -136,13 +124,11 @@ class _Drawing:
 
     def _descents(self) -> Iterator[tuple[Curve, Arrow | None, bool]]:
         """Program order from each box to the next: with the arrow that runs there, and whether it starts there."""
-        for column, boxes in enumerate(self._columns):
-            own = [(self._ends(arrow), arrow) for arrow in self._straight if self._cells[arrow.source][0] == column]
+        for column, (thread, boxes) in enumerate(self._picture.columns.items()):
             for row in range(len(boxes) - 1):
                 above, below = self._area(column, row), self._area(column, row + 1)
                 start, end = ((above.left + above.right) / 2, above.bottom), ((above.left + above.right) / 2, below.top)
-                arrow = next((arrow for (first, last), arrow in own if first[1] <= row < last[1]), None)
-                yield (start, start, start, end), arrow, arrow is not None and self._cells[arrow.source][1] == row
+                yield (start, start, start, end), *self._picture.descent(thread, row)
 
     def render(self) -> str:
         strokes, labels = list[str](), list[str]()

@@ -57,12 +57,13 @@ def place(action: Action) -> str:
     return f"P{action.thread} line {action.span.line}" if action.span else "the initial value"
 
 
-def origin(scene: Scene, action: Action) -> str:
-    """Which write a read saw."""
+def outcome(scene: Scene, action: Action) -> str:
+    """What it does, and for a read, which write it saw."""
     if action.source is None:
-        return ""
+        return action.effect
     write = scene.actions[action.source]
-    return f"from {place(write)}" if write.span else place(write)
+    seen, comma, written = action.effect.partition(", ")
+    return f"{seen}, {'from ' if write.span else ''}{place(write)}{comma}{written}"
 
 
 def write_orders(scene: Scene) -> Iterator[str]:
@@ -128,8 +129,7 @@ def _execution(scene: Scene) -> Iterator[str]:
 
 
 def _row(scene: Scene, action: Action) -> list[str]:
-    effect = ", ".join(filter(None, [action.effect, origin(scene, action)]))
-    return [place(action), clipped(action.code, _LONGEST_CODE), effect]
+    return [place(action), clipped(action.code, _LONGEST_CODE), outcome(scene, action)]
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:
