@@ -27,6 +27,7 @@ T = TypeVar("T")
 
 _CHUNK_SECONDS = 0.05  # of work that a worker holds, so that it never waits for us
 _LARGEST_CHUNK = 16
+_NAP = 0.02
 _MOST_AHEAD = 4096  # results that may wait for an earlier one
 _GRACE = 2.0  # seconds past the time limit, and a quarter of it, before a worker is killed
 
@@ -47,7 +48,7 @@ class _Worker(Generic[T]):
 
     def give(self, waiting: list[int], below: int, share: int) -> None:
         size = max(1, min(int(_CHUNK_SECONDS / self.pace), _LARGEST_CHUNK, share))
-        if len(self.held) > size // 4:
+        if len(self.held) > size // 2:
             return
         chunk: list[int] = []
         while waiting and waiting[0] < below and len(chunk) < size:
@@ -102,7 +103,11 @@ def in_workers(
                         raise AxiomaticError(f"cannot start a worker process: {error.strerror}") from None
             for worker in workers:
                 worker.give(waiting, head + _MOST_AHEAD, len(waiting) // (2 * count))
-            readable = wait([worker.pipe for worker in workers], None if patience is None else 0.25)
+            pipes = [worker.pipe for worker in workers]
+            if not (readable := wait(pipes, 0)):
+                # To wake for each quick result would take a noticeable share of the workers' cores.
+                time.sleep(min(_NAP, *(worker.pace * max(0, len(worker.held) - 2) / 2 for worker in workers)))
+                readable = wait(pipes, None if patience is None else 0.25)
             for worker in [*workers]:
                 if worker.pipe in readable:
                     try:
