@@ -148,12 +148,31 @@ def test_qemu_gets_its_own_primitives():
         ("Result: Sometimes", "Result: Never"),
         ("Result: Sometimes DATARACE (Sometimes indeed)", "Result: Never (Sometimes indeed)"),
         ("Result(lkmm): Sometimes", "Result(lkmm): Never"),
-        ("Result(power): Sometimes", "Result(power): Sometimes"),
+        ("Result(power, arm): Sometimes", "Result(power, arm): Never"),
         ("Result: Maybe", "Result: Maybe"),
     ],
 )
 def test_a_stale_result_is_brought_up_to_date(old, new):
     assert f"(* {new} *)" in fix(MP.replace("Result: Never", old)).text
+
+
+def test_a_result_stays_for_a_model_that_the_repair_does_not_reach():
+    text = SB.replace("{}", "(* Result(x86tso): Sometimes *)\n(* Result: Sometimes *)\n{}", 1)
+    text = text.replace("WRITE_ONCE(y, 1);", "xchg_relaxed(&y, 1);")
+    assert "(* Result(x86tso): Never *)\n(* Result: Sometimes *)" in fix(text, "x86tso").text
+
+
+def test_an_included_file_is_not_edited(tmp_path):
+    (tmp_path / "put.h").write_text("int x, y;\nvoid put(void) { WRITE_ONCE(x, 1); WRITE_ONCE(y, 1); }\n")
+    threads = "put();", "int a = READ_ONCE(y);\nint b = READ_ONCE(x);"
+    (tmp_path / "t.litmus").write_text(litmus(*threads, ending="exists (1:a=1 /\\ 1:b=0)", before='#include "put.h"'))
+    assert "included files are not edited" in axiomatic.fix(axiomatic.load_test(tmp_path / "t.litmus")).obstacle
+
+
+def test_a_repair_that_leans_on_a_false_dependency_says_so():
+    threads = "int a = READ_ONCE(x);\nWRITE_ONCE(y, a * 0 + 1);", "int b = READ_ONCE(y);\nWRITE_ONCE(x, 1);"
+    (note,) = fix(litmus(*threads, ending="exists (0:a=1 /\\ 1:b=1)")).notes
+    assert "line 6" in note and "false-dependency" in note
 
 
 # The brute force writes its own texts and has its own copy of the documented costs.

@@ -53,7 +53,7 @@ class Fragile:
         # A primitive's own dependencies are in assembly, out of the compiler's reach.
         own_branch = any(jump.span == at for jump in branches.testing(thread, at).values())
         edges = [edge for edge in edges if edge.event.span != at and not (own_branch and edge.kind == "ctrl")]
-        hoisted = self._hoisted(load, [edge.event for edge in edges if edge.kind == "ctrl"])
+        common = self._common(load, [edge.event for edge in edges if edge.kind == "ctrl"])
         related = ((at, "the load"),)
         for edge in edges:
             event, kind, _ = edge
@@ -65,10 +65,8 @@ class Fragile:
                 if not any(self._follows(part, load) for part in (event.guard, event.address, event.written)):
                     message = f"this condition is the same whatever {name} gives, so a compiler may drop the branch"
                     yield Lint("constant-condition", branches.governing(thread, at, event.span), message, related), edge
-                elif event in hoisted:
-                    message = (
-                        f"both legs begin with the same store, which a compiler may make without waiting for {name}"
-                    )
+                elif event in common:
+                    message = f"every leg has the same store, which a compiler may make without waiting for {name}"
                     yield Lint("same-store", branches.governing(thread, at, event.span), message, related), edge
             elif not self._follows(event.address if kind == "addr" else event.written, load):
                 message = f"this {what} is the same whatever {name} gives, so a compiler may drop the dependency"
@@ -100,9 +98,9 @@ class Fragile:
         given = self._unrolled.terms.both(event.guard, needs[key])
         return given != 1 and not self._influence.varies(value or 0, lambda unknown: unknown not in others, given)
 
-    def _hoisted(self, load: Event, governed: list[Event]) -> set[Event]:
-        """The stores and fences that come first on every way out of a branch on the load."""
-        terms, hoisted = self._unrolled.terms, set[Event]()
+    def _common(self, load: Event, governed: list[Event]) -> set[Event]:
+        """The stores and fences that come first, or last, on every way through a branch on the load."""
+        terms, moved = self._unrolled.terms, set[Event]()
         alike: dict[object, list[Event]] = defaultdict(list)
         for event in governed:
             if event.read is None and event.tags != _COMPILER_BARRIER:
@@ -110,17 +108,18 @@ class Fragile:
         # A compiler keeps volatile accesses in order, but may move a store past anything else.
         fixed = [event for event in governed if event.tags != _COMPILER_BARRIER and event.span not in self._plain]
 
-        def leads(event: Event) -> bool:
-            earlier = (other.guard for other in fixed if other.index < event.index and other not in hoisted)
-            return not self._influence.possible(terms.both(event.guard, terms.any(earlier)))
+        def is_outermost(event: Event, side: int) -> bool:
+            beyond = (other.guard for other in fixed if (other.index - event.index) * side > 0 and other not in moved)
+            return event not in moved and not self._influence.possible(terms.both(event.guard, terms.any(beyond)))
+
+        def can_leave(copies: list[Event]) -> bool:
+            parts = terms.any(event.guard for event in copies), copies[0].address, copies[0].written
+            return not any(self._follows(part, load) for part in parts)
 
         groups = [group for group in alike.values() if len(group) > 1]
         while True:
-            firsts = ([event for event in group if event not in hoisted and leads(event)] for group in groups)
-            for first in firsts:
-                parts = (terms.any(event.guard for event in first), first[0].address, first[0].written) if first else ()
-                if len(first) > 1 and not any(self._follows(part, load) for part in parts):
-                    hoisted.update(first)
-                    break
-            else:
-                return hoisted
+            ends = ([event for event in group if is_outermost(event, side)] for group in groups for side in (-1, 1))
+            copies = next((each for each in ends if len(each) > 1 and can_leave(each)), None)
+            if copies is None:
+                return moved
+            moved.update(copies)

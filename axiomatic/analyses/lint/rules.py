@@ -20,7 +20,7 @@ LINT_RULES = {
         f"test something that the loaded value can change, or {_ACQUIRE}",
     ),
     "same-store": Rule(
-        "Both legs of a branch begin with the same store, which a compiler may move above the branch.",
+        "Both legs of a branch begin or end with the same store, which a compiler may move out of the branch.",
         f"make both stores releases, or {_ACQUIRE}; barrier() does not help",
     ),
     "false-dependency": Rule(

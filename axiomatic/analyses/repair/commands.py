@@ -16,7 +16,7 @@ from axiomatic.analyses.repair.results import Change, Kept, Repair
 from axiomatic.analyses.repair.variants import Choice, Variants
 from axiomatic.cat.model import Model, load_model
 from axiomatic.deadline import Deadline
-from axiomatic.errors import AxiomaticError, Unsupported
+from axiomatic.errors import AxiomaticError, InputError, Unsupported
 from axiomatic.litmus.c import CTest
 from axiomatic.litmus.c.edits import Option, Site
 from axiomatic.litmus.c.sites import find_sites, reread
@@ -45,6 +45,10 @@ def fix(test: Test, models: Models = None, *, unroll: int = DEFAULT_BOUND, timeo
         left = optimum.obstacle and variants.refute(variants.strongest(variants.as_written, range(len(variants.sites))))
         if left:
             reason = f"{left.violation.model.name} allows {left.describe()} with every edit in place"
+            if any(
+                event.span and event.span.source.name != test.source.name for event in left.violation.witness.events
+            ):
+                reason += "; included files are not edited"
         else:
             reason = "those that would, leave no execution that finishes and passes the filter, or raise another flag"
         return job.refuse(f"no barrier can help: {reason}")
@@ -142,10 +146,7 @@ class _Job:
         sc = load_model("sc")
         try:
             self.sc = self.decide(self.test, sc)[1]
-        except Unsupported:
-            return None
-        except AxiomaticError:
-            self.deadline.remaining()
+        except (InputError, Unsupported):
             return None  # the test calls primitives from a def file of its own
         beyond = frozenset((each.kind, each.span.start) for each in self.sc.failures if each.kind != "assertion")
         self.goal = replace(self.goal, failures=beyond)
@@ -188,12 +189,11 @@ class _Job:
         return Repair(original, names, text, tuple(changes), (), obstacle, bounded, tuple(notes))
 
     def with_new_results(self, text: str) -> str:
-        """Brings up to date the `Result:` comments for these models, which would otherwise fail the repaired test."""
+        """Brings up to date the `Result:` comments that the repair makes stale, which would fail it in `check`."""
         stated = stated_results(Source(self.test.source.name, text))
-        names = {model.name if model.bundled else self.test.default_model for model in self.models}
-        keys = {name if name in stated else None for name in names if name in stated or name == self.test.default_model}
-        # One comment may speak for other models too.
-        spans = {stated[key].span for key in keys & stated.keys()} - {stated[key].span for key in stated.keys() - keys}
+        mended = {key: self._holds_under(key or self.test.default_model, text) for key in stated}
+        # One comment may speak for several models.
+        spans = {each.span for each in stated.values()} - {stated[key].span for key in stated if not mended[key]}
         word = "Never" if self.goal.unwanted else "Always"
         for span in sorted(filter(None, spans), key=lambda span: -span.start):
             head, colon, rest = span.text.partition(":")
@@ -202,3 +202,16 @@ class _Job:
             new = re.sub(r"\b(?:Sometimes|Always|Never)\b", word, new) or f" {word}"
             text = f"{text[: span.start]}{head}{colon}{new}{text[span.start + len(head + colon + old) :]}"
         return text
+
+    def _holds_under(self, name: str, text: str) -> bool:
+        # A user's file stands for the test's own model.
+        stands_in = name == self.test.default_model and not all(model.bundled for model in self.models)
+        if stands_in or any(name == Path(model.name).name for model in self.models):
+            return True
+        try:
+            model = load_model(name)
+            verdict = self.decide(reread(self.test, text), model)[1]
+        except (InputError, Unsupported):
+            return False
+        goal = Goal(self.goal.unwanted, {model: frozenset(verdict.raised) - {DATA_RACE}})
+        return not (verdict.bounded or verdict.deadlock or any(goal.violations(verdict, model)))
