@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: example setup test lint bench
 
 example: setup
-	$(BIN)/axiomatic check $(or $(FILE),litmus/classic/MP.litmus)
+	$(BIN)/axiomatic check $(or $(FILE),litmus/shapes/MP+wmb+rmb.litmus)
 
 setup: .venv/.ready
 
@@ -23,4 +23,5 @@ lint: setup
 
 # For example: make bench ARGS='--kernel-model linux/tools/memory-model --batch my-tests'
 bench: setup
+	$(BIN)/python -m compileall -q axiomatic
 	$(BIN)/python benchmarks/run.py $(ARGS)

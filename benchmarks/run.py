@@ -133,9 +133,9 @@ class Bench:
 
     def batch(self, folder: Path, with_herd7: bool) -> None:
         files = sorted(folder.rglob("*.litmus"))[:: self.options.every]
-        listing = self.scratch / "list"
+        listing = self.scratch / "@all"
         listing.write_text("".join(f"{file}\n" for file in files))
-        ours, two = (measure([*AXIOMATIC, "-j", jobs, f"@{listing}"]) for jobs in "12")
+        ours, two = (measure([*AXIOMATIC, "-j", jobs, listing]) for jobs in "12")
         found = results(ours)
         if len(found) != len(files) or any(each["status"] != "ok" for each in found):
             self.wrong.append(f"{folder.name}: a test has no verdict")
@@ -145,9 +145,9 @@ class Bench:
 
         beside, differ = ["-"] * 6, "-"
         kernel = found[0]["model"] == "lkmm"
-        if with_herd7 and (peer := self.herd7(kernel, f"@{listing}")):
-            fast = self.herd7(kernel, "-speedcheck", "true", f"@{listing}")
-            states = measure([*AXIOMATIC, "-j", "1", "--states", f"@{listing}"])
+        if with_herd7 and (peer := self.herd7(kernel, listing)):
+            fast = self.herd7(kernel, "-speedcheck", "true", listing)
+            states = measure([*AXIOMATIC, "-j", "1", "--states", listing])
             beside = [
                 *(each_test(peer), f"{peer.cpu / ours.cpu:.1f}", each_test(fast), f"{fast.cpu / ours.cpu:.1f}"),
                 *(each_test(states), f"{peer.cpu / states.cpu:.1f}"),

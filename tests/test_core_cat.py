@@ -81,6 +81,7 @@ def test_each_choice_of_a_free_relation_is_an_execution(run):
         ("acyclic (po", InputError, 12, "ends too early"),
         ("(* open", InputError, 1, "never closed"),
         ('include "nowhere.cat"', InputError, 9, "cannot find"),
+        ('include "my.cat"', InputError, 9, "includes itself"),
         ("let rec f x = f x acyclic f po", InputError, 19, "too deeply"),
         ("let n = match W with {} -> 0 || e ++ rest -> 0 end", Unsupported, 15, "cannot take apart"),
         ("with r from {po, rf}", Unsupported, 6, "can choose from"),
@@ -113,3 +114,18 @@ def test_every_bundled_model_describes_itself_and_names_its_axioms(name):
     model = load_model(name)
     assert model.description
     assert not [axiom.name for axiom, _ in model.theory.axioms if " at line " in axiom.name]
+
+
+def test_a_file_runs_again_at_each_include(run, tmp_path):
+    (tmp_path / "step.cat").write_text("let order = order | next")
+    cat = 'let order = 0 let next = po include "step.cat" let next = fr include "step.cat" acyclic order'
+    assert run(cat).observation == "Never"
+
+
+def test_generate_cos_orders_the_writes_as_they_stand_at_the_include(tmp_path):
+    (tmp_path / "cross.cat").write_text("herd7's own is never read")
+    (tmp_path / "my.cat").write_text(
+        'let W = W | LKW include "cross.cat" with co from generate_cos(co0) ~empty co; [LKW]'
+    )
+    text = SB.replace("int *y) {", "int *y, spinlock_t *s) { spin_lock(s); spin_unlock(s);")
+    assert check(litmus.parse(Source("t.litmus", text)), load_model(tmp_path / "my.cat"), counts=True).counts == (2, 6)

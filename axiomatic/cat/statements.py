@@ -20,7 +20,7 @@ from axiomatic.relations.graph import Kind
 from axiomatic.source import Source
 
 LIBRARY = MODELS / "lib"
-_MOST_FILES = 200
+_MOST_INCLUDES = 200
 
 
 @lru_cache(maxsize=256)
@@ -38,7 +38,8 @@ class Interpreter:
         self.flags: list[Axiom] = []
         self._folders = [*folders, LIBRARY, MODELS]
         self._values = builtins.environment()
-        self._read: set[Path] = set()
+        self._reading: list[Path] = []
+        self._includes = 0
         self._has_order = False
 
     def read(self, path: Path) -> str:
@@ -46,9 +47,10 @@ class Interpreter:
         return self._file(path, self._values)
 
     def _file(self, path: Path, values: dict[str, Value]) -> str:
-        self._read.add(path.resolve())
+        self._reading.append(path.resolve())
         source, title, block = _parse(str(path), read_source(path).text)
         self._block(block, Scope(self.run, source, values))
+        self._reading.pop()
         return title
 
     def _block(self, block: Syntax, scope: Scope) -> None:
@@ -100,16 +102,16 @@ class Interpreter:
         return Function(run)
 
     def _include(self, name: str, scope: Scope) -> None:
-        if name == "cross.cat":
-            return  # built in: herd7's file lists every order, which is just what we must not do
-        folders = [Path(scope.source.name).parent, *self._folders]
-        path = next((folder / name for folder in folders if is_file(folder / name)), None)
+        # herd7's own cross.cat lists every order, which is just what we must not do.
+        folders = [LIBRARY] if name == "cross.cat" else [Path(scope.source.name).parent, *self._folders]
+        found = [folder / name for folder in folders if is_file(folder / name)]
+        path = next((each for each in found if each.resolve() not in self._reading), None)
         if path is None:
-            raise Misuse(f"cannot find '{name}'")
-        if len(self._read) > _MOST_FILES:
-            raise Misuse(f"a model may include at most {_MOST_FILES} files")
-        if path.resolve() not in self._read:
-            self._file(path, scope.values)
+            raise Misuse(f"'{name}' includes itself" if found else f"cannot find '{name}'")
+        self._includes += 1
+        if self._includes > _MOST_INCLUDES:
+            raise Misuse(f"a model may have at most {_MOST_INCLUDES} includes")
+        self._file(path, scope.values)
 
     def _check(self, statement: Syntax, scope: Scope) -> None:
         role, test, expression, name = statement.parts

@@ -41,9 +41,13 @@ class _Builder:
     def __default__(self, rule: str, parts: list[Any], _: object) -> Any:
         if rule.startswith("_"):
             return lark.Tree(rule, parts)
-        places = ((part.start_pos, part.end_pos) if isinstance(part, str) else part.place for part in parts if part)
+        places = (_place(part) for part in parts if part)
         words = [str(part) if isinstance(part, str) else part for part in parts]
         return Syntax(str(rule), words, next(filter(None, places), None))
+
+
+def _place(part: Syntax | lark.Token) -> tuple[int, int] | None:
+    return part.place if isinstance(part, Syntax) else (part.start_pos or 0, part.end_pos or 0)
 
 
 def parse(source: Source) -> tuple[str, Syntax]:
@@ -65,7 +69,11 @@ def parse_bundled(source: Source) -> tuple[str, Syntax]:
             file.write_bytes(pickle.dumps(parsed))
         return parsed
 
-    return through_cache("model", (source.text, _reader()), lambda file: pickle.loads(file.read_bytes()), make)
+    def load(file: Path) -> tuple[str, Syntax]:
+        title, block = pickle.loads(file.read_bytes())
+        return title, block
+
+    return through_cache("model", (source.text, _reader()), load, make)
 
 
 @cache
