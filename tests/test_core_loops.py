@@ -1,4 +1,6 @@
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from axiomatic import litmus
 from axiomatic.analyses.check import check
@@ -63,6 +65,21 @@ def test_a_round_that_drops_a_dependency_is_not_idle():
     assert run(first, second, "WRITE_ONCE(a[0], 1);", condition="0:r=1 /\\ 1:r=1").observation == "Sometimes"
 
 
+@pytest.mark.parametrize("wait", ["while (!y) {{ {} }}", "if (!y) do {{ {} }} while (!y);"])
+def test_a_wait_that_drops_its_lock_lets_others_in(wait):
+    waiter = f"spin_lock(&s); x = 1; {wait.format('spin_unlock(&s); spin_lock(&s);')} x = 0; spin_unlock(&s);"
+    verdict = run(waiter, "spin_lock(&s); r = x; y = 1; spin_unlock(&s);", condition="1:r=1")
+    assert (verdict.observation, verdict.bounded, verdict.flags, failures(verdict)) == ("Sometimes", False, [], [])
+
+
+def test_a_wait_that_leaves_its_read_side_section_is_not_waited_for():
+    wait = "while (!READ_ONCE(a[0])) { rcu_read_unlock(); rcu_read_lock(); }"
+    reader = f"rcu_read_lock(); r = READ_ONCE(x); {wait} int q = READ_ONCE(y); rcu_read_unlock();"
+    writer = "WRITE_ONCE(x, 1); synchronize_rcu(); WRITE_ONCE(y, 1);"
+    verdict = run(reader, writer, "WRITE_ONCE(a[0], 1);", condition="0:r=0 /\\ 0:q=1")
+    assert (verdict.observation, verdict.bounded) == ("Sometimes", False)
+
+
 def test_a_race_in_a_failed_round_is_found():
     verdict = run(PUBLISH, "while (!smp_load_acquire(&y)) r = x;", condition="x=0")
     assert verdict.flags == ["data-race"]
@@ -109,3 +126,42 @@ def test_limits_stop_a_test_that_is_too_large_or_too_slow():
         run("while (!READ_ONCE(y)) WRITE_ONCE(x, 1);", condition="x=1", unroll=10_000)
     with pytest.raises(Timeout):
         run(PUBLISH, "r = READ_ONCE(y);", condition="1:r=1", timeout=1e-9)
+
+
+STEPS = st.lists(
+    st.sampled_from(
+        [
+            *("r = READ_ONCE(x);", "r = smp_load_acquire(&y);", "r = xchg_relaxed(&x, 1);", "r = cmpxchg(&y, r, 2);"),
+            *(
+                "WRITE_ONCE(x, 1);",
+                "WRITE_ONCE(y, r + 1);",
+                "smp_store_release(&y, 1);",
+                "r = 0;",
+                "r = x;",
+                "smp_mb();",
+            ),
+            *("spin_unlock(&s); spin_lock(&s);", "rcu_read_unlock(); rcu_read_lock();", "synchronize_rcu();"),
+        ]
+    ),
+    max_size=2,
+).map(" ".join)
+
+
+@given(st.tuples(*[STEPS] * 5), st.sampled_from(["!r", "!READ_ONCE(y)", "READ_ONCE(x) != r", "xchg(&x, 1)"]))
+@settings(max_examples=25)
+def test_a_loop_that_is_not_bounded_has_the_states_of_any_unrolling(steps, test):
+    before, body, after, *others = steps
+
+    def threads(loop):
+        locked = "spin_lock(&s); {} spin_unlock(&s);".format
+        first = locked(f"rcu_read_lock(); {before} {loop} {after} rcu_read_unlock();")
+        second = f"{others[0]} {locked(others[1])} WRITE_ONCE(y, 1);"
+        return f"int stuck = 0; {first}", second.replace("rcu_read_unlock(); rcu_read_lock();", "")
+
+    def states(loop):
+        verdict = run(*threads(loop), condition="0:r=0 /\\ 1:r=0 /\\ x=0 /\\ y=0 /\\ 0:stuck=0", states=True)
+        return {tuple(state.items()) for state in verdict.states if not state["0:stuck"]}, verdict.bounded
+
+    flat, _ = states(f"if ({test}) {{ {body} " * 3 + f"if ({test}) stuck = 1;" + "}" * 3)
+    looped, bounded = states(f"while ({test}) {{ {body} }}")
+    assert looped <= flat if bounded else flat <= looped

@@ -12,6 +12,7 @@ from axiomatic.program.events import Dependencies, Event, Hazard, Stop, Unrolled
 from axiomatic.program.loops import Loop, find_loops
 from axiomatic.program.paths import NONE, ZERO, Path, Tracked
 from axiomatic.program.program import Program
+from axiomatic.program.rounds import Round, examine
 from axiomatic.program.terms import Term, Value
 from axiomatic.source import Span
 
@@ -206,6 +207,7 @@ class _Thread:
         left: list[Path] = []
         rounds = open_rounds = 0
         wrote: Value = 0
+        previous = Round()
         while True:
             self.deadline.remaining()
             if self.steps > _MOST_STEPS or len(terms) > _MOST_TERMS:
@@ -218,14 +220,13 @@ class _Thread:
             self.arrive(label)
             if self.path.guard == 0:
                 break
-            events = range(first, len(out.events))
-            writes = self.writes(events)
-            wrote = terms.either(wrote, writes)
+            latest = examine(terms, out.events, first, loop.live, registers, self.path.registers)
+            idle, previous = terms.negate(latest.trace(terms, previous)), latest
+            wrote = terms.either(wrote, latest.wrote)
             # A round that was entered in the middle, by a goto, is not one that can repeat.
-            trace = 1 if guard == 0 else terms.either(writes, self.changes(loop, registers))
-            if (idle := terms.both(guard, terms.negate(trace))) != 0:
+            if (idle := terms.both(guard, idle) if self.entered_midway(head) else idle) != 0:
                 lasting = terms.negate(terms.any(self.unlucky[lucky:]))
-                spinning = self.path.split(idle if self.entered_midway(head) else terms.negate(trace))
+                spinning, events = self.path.split(idle), range(first, len(out.events))
                 self.stop(spinning, Stop("spin", spinning.guard, self.number, loop.span, events, lasting))
             rounds, open_rounds = rounds + 1, open_rounds + (self.path.guard != guard)
             if counted and open_rounds > _MOST_OPEN_ROUNDS:
@@ -251,35 +252,3 @@ class _Thread:
             self.path, going = path, self.path
             self.emit(stop.span, frozenset({"Cut"}))
             self.path = going
-
-    def writes(self, round_: range) -> Value:
-        """Whether a round leaves memory, or a lock, other than it found it."""
-        terms, events = self.terms, self.out.events
-        changed: Value = 0
-        held: dict[Value | None, Value] = {}
-        for event in (events[index] for index in round_):
-            if event.written is not None:
-                # An atomic exchange of a value for itself, as in a failed test-and-set, changes nothing.
-                partners = event.after.get("rmw", NONE) if event.read is None else {(event.index, False): 1}
-                same: Value = 0
-                for (index, _), when in partners.items():
-                    equal = terms.apply("eq", event.written, events[index].read or 0)
-                    same = terms.either(same, terms.both(when, equal))
-                changed = terms.either(changed, terms.both(event.guard, terms.negate(same)))
-            elif not event.tags.isdisjoint(("LKW", "UL")):
-                step = "add" if "LKW" in event.tags else "sub"
-                held[event.address] = terms.apply(step, held.get(event.address, 0), event.guard)
-        return terms.any([changed, *map(terms.truth, held.values())])
-
-    def changes(self, loop: Loop, before: dict[str, Tracked]) -> Value:
-        """Whether a round changed a register that matters. Losing a dependency is a change: it loses ordering."""
-        changed: Value = 0
-        for name in sorted(loop.live):
-            (old, had), (new, has) = before.get(name, ZERO), self.path.registers.get(name, ZERO)
-            if not self.origins(had) <= self.origins(has):
-                return 1
-            changed = self.terms.either(changed, self.terms.apply("ne", old, new))
-        return changed
-
-    def origins(self, needs: Dependencies) -> set[tuple[Span | None, bool]]:
-        return {(self.out.events[index].span, picked) for index, picked in needs}
