@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cmp_to_key
+from typing import Any
 
 from axiomatic.errors import AxiomaticError
 from axiomatic.program.arithmetic import OPERATORS
@@ -50,10 +51,10 @@ class Execution:
         while value not in known:
             term = pending[-1]
             args = term.args or (self._copied(term),)
-            if missing := [arg for arg in args if isinstance(arg, Term) and arg not in known]:
-                pending += missing
+            operands: list[Any] = [arg if isinstance(arg, int) else known.get(arg) for arg in args]
+            if None in operands:
+                pending += [arg for arg in args if isinstance(arg, Term) and arg not in known]
                 continue
-            operands = [arg if isinstance(arg, int) else known[arg] for arg in args]
             if term.op == "valid":
                 known[term] = int(self.layout.admits(*operands))
             else:

@@ -188,6 +188,19 @@ class Lemmas:
             self._formulas[node, bit] = self._expand(node, bit)
         return self._formulas[node, bit]
 
+    def necessary(self, node: Node, bit: int) -> Literal:
+        """A literal that is true wherever the bit is in the node: its shallow parts, with the rest taken on trust."""
+        if not self._may[node] >> bit & 1 or self.is_shallow(node):
+            return self.formula(node, bit)
+        match node.op:
+            case "union":
+                return self._circuit.any([self.necessary(arg, bit) for arg in node.args])
+            case "intersection":
+                return self._circuit.all([self.necessary(arg, bit) for arg in node.args])
+            case "difference":
+                return self.necessary(node.args[0], bit)
+        return TRUE
+
     def _expand(self, node: Node, bit: int) -> Literal:
         circuit, formula, space, may, args = self._circuit, self.formula, self._space, self._may, node.args
         stride = space.stride

@@ -95,12 +95,14 @@ class Search:
         circuit, lemmas, node = self._circuit, self._lemmas, flag.offenders
         wanted = circuit.variable()
         # One claim for each edge, so that a lemma need only say why that edge is missing.
-        claims = {
-            bit: circuit.watch(lemmas.formula(node, bit) if lemmas.is_shallow(node) else circuit.variable())
-            for bit in members(self._bases.may[node] if flag.negated else 0)
-        }
+        edges = members(self._bases.may[node] if flag.negated else 0)
+        suspects = {bit: circuit.watch(lemmas.necessary(node, bit)) for bit in edges}
+        claims = {bit: circuit.watch(circuit.variable()) for bit in suspects}
+        for bit, claim in claims.items():
+            circuit.clause(-claim, suspects[bit])
         if flag.negated:
             circuit.clause(-wanted, *claims.values())
+        cleared: set[int] = set()
 
         def raises(values: Evaluation, assignment: Assignment) -> bool:
             if bool(values[node]) == flag.negated:
@@ -108,7 +110,8 @@ class Search:
             if not flag.negated:
                 lemmas.state(lemmas.present(values, node, lowest(values[node])), -wanted)
             for bit, claim in claims.items():
-                if assignment[claim]:
+                if assignment[claim] or (assignment[suspects[bit]] and bit not in cleared):
+                    cleared.add(bit)
                     lemmas.state(lemmas.absent(values, node, 1 << bit), -claim)
             return False
 
