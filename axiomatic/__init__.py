@@ -13,7 +13,7 @@ _HOMES = {
     "analyses.judge": "Breach Judgement expectation_for judge",
     "analyses.reorderings": "reorderings",
     "analyses.lint.command": "Lints lint",
-    "analyses.lint.rules": "LINT_RULES Lint",
+    "analyses.fragility.rules": "LINT_RULES Lint",
     "analyses.repair.commands": "fix relax",
     "analyses.repair.results": "Change Kept Repair",
     "api": "check load_test parse_test",
@@ -48,14 +48,14 @@ if TYPE_CHECKING:
     from axiomatic.analyses.explain import explain as explain
     from axiomatic.analyses.explain import explain_briefly as explain_briefly
     from axiomatic.analyses.failures import Failure as Failure
+    from axiomatic.analyses.fragility.rules import LINT_RULES as LINT_RULES
+    from axiomatic.analyses.fragility.rules import Lint as Lint
     from axiomatic.analyses.judge import Breach as Breach
     from axiomatic.analyses.judge import Judgement as Judgement
     from axiomatic.analyses.judge import expectation_for as expectation_for
     from axiomatic.analyses.judge import judge as judge
     from axiomatic.analyses.lint.command import Lints as Lints
     from axiomatic.analyses.lint.command import lint as lint
-    from axiomatic.analyses.lint.rules import LINT_RULES as LINT_RULES
-    from axiomatic.analyses.lint.rules import Lint as Lint
     from axiomatic.analyses.reorderings import reorderings as reorderings
     from axiomatic.analyses.repair.commands import fix as fix
     from axiomatic.analyses.repair.commands import relax as relax

@@ -13,7 +13,7 @@ from axiomatic.analyses.check import searching
 from axiomatic.analyses.explain import forbidden
 from axiomatic.analyses.explain.experiments import Laboratory, Sketch
 from axiomatic.analyses.explain.history import History
-from axiomatic.analyses.question import compile_for, counted
+from axiomatic.analyses.question import compile_for
 from axiomatic.deadline import Deadline
 
 LIBRARY = Path(__file__).parent.parent / "litmus"
@@ -68,7 +68,7 @@ def examine(test, model):
     with searching(compile_for(test, model), model, 2, Deadline()) as search:
         unrolled = search.unrolled
         goals = [
-            unrolled.terms.both(counted(unrolled), each)
+            unrolled.terms.both(unrolled.counted, each)
             for each in (unrolled.condition, unrolled.terms.negate(unrolled.condition))
         ]
         impossible = [goal for goal in goals if not search.find(goal)]

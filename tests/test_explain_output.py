@@ -32,7 +32,7 @@ def hostile():
 def test_the_manual_shows_real_output(monkeypatch):
     monkeypatch.chdir(MAILBOX.parent)
     done = run(MAILBOX.name)
-    assert done.exit_code == 0
+    assert done.exit_code == 1
     assert done.stdout in (ROOT / "docs" / "explain.md").read_text()
     assert run(MAILBOX.name, "--format", "svg").stdout == (ROOT / "docs" / "images" / "mailbox.svg").read_text()
 

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Literal, TypeAlias
 
 from axiomatic.analyses.failures import Failure, find_failures
-from axiomatic.analyses.question import any_of, compile_for, counted
+from axiomatic.analyses.question import any_of, compile_for
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
@@ -106,7 +106,7 @@ def _too_short(search: Search, extra: Counter[Span]) -> set[Span]:
 
 def decide(search: Search, states: bool = False, counts: bool = False) -> Verdict:
     unrolled = search.unrolled
-    scope, condition = counted(unrolled), unrolled.condition
+    scope, condition = unrolled.counted, unrolled.condition
     raised: dict[str, Execution] = {}
 
     def find(goal: Value) -> Execution | None:
@@ -138,7 +138,7 @@ def _find_flags(search: Search, raised: dict[str, Execution], finishes: bool) ->
     spinning = any_of(unrolled, [stop for stop in unrolled.stops if stop.kind == "spin"])
     for flag, node in search.theory.flags:
         if flag.name not in raised and search.may_raise(flag):
-            found = search.find_raising(flag, counted(unrolled)) if finishes else None
+            found = search.find_raising(flag, unrolled.counted) if finishes else None
             # A failed round can race, too. A flag on single events says that one lacks its partner, as it would there.
             if found is None and spinning != 0 and flag.negated and node.kind is Kind.RELATION:
                 found = search.find_raising(flag, spinning)

@@ -1,4 +1,4 @@
-"""Turns a test and a model into a search, with the conditions that every analysis starts from."""
+"""What every analysis starts from: the test compiled for a model, and conditions on its mishaps."""
 
 from __future__ import annotations
 
@@ -21,8 +21,3 @@ def any_of(unrolled: Unrolled, mishaps: Iterable[Hazard | Stop]) -> Value:
 
 def none_of(unrolled: Unrolled, mishaps: Iterable[Hazard | Stop]) -> Value:
     return unrolled.terms.negate(any_of(unrolled, mishaps))
-
-
-def counted(unrolled: Unrolled) -> Value:
-    """That an execution counts for the observation: all threads finish, and the filter passes."""
-    return unrolled.counted

@@ -28,8 +28,13 @@ class Model:
         return f"Model({self.name!r})"
 
 
+@cache
+def _bundled() -> frozenset[str]:
+    return frozenset(path.stem for path in MODELS.glob("*.cat"))
+
+
 def model_names() -> list[str]:
-    return sorted(path.stem for path in MODELS.glob("*.cat"))
+    return sorted(_bundled())
 
 
 def load_model(
@@ -42,7 +47,7 @@ def load_model(
 ) -> Model:
     """A bundled model by its name, or a cat file by its path; `folders` are searched for what it includes."""
     name, chosen = str(model), frozenset(variant.lower() for variant in variants)
-    bundled = isinstance(model, str) and name in model_names()
+    bundled = isinstance(model, str) and name in _bundled()
     if not bundled and not name.endswith(".cat") and not Path(name).suffix and Path(name).name == name:
         raise InputError(f"there is no model '{name}'", hint=f"give a .cat file, or one of: {', '.join(model_names())}")
     build = _build_once if bundled and not bell else _build

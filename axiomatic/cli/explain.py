@@ -36,9 +36,9 @@ def command(file: str, form: str, graph: str | None, **given: Any) -> None:
 
     Data races, other flags, failed assertions, faults and hangs are explained too. FILE may be - for standard input.
 
-    Exit status: 0 explained, whatever the test expects; 2 bad usage or input; 3 undecided.
+    Exit status, as for check: 0 the expectation holds; 1 it fails; 2 bad usage or input; 3 undecided.
     """
-    settings = options.settings(given, judge=False)
+    settings = options.settings(given)
     ((_, found),) = options.run(partial(_explain, settings), [options.one_input(file)], given, settings.timeout)
     if isinstance(found, Problem):
         complain(found.text)
@@ -56,7 +56,7 @@ def command(file: str, form: str, graph: str | None, **given: Any) -> None:
             click.echo(_DRAWERS[f".{form}"](picture.first_picture(found)).encode(errors="replace"), nl=False)
     if graph:
         write_atomically(graph, _DRAWERS[PurePath(graph).suffix.lower()](picture.first_picture(found)))
-    sys.exit(3 if found.bounded else 0)
+    sys.exit(1 if found.passed is False else 3 if found.bounded else 0)
 
 
 def _explain(settings: Settings, file: Input) -> Explanation:

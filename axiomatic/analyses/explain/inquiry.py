@@ -11,7 +11,8 @@ from axiomatic.analyses.check import Verdict, decide, searching
 from axiomatic.analyses.explain import allowed, forbidden
 from axiomatic.analyses.explain.result import Account, Explanation, Remark
 from axiomatic.analyses.failures import Failure, find_failures, unfiltered
-from axiomatic.analyses.question import any_of, compile_for, counted, none_of
+from axiomatic.analyses.judge import expectation_for, judge
+from axiomatic.analyses.question import any_of, compile_for, none_of
 from axiomatic.cat.model import Model, load_model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Timeout
@@ -54,6 +55,7 @@ def explain(
         _summary(test, verdict),
         accounts,
         tuple(caveats),
+        judge(test, verdict, expectation_for(test, model)).passed,
     )
 
 
@@ -128,7 +130,7 @@ class _Inquiry:
         if self._test.quantifier is None:
             return []
         wanted = self._test.quantifier != "forall"
-        goal = terms.both(counted(unrolled), unrolled.condition if wanted else terms.negate(unrolled.condition))
+        goal = terms.both(unrolled.counted, unrolled.condition if wanted else terms.negate(unrolled.condition))
         if witness := verdict.witness if wanted else verdict.counterexample:
             plain = self._search(load_model("sc"), lambda search: search.find(goal))
             headline = Remark("Here is one way to reach it." if wanted else "Here is a counterexample.")
@@ -136,12 +138,12 @@ class _Inquiry:
             return [allowed.reachable("reachable", headline, self._model, witness, plain is not None, self._deadline)]
         reasons, self.abridged = forbidden.reasons(unrolled, self._model, goal, self._deadline)
         return [forbidden.account(reason, "forbidden") for reason in reasons] or [
-            self._search(self._model, lambda search: forbidden.impossible(search, counted(unrolled), wanted))
+            self._search(self._model, lambda search: forbidden.impossible(search, unrolled.counted, wanted))
         ]
 
     def _deadlock(self) -> list[Account]:
         unrolled = self._unrolled
-        reasons, self.abridged = forbidden.reasons(unrolled, self._model, counted(unrolled), self._deadline)
+        reasons, self.abridged = forbidden.reasons(unrolled, self._model, unrolled.counted, self._deadline)
         accounts = [forbidden.account(reason, "deadlock") for reason in reasons]
         finish = none_of(unrolled, unrolled.stops)
         if unrolled.filter != 1 and self._search(self._model, lambda search: search.find(finish)):

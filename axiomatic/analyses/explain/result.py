@@ -110,3 +110,4 @@ class Explanation:
     summary: str
     accounts: tuple[Account, ...]
     caveats: tuple[Remark, ...] = ()
+    passed: bool | None = None  # whether the test meets its expectation, as `check` has it

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from axiomatic.analyses.check import decide, searching
-from axiomatic.analyses.lint.bearing import breakable
+from axiomatic.analyses.fragility.bearing import breakable
+from axiomatic.analyses.fragility.rules import Lint
+from axiomatic.analyses.goal import Goal
 from axiomatic.analyses.lint.missing import missing_orderings
-from axiomatic.analyses.lint.rules import Lint
 from axiomatic.analyses.question import compile_for
 from axiomatic.analyses.repair.commands import sites_of, unwanted_value
-from axiomatic.analyses.repair.goal import Goal
 from axiomatic.analyses.repair.variants import Counterexample, Variants
 from axiomatic.cat.model import Model, load_model
 from axiomatic.deadline import Deadline

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cache
 
-from axiomatic.analyses.lint import branches
-from axiomatic.analyses.lint.rules import Lint
+from axiomatic.analyses.fragility import branches
+from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.analyses.repair.variants import Counterexample, Variants
 from axiomatic.litmus.c.edits import Site
 from axiomatic.program.events import Event

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 from axiomatic.analyses.check import Verdict, decide, searching
+from axiomatic.analyses.goal import Goal, Violation
 from axiomatic.analyses.question import compile_for
-from axiomatic.analyses.repair.goal import Goal, Violation
 from axiomatic.analyses.repair.optimum import Optimum
 from axiomatic.analyses.repair.results import Change, Kept, Repair
 from axiomatic.analyses.repair.variants import Choice, Variants

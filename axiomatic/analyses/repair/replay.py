@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from axiomatic.analyses.repair.goal import Violation
+from axiomatic.analyses.goal import Violation
 from axiomatic.deadline import Deadline
 from axiomatic.program.events import Event, Unrolled
 from axiomatic.program.terms import Term

@@ -8,10 +8,10 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from axiomatic.analyses.check import Verdict, decide, searching
-from axiomatic.analyses.lint.bearing import breakable
-from axiomatic.analyses.lint.rules import Lint
+from axiomatic.analyses.fragility.bearing import breakable
+from axiomatic.analyses.fragility.rules import Lint
+from axiomatic.analyses.goal import Goal, Violation
 from axiomatic.analyses.question import compile_for
-from axiomatic.analyses.repair.goal import Goal, Violation
 from axiomatic.analyses.repair.replay import survives
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from axiomatic.analyses.check import Verdict
-from axiomatic.analyses.question import counted
 from axiomatic.cat.model import Model
 from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.solver.execution import Execution
@@ -61,7 +60,7 @@ class Goal:
             return None
         unrolled = search.unrolled
         condition = unrolled.condition if self.unwanted else unrolled.terms.negate(unrolled.condition)
-        found = search.find(counted(unrolled), condition)
+        found = search.find(unrolled.counted, condition)
         return Violation("outcome", model, found) if found else None
 
     def violations(

@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator
 from functools import cache
 from typing import NamedTuple
 
-from axiomatic.analyses.lint import branches
-from axiomatic.analyses.lint.rules import Lint
+from axiomatic.analyses.fragility import branches
+from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.program.events import Event
 from axiomatic.program.flow import Flow
 from axiomatic.program.terms import Term, Value

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 
 from axiomatic.analyses.check import Verdict, decide
-from axiomatic.analyses.lint.fragile import Edge, Fragile
-from axiomatic.analyses.lint.rules import Lint
-from axiomatic.analyses.repair.goal import Goal, Violation
+from axiomatic.analyses.fragility.fragile import Edge, Fragile
+from axiomatic.analyses.fragility.rules import Lint
+from axiomatic.analyses.goal import Goal, Violation
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.litmus.expectation import DATA_RACE

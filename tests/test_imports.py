@@ -1,0 +1,39 @@
+"""Imports run one way, and only the solver knows Z3."""
+
+import ast
+from pathlib import Path
+
+import axiomatic
+
+ROOT = Path(axiomatic.__file__).parent
+LAYERS = [
+    *("source", "errors", "deadline", "files", "cache", "grammars"),
+    *("program", "litmus", "relations", "cat", "solver", "analyses", "api", "batch", "report", "cli", "__main__"),
+]
+ANALYSES = [
+    *("question", "failures", "check", "judge", "goal"),
+    *("fragility", "repair", "lint", "explain", "compare", "reorderings"),
+]
+
+
+def imports():
+    for path in ROOT.rglob("*.py"):
+        own = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("axiomatic.") and own != ("__init__",):
+                yield from ((own, (*node.module.split(".")[1:], name.name)) for name in node.names)
+
+
+def test_a_layer_imports_only_from_those_below():
+    assert not [(own, used) for own, used in imports() if LAYERS.index(used[0]) > LAYERS.index(own[0])]
+
+
+def test_so_does_an_analysis():
+    within = [(own[1], used[1]) for own, used in imports() if own[0] == used[0] == "analyses"]
+    assert not [(own, used) for own, used in within if ANALYSES.index(used) > ANALYSES.index(own)]
+
+
+def test_only_the_solver_talks_to_z3():
+    assert {own[0] for own, used in imports() if used[:2] in (("solver", "session"), ("solver", "circuit"))} == {
+        "solver"
+    }
