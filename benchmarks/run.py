@@ -6,6 +6,7 @@ import argparse
 import json
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -100,6 +101,11 @@ class Bench:
                 self.wrong.append(file.name)
             row(file.stem, f"{cost.cpu:.2f}", f"{cost.megabytes:.0f}")
 
+    def repairs(self) -> None:
+        print("\n### Repairs\n", flush=True)
+        if subprocess.run([sys.executable, HERE / "repair.py"], check=False).returncode:
+            self.wrong.append("repair.py")
+
     def start(self) -> None:
         table("Start-up", "command", "CPU ms", "ratio")
         file = self.generated("sb-ring", 2)[0]
@@ -162,7 +168,7 @@ class Bench:
 
 
 def main() -> int:
-    sections = ("start", "large", "rings", "algorithms", "batches", "crowds")
+    sections = ("start", "large", "rings", "algorithms", "repairs", "batches", "crowds")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     parser.add_argument("--herd7", default=shutil.which("herd7"), help="default: the one on the PATH")
