@@ -107,6 +107,8 @@ def test_values_that_justify_each_other_are_found(run):
     exists (0:r=14)"""
     assert run("acyclic po-loc | rf | co | fr", text).observation == "Sometimes"
     assert run("acyclic data | rf", text).observation == "Never"
+    copies = text.replace("r * 3", "r").replace("r - 28", "r")
+    assert run("acyclic po-loc | rf | co | fr", copies, states=True).states == ({"0:r": 0}, {"0:r": "?"})
 
 
 @pytest.mark.parametrize("name", model_names())

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from typing import Literal, TypeAlias
 
 from axiomatic.analyses.failures import Failure, find_failures
@@ -29,7 +28,6 @@ State: TypeAlias = Mapping[str, int | str]
 
 _MOST_RETRIES = 12  # rounds past the bound, for a loop that only waits
 _MOST_STATES = 1_000_000
-_MOST_ARBITRARY_STATES = 2_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,12 +155,13 @@ def _cut_loops(search: Search) -> tuple[Span, ...]:
 
 
 def _states(search: Search, scope: Value) -> tuple[State, ...]:
-    most = _MOST_ARBITRARY_STATES if search.has_arbitrary_values() else _MOST_STATES
-    states = [each.state() for each in islice(search.states(scope), most + 1)]
-    if len(states) > most:
-        hint = "values that come from uninitialised memory, or out of thin air, can be anything"
-        raise Unsupported(f"there are more than {most} final states", hint=hint if most < _MOST_STATES else None)
-    return tuple(sorted(states, key=lambda state: [(isinstance(value, str), value) for value in state.values()]))
+    states = {}
+    for execution, arbitrary in search.states(scope):
+        state = execution.state() | dict.fromkeys(arbitrary, "?")
+        states[tuple((isinstance(value, str), value) for value in state.values())] = state
+        if len(states) > _MOST_STATES:
+            raise Unsupported(f"there are more than {_MOST_STATES} final states")
+    return tuple(states[key] for key in sorted(states))
 
 
 def _counts(search: Search, scope: Value) -> tuple[int, int]:

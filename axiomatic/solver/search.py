@@ -27,6 +27,7 @@ from axiomatic.solver.lemmas import Lemmas
 from axiomatic.solver.session import Session
 
 _PATIENCE = 6  # refuted candidates, after which lemmas are worth generalising
+_MOST_VALUES = 8
 _MOST_LESSONS = 16  # from one axiom on one candidate
 
 
@@ -117,41 +118,47 @@ class Search:
 
         return self._find(conditions, [wanted], raises)
 
-    def states(self, *conditions: Value) -> Iterator[Execution]:
-        """One such execution for each final state."""
-        observed = [self.unrolled.observed[each.name] for each in self.unrolled.program.observables if each.shown]
-        self._values.encode(observed)
-        return self._distinct(conditions, lambda found: [self._values.equal(v, found.value(v)) for v in observed])
+    def states(self, *conditions: Value) -> Iterator[tuple[Execution, list[str]]]:
+        """One such execution for each final state, with the names of the values that are arbitrary in it."""
+        unrolled, values, new = self.unrolled, self._values, self._circuit.variable()
+        observed = {each.name: unrolled.observed[each.name] for each in unrolled.program.observables if each.shown}
+        values.encode(observed.values())
+        words = [name for name, value in observed.items() if values.cases(value) is None]
+        while found := self._find(conditions, [new]):
+            same = self._identify(found) if words else []
+            arbitrary = [name for name in words if self._is_arbitrary(observed[name], conditions, same)]
+            facts = [
+                values.equal(value, found.value(value)) for name, value in observed.items() if name not in arbitrary
+            ]
+            self._circuit.clause(-new, *{-each for each in facts + (same if arbitrary else [])})
+            yield found, arbitrary
 
-    def has_arbitrary_values(self) -> bool:
-        """Whether some final value could not be narrowed down to a few."""
-        self._values.encode(self.unrolled.observed.values())
-        return any(self._values.cases(value) is None for value in self.unrolled.observed.values())
+    def _is_arbitrary(self, value: Value, conditions: Sequence[Value], execution: list[Literal]) -> bool:
+        """Whether one execution has too many values for this to list, as thin air and uninitialised memory give."""
+        others: list[Literal] = []
+        while len(others) < _MOST_VALUES and (found := self._find(conditions, execution + others)):
+            others.append(-self._values.equal(value, found.value(value)))
+        return len(others) == _MOST_VALUES
 
     def executions(self, *conditions: Value) -> Iterator[Execution]:
-        """Every such execution, told apart as herd7 counts them. There may be exponentially many."""
-        candidates, truth = self._candidates, self._values.truth
-        self._values.encode([*self.unrolled.choices, *self.unrolled.choices.values()])
-
-        def identify(found: Execution) -> list[Literal]:
-            choices = [choice for choice, guard in self.unrolled.choices.items() if found.value(guard)]
-            paths = [*choices, *(event.guard for event in self.unrolled.events)]
-            facts = [truth(each) if found.value(each) else -truth(each) for each in paths]
-            facts += [candidates.reads_from[read][write] for read, write in found.sources.items()]
-            facts += [candidates.order[pair] for writes in found.orders.values() for pair in pairwise(writes)]
-            for label, edges in self._bases.free.items():
-                facts += [edge if found.free[label] >> bit & 1 else -edge for bit, edge in edges.items()]
-            return facts
-
-        return self._distinct(conditions, identify)
-
-    def _distinct(
-        self, conditions: Sequence[Value], facts: Callable[[Execution], list[Literal]]
-    ) -> Iterator[Execution]:
+        """Every such execution. There may be exponentially many."""
         new = self._circuit.variable()
         while found := self._find(conditions, [new]):
-            self._circuit.clause(-new, *{-each for each in facts(found)})
+            self._circuit.clause(-new, *{-each for each in self._identify(found)})
             yield found
+
+    def _identify(self, found: Execution) -> list[Literal]:
+        """What tells this execution from the others, as herd7 counts them."""
+        candidates, truth = self._candidates, self._values.truth
+        choices = [choice for choice, guard in self.unrolled.choices.items() if found.value(guard)]
+        self._values.encode(choices)
+        paths = [*choices, *(event.guard for event in self.unrolled.events)]
+        facts = [truth(each) if found.value(each) else -truth(each) for each in paths]
+        facts += [candidates.reads_from[read][write] for read, write in found.sources.items()]
+        facts += [candidates.order[pair] for writes in found.orders.values() for pair in pairwise(writes)]
+        for label, edges in self._bases.free.items():
+            facts += [edge if found.free[label] >> bit & 1 else -edge for bit, edge in edges.items()]
+        return facts
 
     def _find(
         self,
