@@ -6,7 +6,9 @@ BIN := .venv/bin
 example: setup
 	$(BIN)/axiomatic check $(or $(FILE),litmus/shapes/MP+wmb+rmb.litmus)
 
+# Compiled ahead, as pip would: start-up is twice as slow where Python may not write its bytecode.
 setup: .venv/.ready
+	@$(BIN)/python -m compileall -q axiomatic
 
 .venv/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -23,5 +25,4 @@ lint: setup
 
 # For example: make bench ARGS='--kernel-model linux/tools/memory-model --batch my-tests'
 bench: setup
-	$(BIN)/python -m compileall -q axiomatic
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -47,7 +47,7 @@ def _buffering(name: str, count: int, lock: str = "", enter: str = "", between: 
 
 
 def _atomic_lock(name: str, count: int, take: str) -> Generated:
-    return _buffering(name, count, "int *lock, ", f"int r1 = {take};", leave="smp_store_release(lock, 0);")
+    return _buffering(name, count, "int *l, ", f"int r1 = {take};", leave="smp_store_release(l, 0);")
 
 
 def counter(count: int) -> Generated:
@@ -59,10 +59,8 @@ FAMILIES: dict[str, Callable[[int], Generated]] = {
     "rcu-ring": rcu_ring,
     "rcu-ring-allowed": lambda count: rcu_ring(count, (count - 1) // 2),
     "sb-ring": lambda count: _buffering("sb-ring", count, between="smp_mb();"),
-    "cmpxchg-lock": lambda count: _atomic_lock("cmpxchg-lock", count, "cmpxchg_acquire(lock, 0, 1)"),
-    "xchg-lock": lambda count: _atomic_lock("xchg-lock", count, "xchg_acquire(lock, 1)"),
-    "spinlock": lambda count: _buffering(
-        "spinlock", count, "spinlock_t *lock, ", "spin_lock(lock);", "", "spin_unlock(lock);"
-    ),
+    "cmpxchg-lock": lambda count: _atomic_lock("cmpxchg-lock", count, "cmpxchg_acquire(l, 0, 1)"),
+    "xchg-lock": lambda count: _atomic_lock("xchg-lock", count, "xchg_acquire(l, 1)"),
+    "spinlock": lambda count: _buffering("spinlock", count, "spinlock_t *l, ", "spin_lock(l);", "", "spin_unlock(l);"),
     "counter": counter,
 }

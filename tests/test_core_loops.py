@@ -80,6 +80,16 @@ def test_a_wait_that_leaves_its_read_side_section_is_not_waited_for():
     assert (verdict.observation, verdict.bounded) == ("Sometimes", False)
 
 
+@pytest.mark.parametrize("model", ["lkmm", "sc", "aarch64"])
+def test_a_loop_that_holds_a_lock_keeps_others_waiting(model):
+    helper = "spin_lock(&s); WRITE_ONCE(y, 1); spin_unlock(&s);"
+    counter = "spin_lock(&s); while (!READ_ONCE(y)) r++; spin_unlock(&s);"
+    assert run(counter, helper, "WRITE_ONCE(y, 1);", condition="0:r=5", model=model).bounded
+    waiter = counter.replace("r++", "")
+    assert failures(run(waiter, helper, condition="y=1", model=model)) == [("hang", 0)]
+    assert failures(run(waiter, helper, "WRITE_ONCE(y, 1);", condition="y=1", model=model)) == []
+
+
 def test_a_race_in_a_failed_round_is_found():
     verdict = run(PUBLISH, "while (!smp_load_acquire(&y)) r = x;", condition="x=0")
     assert verdict.flags == ["data-race"]

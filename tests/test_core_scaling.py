@@ -45,12 +45,12 @@ def test_rings_beyond_the_size_of_packed_matrices(family):
     ("family", "old", "new"),
     [
         ("xchg-lock", "xchg_acquire", "xchg_relaxed"),
-        ("cmpxchg-lock", "smp_store_release(lock, 0)", "WRITE_ONCE(*lock, 0)"),
+        ("cmpxchg-lock", "smp_store_release(l, 0)", "WRITE_ONCE(*l, 0)"),
         ("xchg-lock", "3:r1=0 /\\ ", ""),
         (
             "spinlock",
-            "spin_lock(lock);\n\tWRITE_ONCE(*x0, 1);\n\tint r0",
-            "int r0 = READ_ONCE(*x1); spin_lock(lock); WRITE_ONCE(*x0, 1); int r2",
+            "spin_lock(l);\n\tWRITE_ONCE(*x0, 1);\n\tint r0",
+            "int r0 = READ_ONCE(*x1); spin_lock(l); WRITE_ONCE(*x0, 1); int r2",
         ),
     ],
 )

@@ -48,7 +48,8 @@ def find_failures(search: Search) -> list[Failure]:
     if spins:
         # A thread that could still go on might yet end the wait.
         hung = {stop: terms.both(stop.guard, _stuck(search, stop)) for stop in spins}
-        settled = [terms.either(terms.negate(stop.guard), hung.get(stop, 0)) for stop in unrolled.stops]
+        stuck = hung | {stop: _locked(search, stop.lock) for stop in unrolled.stops if stop.kind == "blocked"}
+        settled = [terms.either(terms.negate(stop.guard), stuck.get(stop, 0)) for stop in unrolled.stops]
         faultless = none_of(unrolled, [hazard for hazard in unrolled.hazards if hazard.kind == "fault"])
         for stop, witness in _reach(search, hung, reduce(terms.both, settled, faultless)):
             failures.append(Failure("hang", stop.thread, stop.span, "this loop can wait for ever", witness))
@@ -94,13 +95,36 @@ def _touches(search: Search, event: Event, cell: int) -> Value:
 
 
 def _current(search: Search, event: Event, cell: int) -> Value:
-    unrolled, terms = search.unrolled, search.unrolled.terms
+    terms = search.unrolled.terms
     if event.read:
-        return terms.apply("eq", event.read, unrolled.finals.setdefault(cell, terms.unknown("final")))
+        return terms.apply("eq", event.read, _final(search, cell))
     if event.tags.isdisjoint(("LF", "RL", "RU")):
         return 1
-    held: Value = 0
-    for other in search.flow.accesses:
-        if not other.tags.isdisjoint(("LKW", "UL")):
-            held = terms.apply("add" if "LKW" in other.tags else "sub", held, _touches(search, other, cell))
-    return terms.negate(held) if "RU" in event.tags else terms.truth(held)
+    return terms.negate(_held(search, cell)) if "RU" in event.tags else _held(search, cell)
+
+
+def _final(search: Search, cell: int) -> Value:
+    return search.unrolled.finals.setdefault(cell, search.unrolled.terms.unknown("final"))
+
+
+def _held(search: Search, cell: int) -> Value:
+    """That the lock stays taken for ever: by its lock events or, on a machine, which has none, by its value."""
+    terms = search.unrolled.terms
+    events = [each for each in search.flow.accesses if cell in search.flow.cells[each] and each.tags & {"LKW", "UL"}]
+    held = 0 if events else _final(search, cell)
+    for event in events:
+        held = terms.apply("add" if "LKW" in event.tags else "sub", held, _touches(search, event, cell))
+    # A loop that lets go of it in every round does not keep it.
+    dropped = terms.any(
+        terms.both(stop.guard, _touches(search, event, cell))
+        for stop in search.unrolled.stops
+        for event in events
+        if event.index in stop.events and "UL" in event.tags
+    )
+    return terms.both(terms.truth(held), terms.negate(dropped))
+
+
+def _locked(search: Search, lock: Value) -> Value:
+    terms = search.unrolled.terms
+    here = ((cell, terms.apply("eq", lock, cell)) for cell in search.flow.writes)
+    return terms.any(terms.both(when, _held(search, cell)) for cell, when in here if when != 0)

@@ -126,6 +126,14 @@ class Marker:
 
 
 @dataclass(frozen=True, slots=True)
+class Block:
+    """The thread is about to take the lock at this address, and waits here while a thread inside a loop holds it."""
+
+    span: Span
+    address: Expr
+
+
+@dataclass(frozen=True, slots=True)
 class Label:
     name: str
 
@@ -144,4 +152,6 @@ class Jump:
     until: str | None = None
 
 
-Instruction: TypeAlias = Assign | Choose | Assume | Assert | Load | Store | Update | Fence | Marker | Label | Jump
+Instruction: TypeAlias = (
+    Assign | Choose | Assume | Assert | Load | Store | Update | Fence | Marker | Block | Label | Jump
+)

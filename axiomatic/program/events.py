@@ -43,15 +43,19 @@ class Hazard:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Stop:
-    """A thread that goes no further round a loop: at the `bound`, or as a `spin` after a round that left no trace."""
+    """A thread that goes no further.
 
-    kind: Literal["bound", "spin"]
+    It is in a loop, at the `bound` or as a `spin` after a round that left no trace; or it is `blocked` at a lock.
+    """
+
+    kind: Literal["bound", "spin", "blocked"]
     guard: Value
     thread: int
     span: Span
     events: range = range(0)  # of the round that spins
     lasting: Value = 1  # the round did not fail spuriously
     waiting: Value = 0  # at the bound: the loop counts nothing and has written nothing, so more rounds may end it
+    lock: Value = 0  # the address at which it is blocked
 
 
 @dataclass(slots=True)

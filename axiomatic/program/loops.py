@@ -68,6 +68,8 @@ def _live_before(instruction: Instruction, after: frozenset[str]) -> frozenset[s
             return after | _registers(condition)
         case code.Load(register=written, address=address) | code.Marker(register=written, address=address):
             return after - {written} | _registers(address)
+        case code.Block(address=address):
+            return after | _registers(address)
         case code.Store(address=address, value=value, status=status):
             return after - {status} | _registers(address, value)
         case code.Update(register=register, address=address, value=value):

@@ -87,7 +87,7 @@ class _Shapes:
             values.append(hazard.guard)
         for stop in (each for each in unrolled.stops if each.thread == thread):
             frame.append((stop.kind, len(stop.events)))
-            values += [stop.guard, stop.lasting, stop.waiting]
+            values += [stop.guard, stop.lasting, stop.waiting, stop.lock]
         positions = {unknown: position for position, unknown in enumerate(unrolled.unknowns[thread])}
         return tuple(frame), tuple(self._of_values(values, positions))
 

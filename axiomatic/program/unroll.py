@@ -27,6 +27,15 @@ class _Runaway(Exception):
     """A counting loop shows no sign of ending."""
 
 
+class _Plan:
+    """What one attempt at unrolling has learnt for the next."""
+
+    def __init__(self, bound: int, deadline: Deadline) -> None:
+        self.bound, self.deadline = bound, deadline
+        self.endless: set[Span] = set()
+        self.locks = self.blocking = False
+
+
 def unroll(
     program: Program,
     bound: int = DEFAULT_BOUND,
@@ -34,19 +43,24 @@ def unroll(
     deadline: Deadline | None = None,
 ) -> Unrolled:
     """A loop with no constant trip count may jump back `bound` times, plus its `extra`."""
-    endless: set[Span] = set()
+    plan = _Plan(bound, deadline or Deadline())
     while True:
         result = Unrolled(program, dict(extra or {}))
         try:
-            ends = [
-                _Thread(result, number, bound, endless, deadline or Deadline()).run()
-                for number in range(len(program.threads))
-            ]
+            ends = [_Thread(result, number, plan).run() for number in range(len(program.threads))]
         except _Runaway as loop:
-            endless.add(loop.args[0])
-        else:
-            _observe(result, ends)
-            return result
+            plan.endless.add(loop.args[0])
+            continue
+        # A thread that stops in a loop may hold a lock. Unless others can stop at that lock, no such execution exists.
+        if result.stops and plan.locks and not plan.blocking:
+            plan.blocking = True
+            continue
+        terms = result.terms
+        if blocked := [stop.guard for stop in result.stops if stop.kind == "blocked"]:
+            looping = terms.any(stop.guard for stop in result.stops if stop.kind != "blocked")
+            result.assumptions.append(terms.either(terms.negate(terms.any(blocked)), looping))
+        _observe(result, ends)
+        return result
 
 
 def _observe(result: Unrolled, ends: list[Path]) -> None:
@@ -69,9 +83,8 @@ def _with_kinds(tags: code.Tags, kinds: str) -> code.Tags:
 
 
 class _Thread:
-    def __init__(self, out: Unrolled, number: int, bound: int, endless: set[Span], deadline: Deadline) -> None:
-        self.out, self.terms, self.number = out, out.terms, number
-        self.bound, self.endless, self.deadline = bound, endless, deadline
+    def __init__(self, out: Unrolled, number: int, plan: _Plan) -> None:
+        self.out, self.terms, self.number, self.plan = out, out.terms, number, plan
         self.code = out.program.threads[number]
         observed = (str(each.place) for each in out.program.observables if each.thread == number)
         self.loops = find_loops(self.code, observed)
@@ -141,11 +154,15 @@ class _Thread:
                 if instruction.register:
                     path.registers[instruction.register] = 0, {(event.index, False): 1}
             case code.Choose():
-                choice = self.unknown("choice")
-                self.out.choices[choice] = path.guard
+                choice = self.choose()
                 path.registers[instruction.register] = terms.truth(choice), NONE
                 if instruction.spurious:
                     self.unlucky.append(self.unless(choice))
+            case code.Block():
+                self.plan.locks = True
+                if self.plan.blocking:
+                    lock, waits = path.evaluate(instruction.address)[0], path.split(self.choose())
+                    self.stop(waits, Stop("blocked", waits.guard, self.number, instruction.span, lock=lock))
             case code.Assume():
                 self.out.assumptions.append(terms.negate(self.unless(path.evaluate(instruction.condition)[0])))
             case code.Assert():
@@ -165,6 +182,11 @@ class _Thread:
     def unknown(self, kind: str) -> Term:
         self.out.unknowns[-1].append(self.terms.unknown(kind))
         return self.out.unknowns[-1][-1]
+
+    def choose(self) -> Term:
+        choice = self.unknown("choice")
+        self.out.choices[choice] = self.path.guard
+        return choice
 
     def unless(self, condition: Value) -> Value:
         return self.terms.both(self.path.guard, self.terms.negate(condition))
@@ -202,14 +224,14 @@ class _Thread:
 
     def loop(self, head: int, label: str) -> None:
         loop, terms, out = self.loops[head], self.terms, self.out
-        counted = loop.counts and loop.span not in self.endless
+        counted = loop.counts and loop.span not in self.plan.endless
         self.counting += [loop] * counted
         left: list[Path] = []
         rounds = open_rounds = 0
         wrote: Value = 0
         previous = Round()
         while True:
-            self.deadline.remaining()
+            self.plan.deadline.remaining()
             if self.steps > _MOST_STEPS or len(terms) > _MOST_TERMS:
                 self.too_large(f"{_MOST_STEPS} steps or {_MOST_TERMS} symbolic values", loop.span)
             guard, registers = self.path.guard, self.path.registers.copy()
@@ -231,7 +253,7 @@ class _Thread:
             rounds, open_rounds = rounds + 1, open_rounds + (self.path.guard != guard)
             if counted and open_rounds > _MOST_OPEN_ROUNDS:
                 raise _Runaway(loop.span)
-            if not counted and rounds > self.bound + out.extra.get(loop.span, 0):
+            if not counted and rounds > self.plan.bound + out.extra.get(loop.span, 0):
                 waiting = 0 if loop.counts else terms.negate(wrote)
                 self.stop(self.path, Stop("bound", self.path.guard, self.number, loop.span, waiting=waiting))
                 self.path.guard = 0

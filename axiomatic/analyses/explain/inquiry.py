@@ -151,7 +151,7 @@ class _Inquiry:
                 Account("impossible", Remark("The threads can finish, but the filter lets none through.")),
                 *accounts,
             ]
-        loops = tuple(dict.fromkeys(stop.span for stop in unrolled.stops))
+        loops = tuple(dict.fromkeys(stop.span for stop in unrolled.stops if stop.kind != "blocked"))
         text = "Whichever write each read sees, some thread " + ("stays in a loop." if loops else "cannot go on.")
         return accounts or [Account("impossible", Remark(text, loops))]
 

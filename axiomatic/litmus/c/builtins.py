@@ -12,7 +12,7 @@ from axiomatic.litmus.c import syntax as s
 from axiomatic.litmus.c.context import Argument, Operand, Stored, Thread
 from axiomatic.litmus.c.types import INT, SIZE, Pointer, Struct
 from axiomatic.litmus.c.values import BINARY_OPERATORS, Value, from_cell, to_cell
-from axiomatic.program.code import Assert, Assume, Choose, Fence, Jump, Label, Marker, Op, Tags, Update
+from axiomatic.program.code import Assert, Assume, Block, Choose, Fence, Jump, Label, Marker, Op, Tags, Update
 from axiomatic.source import Span
 
 _ORDERS = ("relaxed", "consume", "acquire", "release", "acq_rel", "seq_cst")
@@ -119,6 +119,11 @@ def _assume(use: Use) -> Operand:
     return None
 
 
+def _block(use: Use) -> Operand:
+    use.t.code.append(Block(use.span, use.value(0).expr))
+    return None
+
+
 def _assert(use: Use) -> Operand:
     condition = use.value(0).expr
     use.t.code.append(Assert(use.span, condition, f"{' '.join(use.span.text.split())} {use.word(1)}"))
@@ -216,6 +221,7 @@ def _table() -> dict[str, Builtin]:
         "__choose": (lambda use: choose(use.t), 0, 0),
         "__lucky": (lambda use: choose(use.t, spurious=True), 0, 0),
         "__assume": (_assume, 1, 1),
+        "__may_block": (_block, 1, 1),
         "__assert": (_assert, 2, 2),
         "__nodep": (_steered("nodep"), 1, 1),
         "__pick": (_steered("pick"), 1, 1),

@@ -12,7 +12,7 @@ from axiomatic.litmus.c.builtins import Builtin, Use, choose
 from axiomatic.litmus.c.context import Operand, Stored
 from axiomatic.litmus.c.types import INT
 from axiomatic.litmus.c.values import Value, binary, convert, negation
-from axiomatic.program.code import Assign, Assume, Expr, Fence, Jump, Label, Marker, Op, Tags
+from axiomatic.program.code import Assign, Assume, Block, Expr, Fence, Jump, Label, Marker, Op, Tags
 
 _RMW, _ONCE, _MB = frozenset({"RMW"}), frozenset({"Once"}), frozenset({"Mb"})
 
@@ -106,7 +106,7 @@ def _take(use: Use, address: Expr) -> list[Marker]:
 
 def _lock(use: Use) -> Operand:
     address = use.value(0).expr
-    use.t.code += _take(use, address)
+    use.t.code += [Block(use.span, address), *_take(use, address)]
     return None
 
 
