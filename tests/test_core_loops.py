@@ -13,7 +13,7 @@ PUBLISH = "WRITE_ONCE(x, 1); smp_store_release(&y, 1);"
 
 def run(*threads, condition="", model="lkmm", **options):
     bodies = "\n".join(f"P{number}() {{ int r = 0; {body} }}" for number, body in enumerate(threads))
-    text = f"C loops\n{{}}\nint x; int y; int a[2]; spinlock_t s;\n{bodies}\n{condition and f'exists ({condition})'}\n"
+    text = f"C loops\n{{}}\nint x; int y; int a[2]; spinlock_t s; struct srcu_struct u;\n{bodies}\n{condition and f'exists ({condition})'}\n"
     return check(litmus.parse(Source("loops.litmus", text)), load_model(model), **options)
 
 
@@ -110,11 +110,16 @@ def test_a_loop_hangs_only_if_it_fails_on_the_final_memory(threads, expected):
     assert sorted(failures(run(*threads, condition="a[0]=0"))) == expected
 
 
-def test_a_reader_that_stops_inside_its_section_is_still_waited_for():
-    reader = (
-        "rcu_read_lock(); r = READ_ONCE(x); assert(r || !READ_ONCE(y)); while (!READ_ONCE(a[0])) ; rcu_read_unlock();"
-    )
-    verdict = run(reader, "WRITE_ONCE(x, 1); synchronize_rcu(); WRITE_ONCE(y, 1);", "WRITE_ONCE(a[0], 1);")
+@pytest.mark.parametrize(
+    ("enter", "leave", "wait"),
+    [
+        ("rcu_read_lock()", "rcu_read_unlock()", "synchronize_rcu()"),
+        ("int i = srcu_read_lock(&u)", "srcu_read_unlock(&u, i)", "synchronize_srcu(&u)"),
+    ],
+)
+def test_a_reader_that_stops_inside_its_section_is_still_waited_for(enter, leave, wait):
+    reader = f"{enter}; r = READ_ONCE(x); assert(r || !READ_ONCE(y)); while (!READ_ONCE(a[0])) ; {leave};"
+    verdict = run(reader, f"WRITE_ONCE(x, 1); {wait}; WRITE_ONCE(y, 1);", "WRITE_ONCE(a[0], 1);")
     assert (failures(verdict), verdict.flags) == ([], [])
 
 
