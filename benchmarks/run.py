@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 from families import FAMILIES
@@ -158,7 +159,10 @@ class Bench:
                 *(each_test(peer), f"{peer.cpu / ours.cpu:.1f}", each_test(fast), f"{fast.cpu / ours.cpu:.1f}"),
                 *(each_test(states), f"{peer.cpu / states.cpu:.1f}"),
             ]
-            differ = len({(each["test"], each.get("observation")) for each in found} - set(observations(peer)))
+            # herd7 skips a test whose name it has seen before.
+            names = Counter(each["test"] for each in found)
+            verdicts = {(each["test"], each.get("observation")) for each in found if names[each["test"]] == 1}
+            differ = len(verdicts - set(observations(peer)))
         else:
             stated = [each for each in found if each["expected"] in ("Never", "Sometimes", "Always")]
             self.wrong += [each["file"] for each in stated if each["expected"] != each["observation"]]
