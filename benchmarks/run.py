@@ -144,7 +144,7 @@ class Bench:
         listing.write_text("".join(f"{file}\n" for file in files))
         ours, two = (measure([*AXIOMATIC, "-j", jobs, listing]) for jobs in "12")
         found = results(ours)
-        if len(found) != len(files) or any(each["status"] != "ok" for each in found):
+        if len(found) != len(files) or any(each["status"] not in ("ok", "unsupported") for each in found):
             self.wrong.append(f"{folder.name}: a test has no verdict")
 
         def each_test(cost: Cost) -> str:

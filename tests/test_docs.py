@@ -39,7 +39,8 @@ def test_the_readme_shows_real_output(tmp_path, monkeypatch):
 def test_the_example_model_is_total_store_order(tmp_path):
     (text,) = re.findall(r"```cat\n(.*?)```", (ROOT / "docs/cat.md").read_text(encoding="utf-8"), re.DOTALL)
     (tmp_path / "tso.cat").write_text(text)
-    assert list(axiomatic.reorderings(axiomatic.load_model(tmp_path / "tso.cat"))) == ["store-load"]
+    allowed = axiomatic.reorderings(axiomatic.load_model(tmp_path / "tso.cat"))
+    assert [kind for kind in allowed if allowed[kind]] == ["store-load"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
