@@ -8,12 +8,13 @@ from axiomatic.cat.model import load_model
 from axiomatic.errors import InputError, Timeout
 from axiomatic.source import Source
 
+GLOBALS = "int x; int y; int a[2]; spinlock_t s; struct srcu_struct u;"
 PUBLISH = "WRITE_ONCE(x, 1); smp_store_release(&y, 1);"
 
 
 def run(*threads, condition="", model="lkmm", **options):
     bodies = "\n".join(f"P{number}() {{ int r = 0; {body} }}" for number, body in enumerate(threads))
-    text = f"C loops\n{{}}\nint x; int y; int a[2]; spinlock_t s; struct srcu_struct u;\n{bodies}\n{condition and f'exists ({condition})'}\n"
+    text = f"C loops\n{{}}\n{GLOBALS}\n{bodies}\n{condition and f'exists ({condition})'}\n"
     return check(litmus.parse(Source("loops.litmus", text)), load_model(model), **options)
 
 
