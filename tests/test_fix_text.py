@@ -51,8 +51,11 @@ P1() { int a = FLAG(); int b = READ_ONCE(x); }
 exists (1:a=1 /\\ 1:b=0)
 """
     repair = axiomatic.fix(axiomatic.parse_test(text))
-    assert repair.text == text.replace("WRITE_ONCE(v", "smp_store_release(&(v)").replace(
-        "(y)", "(smp_load_acquire(&y))"
+    released = text.replace("WRITE_ONCE(v", "smp_store_release(&(v)")
+    # The load may be marked in the macro or at its one use: they cost the same, and Z3's versions differ on the tie.
+    assert repair.text in (
+        released.replace("(y)", "(smp_load_acquire(&y))"),
+        released.replace("= FLAG()", "= smp_load_acquire(&FLAG())"),
     )
 
 
