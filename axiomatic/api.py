@@ -8,7 +8,8 @@ from pathlib import Path
 from axiomatic import litmus
 from axiomatic.analyses import check as checking
 from axiomatic.analyses.check import Verdict
-from axiomatic.cat.model import Model, load_model
+from axiomatic.analyses.question import model_for
+from axiomatic.cat.model import Model
 from axiomatic.files import decode, read_source
 from axiomatic.litmus.test import Reading, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
@@ -37,5 +38,5 @@ def check(
     timeout: float | None = None,
 ) -> Verdict:
     """The verdict under a model, by default the test's own. `states` and `counts` cost as much as they list."""
-    chosen = model if isinstance(model, Model) else load_model(model or test.default_model)
+    chosen = model_for(test, model)
     return checking.check(test, chosen, states=states, counts=counts, unroll=unroll, timeout=timeout)

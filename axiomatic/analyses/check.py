@@ -14,7 +14,7 @@ from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.test import Test
-from axiomatic.program.events import Unrolled
+from axiomatic.program.events import Stop, Unrolled
 from axiomatic.program.program import Program
 from axiomatic.program.terms import Value
 from axiomatic.program.unroll import DEFAULT_BOUND, unroll
@@ -147,11 +147,11 @@ def _find_flags(search: Search, raised: dict[str, Execution], finishes: bool) ->
 
 
 def _cut_loops(search: Search) -> tuple[Span, ...]:
-    stops = [stop for stop in search.unrolled.stops if stop.kind == "bound"]
-    loops = {
-        stop.span: any_of(search.unrolled, [other for other in stops if other.span == stop.span]) for stop in stops
-    }
-    return tuple(loop for loop, cut in loops.items() if search.find(cut))
+    loops: dict[Span, list[Stop]] = {}
+    for stop in search.unrolled.stops:
+        if stop.kind == "bound":
+            loops.setdefault(stop.span, []).append(stop)
+    return tuple(loop for loop, stops in loops.items() if search.find(any_of(search.unrolled, stops)))
 
 
 def _states(search: Search, scope: Value) -> tuple[State, ...]:

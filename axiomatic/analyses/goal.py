@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from axiomatic.analyses.check import Verdict
 from axiomatic.cat.model import Model
 from axiomatic.litmus.expectation import DATA_RACE
+from axiomatic.program.program import state_text
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
 from axiomatic.source import Span
@@ -30,9 +31,7 @@ class Violation:
             return f"a failure on line {line(self.span)}: {self.message}"
         if self.is_flag:
             return self._race(line) if self.kind == DATA_RACE else f"the flag {self.kind}"
-        return f"the outcome {' '.join(f'{name}={value};' for name, value in self.witness.state().items())}".rstrip(
-            "; "
-        )
+        return f"the outcome {state_text(self.witness.state())}".rstrip("; ")
 
     def _race(self, line: Callable[[Span], int]) -> str:
         witness = self.witness

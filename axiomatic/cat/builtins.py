@@ -30,7 +30,6 @@ from axiomatic.relations.axioms import BASE_RELATIONS, BASE_SETS
 from axiomatic.relations.graph import ID, Kind, Node, base
 
 Constraint: TypeAlias = tuple[Literal["acyclic", "empty"], Node]
-MEMBER = "<member"
 _serial = itertools.count()
 _HIDDEN = ("co", "lock-co", "same-value")  # a model gets these through `generate_orders` and `different-values`
 _W, _IW, _FW, _LKW = (base(name, Kind.SET) for name in ("W", "IW", "FW", "LKW"))
@@ -45,7 +44,7 @@ def _map(function: Value) -> Value:
         if isinstance(collection, Mapped):
             return Mapped(collection.member, collection.over, call(function, collection.body))
         node = as_node(collection)
-        member = Member(base(f"{MEMBER} {next(_serial)}>", node.kind))
+        member = Member(base(f"<member {next(_serial)}>", node.kind))
         return Mapped(member, node, call(function, member))
 
     return Function(over)

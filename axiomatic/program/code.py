@@ -6,6 +6,7 @@ before it stores or after it loads. Addresses are ordinary values; see `memory.p
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -37,6 +38,17 @@ Tags: TypeAlias = frozenset[str]
 
 def op(name: str, *args: Expr) -> Op:
     return Op(name, args)
+
+
+def registers(*expressions: Expr) -> Iterator[str]:
+    """Each mention of a register."""
+    pending = list(expressions)
+    while pending:
+        each = pending.pop()
+        if isinstance(each, Op):
+            pending += each.args
+        elif isinstance(each, str):
+            yield each
 
 
 @dataclass(frozen=True, slots=True)

@@ -64,11 +64,13 @@ class Flow:
         self._terms = unrolled.terms.below(roots) if any(isinstance(root, Term) for root in roots) else []
         self._by_size = False
         self._narrow()
-        if self._mixed_sizes() and self._terms:
+        refusal = self._mixed_sizes()
+        if refusal and self._terms:
             # A pointer that may be anything seems to reach cells of every size. If it really does, that is a fault.
             self._by_size = True
             self._narrow()
-        if refusal := self._mixed_sizes():
+            refusal = self._mixed_sizes()
+        if refusal:
             raise refusal
         self.events = unrolled.events.copy()
         self.initial_writes = {cell: self._initial_write(cell) for cell in sorted(self._touched())}

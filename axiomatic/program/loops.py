@@ -48,14 +48,7 @@ def find_loops(thread: Sequence[Instruction], observed: Iterable[str]) -> dict[i
 
 
 def _registers(*expressions: Expr) -> set[str]:
-    found, pending = set(), list(expressions)
-    while pending:
-        each = pending.pop()
-        if isinstance(each, str):
-            found.add(each)
-        elif not isinstance(each, int):
-            pending += each.args
-    return found
+    return set(code.registers(*expressions))
 
 
 def _live_before(instruction: Instruction, after: frozenset[str]) -> frozenset[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from axiomatic.program.code import Expr, Instruction
@@ -30,3 +30,7 @@ class Program:
     observables: Sequence[Observable] = ()
     condition: Expr = 1
     filter: Expr = 1
+
+
+def state_text(state: Mapping[str, int | str]) -> str:
+    return " ".join(f"{name}={value};" for name, value in state.items())

@@ -229,7 +229,7 @@ class _Thread:
         left: list[Path] = []
         rounds = open_rounds = 0
         wrote: Value = 0
-        previous = Round()
+        previous, midway = Round(), self.entered_midway(head)
         while True:
             self.plan.deadline.remaining()
             if self.steps > _MOST_STEPS or len(terms) > _MOST_TERMS:
@@ -246,7 +246,7 @@ class _Thread:
             idle, previous = terms.negate(latest.trace(terms, previous)), latest
             wrote = terms.either(wrote, latest.wrote)
             # A round that was entered in the middle, by a goto, is not one that can repeat.
-            if (idle := terms.both(guard, idle) if self.entered_midway(head) else idle) != 0:
+            if (idle := terms.both(guard, idle) if midway else idle) != 0:
                 lasting = terms.negate(terms.any(self.unlucky[lucky:]))
                 spinning, events = self.path.split(idle), range(first, len(out.events))
                 self.stop(spinning, Stop("spin", spinning.guard, self.number, loop.span, events, lasting))

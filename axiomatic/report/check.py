@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
 from textwrap import indent
 
 from click import style
 
 from axiomatic import Finding, Note, Result
+from axiomatic.program.program import state_text
 from axiomatic.report.ci import Case, for_log
 
 RULES = {
@@ -61,7 +61,7 @@ def as_text(result: Result) -> str:
         lines.append(result.explanation)
     if result.states is not None:
         lines.append(f"{len(result.states)} final state{'s' * (len(result.states) != 1)}:")
-        lines += [f"  {_state(state)}" for state in result.states]
+        lines += [f"  {state_text(state)}" for state in result.states]
     heading = for_log(f"{result.file}: {result.test}: {_verdict(result)}")
     details = indent(for_log("".join(f"\n{line}" for line in lines)), _MARGIN)
     return f"{style(mark, fg=colour, bold=True)} {heading}{details}"
@@ -81,10 +81,6 @@ def _verdict(result: Result) -> str:
     if result.passed and result.quantifier and result.expected != word:
         text += f" (the test says {result.expected})"
     return text
-
-
-def _state(state: Mapping[str, int | str]) -> str:
-    return " ".join(f"{name}={value};" for name, value in state.items())
 
 
 def as_case(result: Result) -> Case:

@@ -8,10 +8,11 @@ from types import TracebackType
 from axiomatic.deadline import Deadline
 from axiomatic.program.arithmetic import TRUTHS
 from axiomatic.program.terms import Term, Terms, Value
+from axiomatic.solver import words
 from axiomatic.solver.session import Session
 
 _WORD = "(_ BitVec 64)"
-_ZERO, _ONE = f"#x{0:016x}", f"#x{1:016x}"
+_ZERO, _ONE = words.constant(0), words.constant(1)
 
 
 class Influence:
@@ -50,7 +51,7 @@ class Influence:
         names: tuple[dict[Term, str], ...] = ({}, {})
 
         def speller(run: dict[Term, str]) -> Callable[[Value], str]:
-            return lambda value: run[value] if isinstance(value, Term) else f"#x{value & (1 << 64) - 1:016x}"
+            return lambda value: run[value] if isinstance(value, Term) else words.constant(value)
 
         spellers, text = [speller(run) for run in names], []
         for number, term in enumerate(self._terms.below(roots)):
@@ -67,17 +68,12 @@ class Influence:
 def _operation(term: Term, spell: Callable[[Value], str]) -> str:
     args = [spell(arg) for arg in term.args]
     truths = [f"(distinct {arg} {_ZERO})" for arg in args]
-    match term.op, term.args:
-        case "valid", _:
-            return _ONE
-        case "ite", _:
-            return f"(ite {truths[0]} {args[1]} {args[2]})"
-        case "sext" | "zext", (_, int(bits)):
-            extend = "sign_extend" if term.op == "sext" else "zero_extend"
-            return f"((_ {extend} {64 - bits}) ((_ extract {bits - 1} 0) {args[0]}))"
+    if term.op == "valid":
+        return _ONE
+    if term.op == "ite":
+        return f"(ite {truths[0]} {args[1]} {args[2]})"
     if connective := {"not": "not", "both": "and", "either": "or"}.get(term.op):
         text = f"({connective} {' '.join(truths)})"
     else:
-        operator = {"eq": "=", "ne": "distinct"}.get(term.op, f"bv{term.op}")
-        text = f"({operator} {' '.join(args)})"
+        text = words.operation(term, spell)
     return f"(ite {text} {_ONE} {_ZERO})" if term.op in TRUTHS else text

@@ -11,15 +11,11 @@ from typing import TypeAlias
 from axiomatic.program.arithmetic import OPERATORS, TRUTHS
 from axiomatic.program.flow import MOST_CASES, Domain, Flow
 from axiomatic.program.terms import Term, Value
+from axiomatic.solver import words
 from axiomatic.solver.circuit import FALSE, TRUE, Assignment, Circuit, Literal, spell
 
 Cases: TypeAlias = dict[int, Literal]
 Sources: TypeAlias = list[tuple[Literal, Value]]  # what an unknown is a copy of, and when
-
-_SMT = {
-    "eq": "=", "ne": "distinct",
-    **{name: f"bv{name}" for name in OPERATORS.keys() - {"eq", "ne", "not", "both", "either", "ite", "sext", "zext"}},
-}  # fmt: skip
 
 
 class Values:
@@ -162,12 +158,7 @@ class Values:
         return self._merge((value, both((leg, case))) for leg, cases in finite for value, case in cases.items())
 
     def _on_words(self, term: Term) -> Cases | None:
-        a, b = term.args
-        if term.op in ("sext", "zext") and isinstance(b, int):
-            extend = "sign_extend" if term.op == "sext" else "zero_extend"
-            text = f"((_ {extend} {64 - b}) ((_ extract {b - 1} 0) {self._word(a)}))"
-        else:
-            text = f"({_SMT[term.op]} {self._word(a)} {self._word(b)})"
+        text = words.operation(term, self._word)
         if term.op in TRUTHS:
             literal = self._circuit.predicate(text)
             return {1: literal, 0: -literal}
@@ -176,7 +167,7 @@ class Values:
 
     def _word(self, value: Value) -> str:
         if isinstance(value, int):
-            return f"#x{value & (1 << 64) - 1:016x}"
+            return words.constant(value)
         if value not in self._words:
             cases = list((self._cases[value] or {0: TRUE}).items())
             choices = "".join([f"(ite {spell(literal)} {self._word(constant)} " for constant, literal in cases[1:]])

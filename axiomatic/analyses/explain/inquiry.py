@@ -12,7 +12,7 @@ from axiomatic.analyses.explain import allowed, forbidden
 from axiomatic.analyses.explain.result import Account, Explanation, Remark
 from axiomatic.analyses.failures import Failure, find_failures, unfiltered
 from axiomatic.analyses.judge import expectation_for, judge
-from axiomatic.analyses.question import any_of, compile_for, none_of
+from axiomatic.analyses.question import any_of, compile_for, model_for, none_of
 from axiomatic.cat.model import Model, load_model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Timeout
@@ -33,7 +33,7 @@ def explain(
     test: Test, model: Model | str | Path | None = None, *, unroll: int = DEFAULT_BOUND, timeout: float | None = None
 ) -> Explanation:
     """Why the test's outcome is reachable or not, and how each of its races, flags and failures comes about."""
-    model = model if isinstance(model, Model) else load_model(model or test.default_model)
+    model = model_for(test, model)
     deadline = Deadline(timeout)
     with searching(compile_for(test, model), model, unroll, deadline) as search:
         verdict = decide(search)

@@ -10,10 +10,10 @@ from axiomatic.analyses.fragility.bearing import breakable
 from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.analyses.goal import Goal
 from axiomatic.analyses.lint.missing import missing_orderings
-from axiomatic.analyses.question import compile_for
+from axiomatic.analyses.question import compile_for, model_for
 from axiomatic.analyses.repair.commands import sites_of, unwanted_value
 from axiomatic.analyses.repair.variants import Counterexample, Variants
-from axiomatic.cat.model import Model, load_model
+from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.litmus.c import CTest
 from axiomatic.litmus.test import Test
@@ -32,7 +32,7 @@ def lint(
     """No compiler stands between assembly and the machine, so such a test has no findings."""
     if not isinstance(test, CTest):
         return Lints()
-    deadline, chosen = Deadline(timeout), model if isinstance(model, Model) else load_model(model or test.default_model)
+    deadline, chosen = Deadline(timeout), model_for(test, model)
     with searching(compile_for(test, chosen), chosen, unroll, deadline) as search:
         verdict = decide(search)
     always = test.quantifier == "exists" and verdict.observation == "Always"

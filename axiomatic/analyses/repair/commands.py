@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from axiomatic.analyses.check import Verdict, decide, searching
 from axiomatic.analyses.goal import Goal, Violation
-from axiomatic.analyses.question import compile_for
+from axiomatic.analyses.question import compile_for, target_of
 from axiomatic.analyses.repair.optimum import Optimum
 from axiomatic.analyses.repair.results import Change, Kept, Repair
 from axiomatic.analyses.repair.variants import Choice, Variants
@@ -21,7 +21,7 @@ from axiomatic.litmus.c import CTest
 from axiomatic.litmus.c.edits import Option, Site
 from axiomatic.litmus.c.sites import find_sites, reread
 from axiomatic.litmus.expectation import DATA_RACE, stated_results
-from axiomatic.litmus.test import Target, Test
+from axiomatic.litmus.test import Test
 from axiomatic.program.unroll import DEFAULT_BOUND
 from axiomatic.solver.search import Search
 from axiomatic.source import Source
@@ -76,7 +76,7 @@ def relax(test: Test, models: Models = None, *, unroll: int = DEFAULT_BOUND, tim
 
 def sites_of(test: CTest, models: Sequence[Model], allowed: Callable[[Option, Option], bool]) -> list[Site]:
     """The sites with a choice among the options that are allowed, given the one that is written."""
-    targets = [Target(model.name if model.bundled else None, model.macros, model.variants) for model in models]
+    targets = [target_of(model) for model in models]
     narrowed = (
         replace(site, options=tuple(option for option in site.options if allowed(option, site.options[0])))
         for site in find_sites(test, targets)

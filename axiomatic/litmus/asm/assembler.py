@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -21,7 +21,20 @@ from axiomatic.litmus.frame import Frame
 from axiomatic.litmus.layout import Layout
 from axiomatic.litmus.outcome import observe
 from axiomatic.litmus.tokens import did_you_mean
-from axiomatic.program.code import Assert, Assign, Expr, Fence, Instruction, Jump, Label, Load, Op, Store, Update, op
+from axiomatic.program.code import (
+    Assert,
+    Assign,
+    Expr,
+    Fence,
+    Instruction,
+    Jump,
+    Label,
+    Load,
+    Store,
+    Update,
+    op,
+    registers,
+)
 from axiomatic.program.program import Program
 from axiomatic.source import Span
 
@@ -50,7 +63,7 @@ def decode(dialect: Dialect, text: str) -> Decoded:
         if vector := re.search(rf"(?i)(?<![\w.%])({dialect.vector_registers})(?!\w)", rest):
             raise Unsupported(f"'{vector[1]}': vector and floating-point registers are not modelled") from None
         raise
-    names = (name for instruction in line.code for value in _values(instruction) for name in _registers(value))
+    names = (name for instruction in line.code for value in _values(instruction) for name in registers(value))
     return Decoded(tuple(line.code), tuple({name: 0 for name in names if name.startswith((FLAG, ADDRESS_OF, "%"))}))
 
 
@@ -74,16 +87,6 @@ def _unknown(dialect: Dialect, written: str, mnemonic: str) -> AxiomaticError:
 
 def _values(instruction: Instruction) -> list[Expr]:
     return [getattr(instruction, name, 0) for name in ("address", "value", "condition")]
-
-
-def _registers(value: Expr) -> Iterator[str]:
-    pending = [value]
-    while pending:
-        value = pending.pop()
-        if isinstance(value, Op):
-            pending += value.args
-        elif isinstance(value, str):
-            yield value
 
 
 class Assembler:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from axiomatic import Comparison, Result, StateGroup, catalogue
+from axiomatic.program.program import state_text
 from axiomatic.report.ci import printable
 
 _MOST_NOTES = 20
@@ -103,7 +104,7 @@ def _states(group: StateGroup) -> States:
 
 
 def _state(state: Mapping[str, int | str]) -> str:
-    return one_line(" ".join(f"{name}={value};" for name, value in state.items())) or "(nothing is observed)"
+    return one_line(state_text(state)) or "(nothing is observed)"
 
 
 def _reasons(comparisons: Iterable[Comparison]) -> list[str]:

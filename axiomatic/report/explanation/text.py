@@ -10,6 +10,7 @@ from pathlib import PurePath
 import click
 
 from axiomatic import Account, Action, Explanation, Rule, Scene
+from axiomatic.program.program import state_text
 from axiomatic.report.ci import printable
 
 _WIDTH = 100
@@ -80,7 +81,7 @@ def write_orders(scene: Scene) -> Iterator[str]:
 
 
 def final_state(scene: Scene) -> str:
-    return " ".join(f"{name}={value};" for name, value in scene.state.items())
+    return state_text(scene.state)
 
 
 def running_order(scene: Scene) -> list[Action]:
