@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 
-from axiomatic import litmus
+from axiomatic import reader
 from axiomatic.analyses import check as checking
 from axiomatic.analyses.check import Verdict
 from axiomatic.analyses.question import model_for
@@ -17,7 +17,7 @@ from axiomatic.program.unroll import DEFAULT_BOUND
 
 def load_test(path: str | Path, *, api: str | None = None, defines: Mapping[str, str] | None = None) -> Test:
     """The test in a litmus file. `api` and `defines` are the options `--api` and `-D`."""
-    return litmus.parse(read_source(path), Reading(api, tuple((defines or {}).items())))
+    return reader.parse(read_source(path), Reading(api, tuple((defines or {}).items())))
 
 
 def parse_test(
@@ -25,7 +25,7 @@ def parse_test(
 ) -> Test:
     """The test in a text. Messages call it `name`, and its `#include`s are looked for beside that name."""
     data = text.encode(errors="replace") if isinstance(text, str) else text
-    return litmus.parse(decode(name, data), Reading(api, tuple((defines or {}).items())))
+    return reader.parse(decode(name, data), Reading(api, tuple((defines or {}).items())))
 
 
 def check(

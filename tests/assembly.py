@@ -3,14 +3,14 @@
 import re
 from itertools import zip_longest
 
-from axiomatic import litmus
+from axiomatic import reader
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
 from axiomatic.source import Source
 
 
 def parse(text):
-    return litmus.parse(Source("t.litmus", text))
+    return reader.parse(Source("t.litmus", text))
 
 
 def build(language, initial, threads, ending):

@@ -7,7 +7,7 @@ import pytest
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
 from axiomatic.files import read_source
-from axiomatic.litmus import parse
+from axiomatic.reader import parse
 
 TWINS = sorted((Path(__file__).parent.parent / "litmus" / "algorithms").glob("*-weakened.litmus"))
 

@@ -5,7 +5,7 @@ import pytest
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
 from axiomatic.errors import InputError
-from axiomatic.litmus import parse
+from axiomatic.reader import parse
 from axiomatic.source import Source
 
 PRELUDE = """C t

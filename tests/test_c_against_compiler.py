@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
-from axiomatic.litmus import parse
 from axiomatic.program.arithmetic import wrap
+from axiomatic.reader import parse
 from axiomatic.source import Source
 
 TYPES = [

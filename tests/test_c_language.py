@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from axiomatic.analyses.check import check
+from axiomatic.c.read import syntax
 from axiomatic.cat.model import load_model
 from axiomatic.errors import AxiomaticError, InputError, Unsupported
 from axiomatic.files import read_source
-from axiomatic.litmus import parse
-from axiomatic.litmus.c import syntax
 from axiomatic.litmus.test import Reading, Target
 from axiomatic.program.code import Fence, Load, Store
+from axiomatic.reader import parse
 from axiomatic.source import Source
 
 ALGORITHMS = sorted((Path(__file__).parent.parent / "litmus" / "algorithms").glob("*.litmus"))

@@ -3,12 +3,12 @@
 import pytest
 
 from axiomatic.analyses.check import check
+from axiomatic.c.lower.defs import primitives_for
 from axiomatic.cat.model import load_model
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.litmus import parse
-from axiomatic.litmus.c.defs import primitives_for
 from axiomatic.litmus.test import Target
 from axiomatic.program.code import Fence, Load, Marker, Store
+from axiomatic.reader import parse
 from axiomatic.source import Source
 
 

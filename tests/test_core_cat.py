@@ -1,6 +1,6 @@
 import pytest
 
-from axiomatic import litmus
+from axiomatic import reader
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model, model_names
 from axiomatic.errors import InputError, Unsupported
@@ -19,7 +19,7 @@ def run(tmp_path):
     def run(cat, text=SB, variants=(), **options):
         path = tmp_path / "my.cat"
         path.write_text(f'"Mine"\ninclude "cos.cat"\n{cat}\n')
-        return check(litmus.parse(Source("t.litmus", text)), load_model(path, variants=variants), **options)
+        return check(reader.parse(Source("t.litmus", text)), load_model(path, variants=variants), **options)
 
     return run
 
@@ -130,4 +130,4 @@ def test_generate_cos_orders_the_writes_as_they_stand_at_the_include(tmp_path):
         'let W = W | LKW include "cross.cat" with co from generate_cos(co0) ~empty co; [LKW]'
     )
     text = SB.replace("int *y) {", "int *y, spinlock_t *s) { spin_lock(s); spin_unlock(s);")
-    assert check(litmus.parse(Source("t.litmus", text)), load_model(tmp_path / "my.cat"), counts=True).counts == (2, 6)
+    assert check(reader.parse(Source("t.litmus", text)), load_model(tmp_path / "my.cat"), counts=True).counts == (2, 6)

@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from programs import programs, render
 
-from axiomatic import litmus
+from axiomatic import reader
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
 from axiomatic.source import Source
@@ -23,7 +23,7 @@ def all_candidates(program):
 
 
 def assert_agrees(program, model, states):
-    test = litmus.parse(Source("random.litmus", render(program)))
+    test = reader.parse(Source("random.litmus", render(program)))
     verdict = check(test, model, states=True, counts=True)
     assert {frozenset(each.items()) for each in verdict.states} == {frozenset(each.items()) for each in states}
     positive = sum(state["0:r0"] == 1 for state in states)

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from axiomatic import litmus
+from axiomatic import reader
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
 from axiomatic.errors import InputError, Timeout
@@ -15,7 +15,7 @@ PUBLISH = "WRITE_ONCE(x, 1); smp_store_release(&y, 1);"
 def run(*threads, condition="", model="lkmm", **options):
     bodies = "\n".join(f"P{number}() {{ int r = 0; {body} }}" for number, body in enumerate(threads))
     text = f"C loops\n{{}}\n{GLOBALS}\n{bodies}\n{condition and f'exists ({condition})'}\n"
-    return check(litmus.parse(Source("loops.litmus", text)), load_model(model), **options)
+    return check(reader.parse(Source("loops.litmus", text)), load_model(model), **options)
 
 
 def failures(verdict):

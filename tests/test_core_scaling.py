@@ -4,7 +4,7 @@ from math import factorial
 
 import pytest
 
-from axiomatic import litmus
+from axiomatic import reader
 from axiomatic.analyses.check import check
 from axiomatic.analyses.question import compile_for
 from axiomatic.cat.model import load_model
@@ -15,7 +15,7 @@ from benchmarks.families import FAMILIES
 
 
 def parse(text):
-    return litmus.parse(Source("family.litmus", text))
+    return reader.parse(Source("family.litmus", text))
 
 
 def observe(text, **options):

@@ -5,8 +5,8 @@ from random import Random
 import pytest
 
 import axiomatic
-from axiomatic.litmus.c.edits import apply
-from axiomatic.litmus.c.sites import find_sites
+from axiomatic.c.edit.edits import apply
+from axiomatic.c.edit.sites import find_sites
 from axiomatic.litmus.test import Target
 
 OTHER = "P1() { WRITE_ONCE(y, 1); smp_mb(); int b = READ_ONCE(x); }\nexists (0:a=0 /\\ 1:b=0)\n"

@@ -8,7 +8,21 @@ import axiomatic
 ROOT = Path(axiomatic.__file__).parent
 LAYERS = [
     *("source", "errors", "deadline", "files", "cache", "grammars"),
-    *("program", "litmus", "relations", "cat", "solver", "analyses", "api", "batch", "report", "cli", "__main__"),
+    *(
+        "program",
+        "litmus",
+        "c",
+        "reader",
+        "relations",
+        "cat",
+        "solver",
+        "analyses",
+        "api",
+        "batch",
+        "report",
+        "cli",
+        "__main__",
+    ),
 ]
 ANALYSES = [
     *("question", "failures", "check", "judge", "goal"),

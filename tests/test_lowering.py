@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from axiomatic import catalogue, check, load_test, parse_test
-from axiomatic.litmus.c.defs import primitives_for
+from axiomatic.c.lower.defs import primitives_for
 from axiomatic.litmus.test import Target
 
 LIBRARY = Path(__file__).parent.parent / "litmus"

@@ -3,7 +3,7 @@
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from axiomatic import litmus
+from axiomatic import reader
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
 from axiomatic.source import Source
@@ -36,7 +36,7 @@ EXCHANGES = [[Instruction("xchg", "x", "EBX")]] * 2
 
 
 def allowed(model, program):
-    test = litmus.parse(Source("machine.litmus", machines.litmus(program)))
+    test = reader.parse(Source("machine.litmus", machines.litmus(program)))
     return {frozenset(state.items()) for state in check(test, load_model(model), states=True).states}
 
 

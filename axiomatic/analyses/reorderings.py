@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from axiomatic import litmus
+from axiomatic import reader
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import Model
 from axiomatic.errors import Unsupported
@@ -40,4 +40,4 @@ def _index() -> dict[str, Any]:
 
 @cache
 def _probe(name: str, api: str) -> Test:
-    return litmus.parse(read_source(_PROBES / f"{name}.litmus"), Reading(api, tuple(_index()["apis"][api].items())))
+    return reader.parse(read_source(_PROBES / f"{name}.litmus"), Reading(api, tuple(_index()["apis"][api].items())))

@@ -92,7 +92,7 @@ def on_cluster(
 
 def _read_model(settings: Settings) -> None:
     if settings.macros:
-        from axiomatic.litmus.c.defs import read_macros
+        from axiomatic.c.lower.defs import read_macros
 
         read_macros(Path(settings.macros))
     if settings.bell:

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from axiomatic import litmus
+from axiomatic import reader
 from axiomatic.analyses.check import Verdict, check
 from axiomatic.analyses.judge import expectation_for, judge
 from axiomatic.batch.inputs import Input
@@ -51,7 +51,7 @@ class Settings:
         )
 
     def load_test(self, file: Input) -> Test:
-        return litmus.parse(file.read(), Reading(self.api, self.defines))
+        return reader.parse(file.read(), Reading(self.api, self.defines))
 
     def load_model(self, name: str) -> Model:
         if name not in self._models:

@@ -13,9 +13,9 @@ from axiomatic.analyses.lint.missing import missing_orderings
 from axiomatic.analyses.question import compile_for, model_for
 from axiomatic.analyses.repair.commands import sites_of, unwanted_value
 from axiomatic.analyses.repair.variants import Counterexample, Variants
+from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
-from axiomatic.litmus.c import CTest
 from axiomatic.litmus.test import Test
 from axiomatic.program.unroll import DEFAULT_BOUND
 

@@ -8,7 +8,7 @@ from functools import cache
 from axiomatic.analyses.fragility import branches
 from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.analyses.repair.variants import Counterexample, Variants
-from axiomatic.litmus.c.edits import Site
+from axiomatic.c.edit.edits import Site
 from axiomatic.program.events import Event
 from axiomatic.solver.cheapest import Pick
 

@@ -14,12 +14,12 @@ from axiomatic.analyses.question import compile_for, target_of
 from axiomatic.analyses.repair.optimum import Optimum
 from axiomatic.analyses.repair.results import Change, Kept, Repair
 from axiomatic.analyses.repair.variants import Choice, Variants
+from axiomatic.c.edit.edits import Option, Site
+from axiomatic.c.edit.sites import find_sites, reread
+from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model, load_model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import AxiomaticError, InputError, Unsupported
-from axiomatic.litmus.c import CTest
-from axiomatic.litmus.c.edits import Option, Site
-from axiomatic.litmus.c.sites import find_sites, reread
 from axiomatic.litmus.expectation import DATA_RACE, stated_results
 from axiomatic.litmus.test import Test
 from axiomatic.program.unroll import DEFAULT_BOUND

@@ -13,12 +13,12 @@ from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.analyses.goal import Goal, Violation
 from axiomatic.analyses.question import compile_for
 from axiomatic.analyses.repair.replay import survives
+from axiomatic.c.edit.edits import Edited, Site, apply
+from axiomatic.c.edit.sites import reread
+from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.litmus.c import CTest
-from axiomatic.litmus.c.edits import Edited, Site, apply
-from axiomatic.litmus.c.sites import reread
 from axiomatic.program.code import Instruction, Jump
 from axiomatic.program.program import Program
 from axiomatic.program.unroll import unroll

@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
+from axiomatic.c.lower import access, control, declarations, expressions, statements
+from axiomatic.c.lower.context import Findings, Restart, Scope, Stored, Thread, Variable, World
+from axiomatic.c.lower.defs import Primitives
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import INT, LONG, Array, Int, Pointer, Scalar, Type, scalars, size_of, width_of
+from axiomatic.c.read.values import Value, to_cell
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus import state
-from axiomatic.litmus.c import access, control, declarations, expressions, statements
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.context import Findings, Restart, Scope, Stored, Thread, Variable, World
-from axiomatic.litmus.c.defs import Primitives
-from axiomatic.litmus.c.types import INT, LONG, Array, Int, Pointer, Scalar, Type, scalars, size_of, width_of
-from axiomatic.litmus.c.values import Value, to_cell
 from axiomatic.litmus.frame import Frame
 from axiomatic.litmus.outcome import observe
 from axiomatic.litmus.tokens import did_you_mean

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from axiomatic.errors import InputError
-from axiomatic.litmus.c import access, calls, declarations, statements
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.context import (
+from axiomatic.c.lower import access, calls, declarations, statements
+from axiomatic.c.lower.context import (
     MOST_NESTING,
     Alias,
     Argument,
@@ -20,8 +18,10 @@ from axiomatic.litmus.c.context import (
     Thread,
     Variable,
 )
-from axiomatic.litmus.c.types import INT, LONG, SIZE, VOID, Array, Int, Pointer, Struct, Type, common, scalars, size_of
-from axiomatic.litmus.c.values import Value, binary, convert, fold, negation, truth, unary
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import INT, LONG, SIZE, VOID, Array, Int, Pointer, Struct, Type, common, scalars, size_of
+from axiomatic.c.read.values import Value, binary, convert, fold, negation, truth, unary
+from axiomatic.errors import InputError
 from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.program.code import Assert, Assign, Expr, Jump, Label
 from axiomatic.program.memory import OBJECT_SPACE

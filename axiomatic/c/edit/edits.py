@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from axiomatic.litmus.c.ladders import Strength
+from axiomatic.c.edit.ladders import Strength
 from axiomatic.source import Span
 
 

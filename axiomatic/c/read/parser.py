@@ -10,9 +10,9 @@ from typing import Any
 
 from lark import Transformer
 
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import INT, LONG, NAMED, SIZE, UNSIGNED, Int
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.types import INT, LONG, NAMED, SIZE, UNSIGNED, Int
 from axiomatic.litmus.tokens import Grammar, Token, did_you_mean
 from axiomatic.program.arithmetic import narrow, wrap
 from axiomatic.source import Span

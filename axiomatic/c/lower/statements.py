@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from axiomatic.c.lower import access, control, declarations, expressions
+from axiomatic.c.lower.context import MOST_NESTING, Scope, Thread
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import Struct, promoted
+from axiomatic.c.read.values import Value, convert, fold, negation
 from axiomatic.errors import InputError
-from axiomatic.litmus.c import access, control, declarations, expressions
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.context import MOST_NESTING, Scope, Thread
-from axiomatic.litmus.c.types import Struct, promoted
-from axiomatic.litmus.c.values import Value, convert, fold, negation
 from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.program.code import Assign, Expr, Instruction, Jump, Label, Load, Op
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
+from axiomatic.c.lower import access, builtins, declarations, expressions, statements
+from axiomatic.c.lower.context import Activation, Argument, Binding, Operand, Record, Scope, Stored, Thread
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import Int, Pointer, Struct
+from axiomatic.c.read.values import Value
 from axiomatic.errors import AxiomaticError, InputError, Unsupported
-from axiomatic.litmus.c import access, builtins, declarations, expressions, statements
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.context import Activation, Argument, Binding, Operand, Record, Scope, Stored, Thread
-from axiomatic.litmus.c.types import Int, Pointer, Struct
-from axiomatic.litmus.c.values import Value
 from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.program.code import Assign
 from axiomatic.source import Span

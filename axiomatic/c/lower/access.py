@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from axiomatic.litmus.c import calls
-from axiomatic.litmus.c.context import Operand, Record, Reference, Restart, Stored, Thread, Variable
-from axiomatic.litmus.c.types import LONG, VOID, Array, Int, Pointer, Scalar, Struct, Type, scalars
-from axiomatic.litmus.c.values import Value, convert, fold, from_cell, to_cell
+from axiomatic.c.lower import calls
+from axiomatic.c.lower.context import Operand, Record, Reference, Restart, Stored, Thread, Variable
+from axiomatic.c.read.types import LONG, VOID, Array, Int, Pointer, Scalar, Struct, Type, scalars
+from axiomatic.c.read.values import Value, convert, fold, from_cell, to_cell
 from axiomatic.program.code import (
     Assign,
     Choose,

@@ -6,9 +6,9 @@ import re
 from functools import cache
 from typing import Any
 
+from axiomatic.c.read.parser import grammar
+from axiomatic.c.read.types import NAMED
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.litmus.c.parser import grammar
-from axiomatic.litmus.c.types import NAMED
 from axiomatic.litmus.tokens import Token, comment_end
 from axiomatic.source import Span
 

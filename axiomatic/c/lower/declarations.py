@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
-from axiomatic.errors import Unsupported
-from axiomatic.litmus.c import access, expressions, initialisers
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.context import Alias, Operand, Reference, Stored, Thread, Variable
-from axiomatic.litmus.c.lexer import kind_of
-from axiomatic.litmus.c.types import (
+from axiomatic.c.lower import access, expressions, initialisers
+from axiomatic.c.lower.context import Alias, Operand, Reference, Stored, Thread, Variable
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.lexer import kind_of
+from axiomatic.c.read.types import (
     BOOL,
     FUNCTION,
     INT,
@@ -26,7 +25,8 @@ from axiomatic.litmus.c.types import (
     Type,
     size_of,
 )
-from axiomatic.litmus.c.values import Value, convert
+from axiomatic.c.read.values import Value, convert
+from axiomatic.errors import Unsupported
 from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.program.code import Assign
 from axiomatic.source import Span

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import Any
 
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.bodies import Body
-from axiomatic.litmus.c.edits import Edited, Option, Site, Splice, closing, opening
-from axiomatic.litmus.c.ladders import EXPLICIT, Ladder, Ladders, Strength, strengths
+from axiomatic.c.edit.bodies import Body
+from axiomatic.c.edit.edits import Edited, Option, Site, Splice, closing, opening
+from axiomatic.c.edit.ladders import EXPLICIT, Ladder, Ladders, Strength, strengths
+from axiomatic.c.read import syntax as s
 from axiomatic.source import Span
 
 _OBJECTS = (s.Name, s.Unary, s.Index, s.Member, s.Group)

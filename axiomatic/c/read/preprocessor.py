@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.lexer import kind_of, scan
+from axiomatic.c.read.parser import join, parse_macro
+from axiomatic.c.read.types import LONG, SIZE, Int
+from axiomatic.c.read.values import Value, binary, unary
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.files import is_file, read_source
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.lexer import kind_of, scan
-from axiomatic.litmus.c.parser import join, parse_macro
-from axiomatic.litmus.c.types import LONG, SIZE, Int
-from axiomatic.litmus.c.values import Value, binary, unary
 from axiomatic.litmus.tokens import Token, did_you_mean
 from axiomatic.source import Source, Span
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from axiomatic.c.lower import access, expressions
+from axiomatic.c.lower.context import Operand, Record, Stored, Thread
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import INT, Array, Int, Pointer, Struct, Type, size_of
+from axiomatic.c.read.values import Value, convert, to_cell
 from axiomatic.errors import InputError
-from axiomatic.litmus.c import access, expressions
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.context import Operand, Record, Stored, Thread
-from axiomatic.litmus.c.types import INT, Array, Int, Pointer, Struct, Type, size_of
-from axiomatic.litmus.c.values import Value, convert, to_cell
 from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.source import Span
 

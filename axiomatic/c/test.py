@@ -6,13 +6,13 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from axiomatic.c.lower.compiler import compile_test, places
+from axiomatic.c.lower.defs import default_model, primitives_for
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.lexer import kind_of, operators_as_names, scan, settle
+from axiomatic.c.read.parser import parse_macro, parse_unit
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus import state
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.compiler import compile_test, places
-from axiomatic.litmus.c.defs import default_model, primitives_for
-from axiomatic.litmus.c.lexer import kind_of, operators_as_names, scan, settle
-from axiomatic.litmus.c.parser import parse_macro, parse_unit
 from axiomatic.litmus.frame import Frame
 from axiomatic.litmus.outcome import describe
 from axiomatic.litmus.test import Reading, Target, Test
@@ -91,7 +91,7 @@ def _preprocess(frame: Frame, tokens: list[Token], reading: Reading) -> tuple[li
         tokens = [token for token in tokens[1:end] if "include" not in token.value] + tokens[end + 1 :]
     if not reading.defines and all(token.type != "DIRECTIVE" for token in tokens):
         return tokens, {}
-    from axiomatic.litmus.c.preprocessor import Preprocessor
+    from axiomatic.c.read.preprocessor import Preprocessor
 
     preprocessor, constants = Preprocessor(reading.defines), {}
     try:

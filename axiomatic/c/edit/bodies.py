@@ -6,11 +6,11 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.lexer import kind_of, scan, settle
+from axiomatic.c.read.parser import parse_macro
+from axiomatic.c.test import CTest
 from axiomatic.errors import AxiomaticError
-from axiomatic.litmus.c import CTest
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.lexer import kind_of, scan, settle
-from axiomatic.litmus.c.parser import parse_macro
 from axiomatic.litmus.tokens import Token
 from axiomatic.source import Span
 

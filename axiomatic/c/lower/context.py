@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+from axiomatic.c.lower.defs import Primitives
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import VOID, Int, Scalar, Struct, Type, scalars, size_of
+from axiomatic.c.read.values import Value
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.defs import Primitives
-from axiomatic.litmus.c.types import VOID, Int, Scalar, Struct, Type, scalars, size_of
-from axiomatic.litmus.c.values import Value
 from axiomatic.program.code import Assign, Expr, Instruction
 from axiomatic.program.memory import Cell, Memory
 from axiomatic.source import Span

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.lexer import kind_of, operators_as_names, scan, settle
+from axiomatic.c.read.parser import parse_macro
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.files import MODELS, decode, is_file, read_bytes
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.lexer import kind_of, operators_as_names, scan, settle
-from axiomatic.litmus.c.parser import parse_macro
 from axiomatic.litmus.test import Target
 from axiomatic.litmus.tokens import Token, did_you_mean
 from axiomatic.source import Span

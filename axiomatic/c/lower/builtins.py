@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
+from axiomatic.c.lower import access, calls, defs, expressions
+from axiomatic.c.lower.context import Argument, Operand, Stored, Thread
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import INT, SIZE, Pointer, Struct
+from axiomatic.c.read.values import BINARY_OPERATORS, Value, from_cell, to_cell
 from axiomatic.errors import Unsupported
-from axiomatic.litmus.c import access, calls, defs, expressions
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.context import Argument, Operand, Stored, Thread
-from axiomatic.litmus.c.types import INT, SIZE, Pointer, Struct
-from axiomatic.litmus.c.values import BINARY_OPERATORS, Value, from_cell, to_cell
 from axiomatic.program.code import Assert, Assume, Block, Choose, Fence, Jump, Label, Marker, Op, Tags, Update
 from axiomatic.source import Span
 
@@ -204,7 +204,7 @@ def _container(use: Use) -> Operand:
 
 @cache
 def _table() -> dict[str, Builtin]:
-    from axiomatic.litmus.c import heap, herd
+    from axiomatic.c.lower import heap, herd
 
     return herd.BUILTINS | {
         "__load": (_load, 1, 1),

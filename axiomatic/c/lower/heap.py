@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from axiomatic.c.lower import access, initialisers
+from axiomatic.c.lower.builtins import Use
+from axiomatic.c.lower.context import Operand, Stored
+from axiomatic.c.read.types import LONG, VOID, Array, Pointer, size_of
+from axiomatic.c.read.values import Value, fold, negation
 from axiomatic.errors import Unsupported
-from axiomatic.litmus.c import access, initialisers
-from axiomatic.litmus.c.builtins import Use
-from axiomatic.litmus.c.context import Operand, Stored
-from axiomatic.litmus.c.types import LONG, VOID, Array, Pointer, size_of
-from axiomatic.litmus.c.values import Value, fold, negation
 from axiomatic.program.code import Assert, Assign, Expr, Jump, Label, Op
 from axiomatic.program.memory import OBJECT_SPACE
 

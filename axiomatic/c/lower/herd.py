@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from axiomatic.c.lower import access
+from axiomatic.c.lower.builtins import Builtin, Use, choose
+from axiomatic.c.lower.context import Operand, Stored
+from axiomatic.c.read.types import INT
+from axiomatic.c.read.values import Value, binary, convert, negation
 from axiomatic.errors import Unsupported
-from axiomatic.litmus.c import access
-from axiomatic.litmus.c.builtins import Builtin, Use, choose
-from axiomatic.litmus.c.context import Operand, Stored
-from axiomatic.litmus.c.types import INT
-from axiomatic.litmus.c.values import Value, binary, convert, negation
 from axiomatic.program.code import Assign, Assume, Block, Expr, Fence, Jump, Label, Marker, Op, Tags
 
 _RMW, _ONCE, _MB = frozenset({"RMW"}), frozenset({"Once"}), frozenset({"Mb"})

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
-from axiomatic.litmus.c.types import Int
+from axiomatic.c.read.types import Int
 from axiomatic.source import Span
 
 

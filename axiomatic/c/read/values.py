@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from axiomatic.c.read.types import INT, LONG, VOID, Int, Pointer, Scalar, common, promoted, size_of
 from axiomatic.errors import InputError
-from axiomatic.litmus.c.types import INT, LONG, VOID, Int, Pointer, Scalar, common, promoted, size_of
 from axiomatic.program.arithmetic import OPERATORS, TRUTHS
 from axiomatic.program.code import Expr, Op
 from axiomatic.source import Span

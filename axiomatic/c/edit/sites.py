@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from axiomatic.c.edit.bodies import Body, find_bodies
+from axiomatic.c.edit.edits import Edited, Site
+from axiomatic.c.edit.gaps import Gaps
+from axiomatic.c.edit.ladders import Ladders
+from axiomatic.c.edit.spellings import Spellings
+from axiomatic.c.lower.defs import primitives_for
+from axiomatic.c.read import syntax as s
+from axiomatic.c.test import CTest
 from axiomatic.errors import AxiomaticError, Unsupported
-from axiomatic.litmus import parse
-from axiomatic.litmus.c import CTest
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.bodies import Body, find_bodies
-from axiomatic.litmus.c.defs import primitives_for
-from axiomatic.litmus.c.edits import Edited, Site
-from axiomatic.litmus.c.gaps import Gaps
-from axiomatic.litmus.c.ladders import Ladders
-from axiomatic.litmus.c.spellings import Spellings
 from axiomatic.litmus.test import Target, Test
 from axiomatic.program.code import Load, Marker, Store, Update
 from axiomatic.program.program import Program
+from axiomatic.reader import parse
 from axiomatic.source import Source
 
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from axiomatic.litmus.c import syntax as s
-from axiomatic.litmus.c.bodies import Body
-from axiomatic.litmus.c.edits import Option, Site, Splice, closing, opening
-from axiomatic.litmus.c.ladders import Ladders
+from axiomatic.c.edit.bodies import Body
+from axiomatic.c.edit.edits import Option, Site, Splice, closing, opening
+from axiomatic.c.edit.ladders import Ladders
+from axiomatic.c.read import syntax as s
 from axiomatic.source import Span
 
 _INDENT = re.compile(r"[ \t]*")

@@ -1,0 +1,1 @@
+"""Turns the syntax tree of C into the shared instruction set."""

@@ -1,0 +1,1 @@
+"""Turns C text into a syntax tree."""
