@@ -1,15 +1,14 @@
 """Each algorithm in litmus/algorithms is proved, and its weakened twin is caught."""
 
-from pathlib import Path
-
 import pytest
 
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
 from axiomatic.files import read_source
 from axiomatic.reader import parse
+from tests.support import ROOT
 
-TWINS = sorted((Path(__file__).parent.parent / "litmus" / "algorithms").glob("*-weakened.litmus"))
+TWINS = sorted((ROOT / "litmus" / "algorithms").glob("*-weakened.litmus"))
 
 
 def verdict(path, model="lkmm"):

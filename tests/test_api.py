@@ -5,9 +5,10 @@ import doctest
 import pickle
 
 import pytest
-from gate import ROOT, mp
 
 import axiomatic
+from tests.support import ROOT
+from tests.support.gate import mp
 
 
 def test_the_manual_is_true(tmp_path, monkeypatch):

@@ -3,10 +3,10 @@
 import os
 
 import pytest
-from gate import gate, mp
 
 from axiomatic import InputError, rewrite, write_atomically
 from axiomatic.files import MOST_BYTES, read_source
+from tests.support.gate import gate, mp
 
 CLEAN = mp("Never").replace("{}", "(* café *)\n{}")
 FORMS = {

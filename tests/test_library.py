@@ -1,14 +1,14 @@
 """Every example in litmus/ has the results that it states."""
 
 import re
-from pathlib import Path
 
 import pytest
 
 from axiomatic import Settings, check, load_test, parse_test
 from axiomatic.litmus.expectation import stated_results
+from tests.support import ROOT
 
-LIBRARY = Path(__file__).parent.parent / "litmus"
+LIBRARY = ROOT / "litmus"
 # The other folders have tests of their own.
 EXAMPLES = sorted(p for p in LIBRARY.glob("*/*.litmus") if p.parent.name not in ("algorithms", "assembly", "lint"))
 COMBINATIONS = sorted((LIBRARY / "combinations").glob("*.litmus"))
