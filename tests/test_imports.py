@@ -7,25 +7,12 @@ import axiomatic
 
 ROOT = Path(axiomatic.__file__).parent
 LAYERS = [
-    *("source", "errors", "deadline", "files", "cache", "grammars"),
-    *(
-        "program",
-        "litmus",
-        "c",
-        "reader",
-        "relations",
-        "cat",
-        "solver",
-        "analyses",
-        "api",
-        "batch",
-        "report",
-        "cli",
-        "__main__",
-    ),
+    *("source", "errors", "hints", "deadline", "progress", "files", "cache", "grammars"),
+    *("program", "litmus", "c", "reader", "compiled", "relations", "cat", "solver", "analyses", "native"),
+    *("api", "batch", "report", "cli", "__main__"),
 ]
 ANALYSES = [
-    *("question", "failures", "check", "judge", "goal"),
+    *("question", "failures", "warnings", "check", "judge", "goal"),
     *("fragility", "repair", "lint", "explain", "compare", "reorderings"),
 ]
 

@@ -10,12 +10,13 @@ from typing import Literal, TypeAlias
 
 from axiomatic.analyses.failures import Failure, find_failures
 from axiomatic.analyses.question import any_of, compile_for
+from axiomatic.analyses.warnings import find_warnings
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.test import Test
 from axiomatic.program.events import Stop, Unrolled
-from axiomatic.program.program import Program
+from axiomatic.program.program import Caution, Program
 from axiomatic.program.terms import Value
 from axiomatic.program.unroll import DEFAULT_BOUND, unroll
 from axiomatic.relations.graph import Kind
@@ -40,6 +41,7 @@ class Verdict:
     bounded: bool  # one of those could have changed this verdict
     states: tuple[State, ...] | None = None
     counts: tuple[int, int] | None = None  # of the executions in which the condition holds, and does not
+    warnings: tuple[Caution, ...] = ()
 
     @property
     def observation(self) -> Observation:
@@ -127,6 +129,7 @@ def decide(search: Search, states: bool = False, counts: bool = False) -> Verdic
         bool(cut) and not settled,
         _states(search, scope) if states else None,
         _counts(search, scope) if counts else None,
+        tuple(find_warnings(search, witness, counterexample)),
     )
 
 

@@ -18,6 +18,8 @@ class Reading:
 
     api: str | None = None  # whose primitives it calls; None: as its `Api=` line says, else by what it calls
     defines: tuple[tuple[str, str], ...] = ()
+    includes: tuple[str, ...] = ()  # the folders of -I
+    kernel: str | None = None  # the root of a Linux source tree
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
+from axiomatic.program.memory import Shape
 from axiomatic.source import Span
 
 
@@ -63,27 +64,46 @@ class Choose:
 
     register: str
     spurious: bool = False  # 0 is a failure without a cause, which cannot keep a loop spinning for ever
+    any_word: bool = False  # any value at all, and not only 0 or 1
 
 
 @dataclass(frozen=True, slots=True)
 class Assume:
-    """Only executions in which the condition is not 0 here exist. It makes no dependency."""
+    """Only executions in which the condition is not 0 here exist. It makes no dependency.
+
+    It is for a guess that some other choice always makes good. A user's own assumption is a `Halt`.
+    """
 
     condition: Expr
+
+
+@dataclass(frozen=True, slots=True)
+class Halt:
+    """The thread goes no further. What went wrong before still counts, and no thread is said to hang.
+
+    With `exits` the program has ended, as by exit(). Otherwise an assumption has failed, and there is no final state.
+    """
+
+    span: Span
+    exits: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Assert:
-    """The check fails with this message where the condition is 0. The thread goes on."""
+    """The check fails with this message where the condition is 0. The thread goes on.
+
+    `unpredictable` gives only a warning, and `unsupported` refuses the test if any execution gets there.
+    """
 
     span: Span
     condition: Expr
     message: str
+    rule: Literal["assertion", "fault", "unpredictable", "unsupported"] = "assertion"
 
 
 @dataclass(frozen=True, slots=True)
 class Load:
-    """A read. `size` is in bytes, and is only there to refuse mixed sizes; None fits any cell."""
+    """A read. `size` is in bytes, and None fits any cell. With a size, only that many low bytes of the value count."""
 
     span: Span
     register: str
@@ -91,6 +111,7 @@ class Load:
     tags: Tags
     size: int | None = None
     reserve: bool = False  # the next paired store is joined to this read by `rmw`
+    copies: bool = False  # as of a whole struct: memory that was never written gives any value, and no fault
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,10 +160,96 @@ class Marker:
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """The thread is about to take the lock at this address, and waits here while a thread inside a loop holds it."""
+    """The thread is about to take the lock at this address, and waits here for as long as it is held.
+
+    A lock without lock events is held while its cell is not 0.
+    """
 
     span: Span
     address: Expr
+
+
+@dataclass(frozen=True, slots=True)
+class Allocate:
+    """Sets the register to the address of a new object, which nothing has written. Each run of it gives another.
+
+    With `tags`, that counts as a write of those tags to the object, so that it must be published like any other.
+    """
+
+    span: Span
+    register: str
+    name: str
+    shape: Shape
+    heap: bool  # or else a local
+    tags: Tags | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Free:
+    """Ends the life of the object at the address, by a write of these tags to each of its cells.
+
+    For the heap, a null address does nothing, and any other that is not a live object's is a fault.
+    """
+
+    span: Span
+    address: Expr
+    heap: bool
+    tags: Tags
+
+
+@dataclass(frozen=True, slots=True)
+class Spawn:
+    """Starts a thread that runs one of the program's `routines`, and sets the register to its identity, never 0.
+
+    It is a write, which the new thread's `Begin` reads. Their tags, and any fences beside them, do the ordering.
+    """
+
+    span: Span
+    register: str
+    routine: int
+    argument: Expr
+    tags: Tags
+
+
+@dataclass(frozen=True, slots=True)
+class Begin:
+    """Sets registers to the argument of `Spawn` and to the thread's own identity. It comes before any other event.
+
+    In a thread that runs from the start it makes no event, and the argument is 0.
+    """
+
+    span: Span
+    argument: str
+    identity: str
+    tags: Tags
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    """The last instruction of a thread that has a `Begin`: a write, which `Join` reads."""
+
+    span: Span
+    result: Expr
+    tags: Tags
+
+
+@dataclass(frozen=True, slots=True)
+class Join:
+    """Waits for the `End` of the thread with this identity, and sets the register to its result."""
+
+    span: Span
+    register: str
+    identity: Expr
+    tags: Tags
+
+
+@dataclass(frozen=True, slots=True)
+class Relate:
+    """From here on, `relation` joins each event with the tag `source` to its thread's later ones with `target`."""
+
+    relation: str  # one of the DEPENDENCIES that a model can name
+    source: str
+    target: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,5 +272,6 @@ class Jump:
 
 
 Instruction: TypeAlias = (
-    Assign | Choose | Assume | Assert | Load | Store | Update | Fence | Marker | Block | Label | Jump
-)
+    Assign | Choose | Assume | Halt | Assert | Load | Store | Update | Fence | Marker | Block
+    | Allocate | Free | Spawn | Begin | End | Join | Relate | Label | Jump
+)  # fmt: skip

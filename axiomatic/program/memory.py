@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from axiomatic.errors import InputError
 from axiomatic.source import Span
@@ -18,6 +19,22 @@ class Cell:
     name: str  # as a condition names it: "x", "slot[1]", "lock.owner"
     size: int
     initial: int | None = 0  # None: any value at all, as in fresh memory from kmalloc()
+
+
+class Part(NamedTuple):
+    """What becomes a cell of each object of one shape."""
+
+    offset: int
+    size: int
+    path: str  # what follows the object's name: "", "[1]", ".owner"
+    lock: bool = False  # it starts out free, where any other part starts out unwritten
+
+
+class Shape(NamedTuple):
+    """The parts must not overlap. They need not fit the accesses: cells are cut where an access starts or ends."""
+
+    size: int
+    parts: tuple[Part, ...]
 
 
 @dataclass(slots=True)

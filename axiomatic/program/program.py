@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 from axiomatic.program.code import Expr, Instruction
 from axiomatic.program.memory import Memory
+from axiomatic.source import Span
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +23,21 @@ class Observable:
     shown: bool = True  # False for one that only the filter names
 
 
+class Caution(NamedTuple):
+    """A warning: a reason to distrust a result."""
+
+    rule: Literal["vacuous", "unpredictable"]
+    span: Span
+    message: str
+
+
+class Routine(NamedTuple):
+    """The code of the threads that a `Spawn` starts."""
+
+    name: str
+    code: Sequence[Instruction]
+
+
 @dataclass(frozen=True, slots=True)
 class Program:
     """In `condition` and `filter`, a register is the name of an observable."""
@@ -30,6 +47,13 @@ class Program:
     observables: Sequence[Observable] = ()
     condition: Expr = 1
     filter: Expr = 1
+    routines: Sequence[Routine] = ()
+    names: Sequence[str] = ()  # of the threads, where they are not P0, P1, ...
+    cautions: Sequence[Caution] = ()  # what the front end noticed
+
+    def thread_name(self, number: int) -> str:
+        """An unrolled test's program also knows the threads that were spawned."""
+        return self.names[number] if number < len(self.names) else f"P{number}"
 
 
 def state_text(state: Mapping[str, int | str]) -> str:

@@ -12,7 +12,11 @@ from axiomatic.relations.graph import ID, Kind, Node, base
 from axiomatic.source import Span
 
 BASE_SETS = ("R", "W", "M", "F", "IW", "FW")
-DEPENDENCIES = ("addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl", "rmw", "amo")
+DEPENDENCIES = (
+    *("addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl", "rmw", "amo"),
+    *("execution-edge", "visibility-edge", "push-edge"),  # which a program declares
+    "same-access",  # from each piece of an access that spans several cells to its later pieces
+)
 # `co` orders each cell's writes; `lock-co` is the part of the same order that involves a lock's acquisitions.
 BASE_RELATIONS = ("po", "loc", "int", "ext", "rf", "co", "lock-co", "same-value", *DEPENDENCIES)
 
