@@ -97,6 +97,8 @@ class Flow:
 
     def sources(self, read: Event, cell: int) -> tuple[bool, list[Event]]:
         """Whether the read can see the cell's initial value, and the writes to it that it can see."""
+        if source := getattr(read, "source", None):
+            return False, [source]
         writes = [write for write in self.writes.get(cell, ()) if write.written is not None and write is not read]
         if not self.coherent:
             return True, writes

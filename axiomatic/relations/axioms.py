@@ -76,6 +76,11 @@ class Theory:
         """Whether an axiom plainly says that no other thread's write falls inside a read-modify-write."""
         return self._forbids("empty", _RMW & (_FR & _EXT) @ (_CO & _EXT))
 
+    @cached_property
+    def causal(self) -> bool:
+        """Whether an axiom plainly says that no read sees a write that comes from the read's own future."""
+        return self._forbids("acyclic", _PO | _RF)
+
     def _forbids(self, test: str, shape: Node) -> bool:
         return any(
             axiom.test == test and not axiom.negated and graph.contains(axiom.relation, shape)
