@@ -30,6 +30,7 @@ LATER = {
     "riscv": "YYYYYY-",
     "lkmm": "YYYYYY-",
     "rc11": "Y-YYYYY",
+    "rc20": "Y-YYYYY",
     "c11": "YYYYYYY",
 }
 

@@ -1,4 +1,4 @@
-"""C11's atomics, under rc11 and c11."""
+"""C11's atomics, under rc11, rc20 and c11."""
 
 import pytest
 
@@ -31,13 +31,13 @@ def outcome(first, second, condition, model):
     return found.observation, found.flags
 
 
-@pytest.mark.parametrize("model", ["rc11", "c11"])
+@pytest.mark.parametrize("model", ["rc11", "rc20", "c11"])
 @pytest.mark.parametrize(
     ("writer", "reader", "safe"),
     [
         ("store(x, 1, release);", "r = load(x, acquire);", True),
         ("fence(release); store(x, 1, relaxed);", "r = load(x, relaxed); fence(acquire);", True),
-        ("store(x, 2, release); store(x, 1, relaxed);", "r = load(x, acquire);", True),
+        ("store(x, 2, release); atomic_fetch_sub_explicit(&x, 1, 0);", "r = load(x, acquire);", True),
         ("x++;", "r = x;", True),
         ("store(x, 1, release);", "r = 1; atomic_compare_exchange_strong(&x, &r, 2);", True),
         ("store(x, 1, relaxed);", "r = load(x, acquire);", False),
@@ -50,7 +50,7 @@ def test_message_passing(model, writer, reader, safe):
     assert flags == ([] if safe else ["data-race"]) and observation == ("Never" if safe else "Sometimes")
 
 
-@pytest.mark.parametrize("model", ["rc11", "c11"])
+@pytest.mark.parametrize("model", ["rc11", "rc20", "c11"])
 @pytest.mark.parametrize(
     ("thread", "expected"),
     [
@@ -67,6 +67,43 @@ def test_store_buffering(model, thread, expected):
 def test_load_buffering(model, expected):
     thread = "r = load({}, relaxed); store({}, 1, relaxed);"
     assert outcome(thread.format("x", "y"), thread.format("y", "x"), "0:r=1 /\\ 1:r=1", model) == expected
+
+
+@pytest.mark.parametrize(
+    ("model", "between", "expected"),
+    [
+        ("rc11", "", SAFE),
+        ("rc11", "store(x, 3, relaxed);", SAFE),
+        ("c11", "", SAFE),
+        ("c11", "atomic_fetch_or_explicit(&x, 4, memory_order_relaxed);", SAFE),
+        ("c11", "store(x, 3, relaxed);", RACY),
+        ("rc20", "", RACY),
+    ],
+)
+def test_how_far_a_later_relaxed_store_carries_a_release(model, between, expected):
+    body = f"""
+        P0() {{ data = 1; store(x, 2, release); store(x, 1, relaxed); }}
+        P1() {{ int s = 1; if (load(x, acquire) == 1) s = data; }}
+        P2() {{ {between} }}
+        exists (1:s=0)"""
+    found = verdict(body, model)
+    assert (found.observation, found.flags) == expected
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("atomic_store_explicit(z, 1, 0);", "if (atomic_load_explicit(z, 0)) s = *z;"),
+        ("*z = 1;", "s = *z;"),
+        (
+            "if (load(y, relaxed)) atomic_store_explicit(z, 1, 0);",
+            "if (atomic_load_explicit(z, 0)) s = *z; store(y, 1, relaxed);",
+        ),
+    ],
+)
+def test_a_plain_load_hides_no_racy_execution(first, second):
+    found = verdict(f"P0(int *z) {{ {first} }} P1(int *z) {{ int s = 0; {second} }} exists (1:s=1)", "c11")
+    assert (found.observation, found.flags) == RACY
 
 
 def test_plain_stores_that_never_run_do_not_race():
