@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from axiomatic.errors import InputError
 from axiomatic.files import MODELS
+from axiomatic.hints import did_you_mean, slips
 from axiomatic.source import Source, Span
 
 DATA_RACE = "data-race"
@@ -51,7 +51,9 @@ def stated_results(source: Source) -> dict[str | None, Expectation]:
         before = source.text[source.text.rfind("\n", 0, span.start) + 1 : span.start]
         words = _REMARK.split(found["rest"].replace(", DATARACE", " DATARACE"), maxsplit=1)[0].split()
         is_heading = _LEAD_IN.fullmatch(before) is not None
-        if not is_heading and (before[-1].isalnum() or before[-1] in "_`'" or not words or not _near(words[0])):
+        if not is_heading and (
+            before[-1].isalnum() or before[-1] in "_`'" or not words or not _like_a_result(words[0])
+        ):
             continue
         expectation = _read(words, span)
         for model in _models(found["models"], span):
@@ -75,9 +77,8 @@ def _read(words: list[str], span: Span) -> Expectation:
         elif word == "Flag" and (name := next(rest, None)):
             flags.append(name)
         else:
-            near = _near(word)
-            hint = f"did you mean '{near}'?" if near and near != word else _USAGE
-            raise InputError(f"'{word}' is not a result" + (" here" if near == word else ""), span, hint)
+            hint = did_you_mean(word, _WORDS) or _USAGE
+            raise InputError(f"'{word}' is not a result" + (" here" if word in _WORDS else ""), span, hint)
     return Expectation(outcome, tuple(flags), tuple(failures), span)
 
 
@@ -87,21 +88,17 @@ def _models(written: str | None, span: Span) -> list[str | None]:
     names, known = [name.strip() for name in written.split(",")], sorted(file.stem for file in MODELS.glob("*.cat"))
     for name in names:
         if name not in known and not name.endswith(".cat"):
-            near = _near(name, known)
-            hint = f"did you mean '{near}'?" if near else f"name a .cat file, or one of: {', '.join(known)}"
+            hint = did_you_mean(name, known) or f"name a .cat file, or one of: {', '.join(known)}"
             raise InputError(f"there is no model '{name}'", span, hint)
     return [*names]
 
 
 def _refuse_lookalikes(source: Source) -> None:
     for found in _LOOKALIKE.finditer("\n" + source.text):
-        if not _RESULT.search(found[0]) and _near(found["word"], ["Result"]):
+        if not _RESULT.search(found[0]) and (found["word"] == "Result" or slips(found["word"], ["Result"])):
             span = Span(source, found.start("word") - 1, found.end() - 1)
             raise InputError("this looks like a misspelt 'Result:'", span, "write it as in 'Result: Never'")
 
 
-def _near(word: str, choices: Iterable[str] = _WORDS) -> str | None:
-    from difflib import get_close_matches
-
-    by_lower = {choice.lower(): choice for choice in choices}
-    return next((by_lower[close] for close in get_close_matches(word.lower(), by_lower, 1, 0.7)), None)
+def _like_a_result(word: str) -> bool:
+    return word in _WORDS or bool(slips(word, _WORDS))
