@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from axiomatic import reader
@@ -10,22 +10,45 @@ from axiomatic.analyses import check as checking
 from axiomatic.analyses.check import Verdict
 from axiomatic.analyses.question import model_for
 from axiomatic.cat.model import Model
+from axiomatic.deadline import Deadline
 from axiomatic.files import decode, read_source
 from axiomatic.litmus.test import Reading, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
+from axiomatic.progress import trailing
 
 
-def load_test(path: str | Path, *, api: str | None = None, defines: Mapping[str, str] | None = None) -> Test:
-    """The test in a litmus file. `api` and `defines` are the options `--api` and `-D`."""
-    return reader.parse(read_source(path), Reading(api, tuple((defines or {}).items())))
+def load_test(
+    path: str | Path,
+    *,
+    api: str | None = None,
+    defines: Mapping[str, str] | None = None,
+    includes: Iterable[str | Path] = (),
+    kernel: str | Path | None = None,
+) -> Test:
+    """The test in a litmus file, or the program in a `.c` file. The options are `--api`, `-D`, `-I` and `--kernel`."""
+    return reader.parse(read_source(path), _reading(api, defines, includes, kernel))
 
 
 def parse_test(
-    text: str | bytes, name: str = "<text>", *, api: str | None = None, defines: Mapping[str, str] | None = None
+    text: str | bytes,
+    name: str = "<text>",
+    *,
+    api: str | None = None,
+    defines: Mapping[str, str] | None = None,
+    includes: Iterable[str | Path] = (),
+    kernel: str | Path | None = None,
 ) -> Test:
-    """The test in a text. Messages call it `name`, and its `#include`s are looked for beside that name."""
+    """The test in a text, as if it were in the file `name`: that is where its `#include`s are looked for."""
     data = text.encode(errors="replace") if isinstance(text, str) else text
-    return reader.parse(decode(name, data), Reading(api, tuple((defines or {}).items())))
+    return reader.parse(decode(name, data), _reading(api, defines, includes, kernel))
+
+
+def _reading(
+    api: str | None, defines: Mapping[str, str] | None, includes: Iterable[str | Path], kernel: str | Path | None
+) -> Reading:
+    folders = [includes] if isinstance(includes, str | Path) else includes
+    macros = tuple((name, str(value)) for name, value in (defines or {}).items())
+    return Reading(api, macros, tuple(map(str, folders)), None if kernel is None else str(kernel))
 
 
 def check(
@@ -39,4 +62,5 @@ def check(
 ) -> Verdict:
     """The verdict under a model, by default the test's own. `states` and `counts` cost as much as they list."""
     chosen = model_for(test, model)
-    return checking.check(test, chosen, states=states, counts=counts, unroll=unroll, timeout=timeout)
+    with Deadline(timeout).in_force(), trailing():
+        return checking.check(test, chosen, states=states, counts=counts, unroll=unroll)

@@ -42,3 +42,4 @@ class Timeout(AxiomaticError):
     """The time limit ran out."""
 
     status = "timeout"
+    established: tuple[str, ...] = ()  # what was known by then, in words

@@ -108,7 +108,7 @@ def _packed(file: Input, settings: Settings) -> Input:
     except InputError as error:
         return file._replace(trouble=error.message)
     with suppress(Exception):  # the worker will meet the same mistake, and report it
-        if _INCLUDE.search(decode(file.name, file.data or b"").text):
+        if settings.kernel or _INCLUDE.search(decode(file.name, file.data or b"").text):
             settings.load_test(file)
     return file
 

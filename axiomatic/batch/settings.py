@@ -12,8 +12,10 @@ from axiomatic.analyses.judge import expectation_for, judge
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Finding, Note, Problem, Result
 from axiomatic.cat.model import Model, load_model
+from axiomatic.deadline import Deadline
 from axiomatic.litmus.test import Reading, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
+from axiomatic.progress import trailing
 
 if TYPE_CHECKING:
     from axiomatic.cat.configuration import Configuration
@@ -37,6 +39,8 @@ class Settings:
     counts: bool = False
     judge: bool = True  # hold each test to its expectation
     explain: bool = False  # and say why where it fails
+    includes: tuple[str, ...] = ()  # the folders of -I
+    kernel: str | None = None  # the root of a Linux source tree
     _models: dict[str, Model] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -51,7 +55,7 @@ class Settings:
         )
 
     def load_test(self, file: Input) -> Test:
-        return reader.parse(file.read(), Reading(self.api, self.defines))
+        return reader.parse(file.read(), Reading(self.api, self.defines, self.includes, self.kernel))
 
     def load_model(self, name: str) -> Model:
         if name not in self._models:
@@ -66,11 +70,12 @@ class Settings:
     def check_input(self, file: Input) -> Result:
         """Whatever goes wrong is in the Result."""
         start = time.perf_counter()
-        try:
-            test = self.load_test(file)
-        except Exception as error:
-            return Result(file.name, None, self.model, Problem.of(error, file.name))
-        return self.check_test(test, start=start)
+        with Deadline(self.timeout).in_force():
+            try:
+                test = self.load_test(file)
+            except Exception as error:
+                return Result(file.name, None, self.model, Problem.of(error, file.name))
+            return self.check_test(test, start=start)
 
     def check_test(self, test: Test, model: str | None = None, *, start: float | None = None) -> Result:
         """The same for a parsed test, under `model` if one is given."""
@@ -80,9 +85,8 @@ class Settings:
             chosen = self.load_model(name)
             expectation = expectation_for(test, chosen, self.expect) if self.judge else None
             expected = str(expectation) if expectation else None
-            verdict = check(
-                test, chosen, states=self.states, counts=self.counts, unroll=self.unroll, timeout=self.timeout
-            )
+            with Deadline(self.timeout).in_force(), trailing():
+                verdict = check(test, chosen, states=self.states, counts=self.counts, unroll=self.unroll)
             judgement = judge(test, verdict, expectation)
         except Exception as error:
             problem = Problem.of(error, file)

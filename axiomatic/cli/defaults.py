@@ -10,10 +10,10 @@ from axiomatic import InputError
 from axiomatic.files import decode, read_bytes
 
 _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
-    **dict.fromkeys(("model", "conf", "format", "expect", "api", "scheduler"), ((str,), "a string")),
+    **dict.fromkeys(("model", "conf", "format", "expect", "api", "scheduler", "kernel"), ((str,), "a string")),
     **dict.fromkeys(("jobs", "unroll"), ((int,), "a whole number")),
     **dict.fromkeys(("states", "quiet"), ((bool,), "true or false")),
-    **dict.fromkeys(("paths", "define"), ((list,), "a list of strings")),
+    **dict.fromkeys(("paths", "define", "include"), ((list,), "a list of strings")),
     "timeout": ((int, float), "a number"),
 }
 
@@ -36,10 +36,12 @@ def defaults_for(command: str) -> tuple[str | None, dict[str, Any]]:
 
     if "conf" in table:
         table["conf"] = beside(table["conf"])
+    if "kernel" in table:
+        table["kernel"] = beside(os.path.expanduser(table["kernel"]))
     if table.get("model", "").endswith(".cat"):
         table["model"] = beside(table["model"])
-    if "paths" in table:
-        table["paths"] = [beside(path) for path in table["paths"]]
+    for key in table.keys() & {"paths", "include"}:
+        table[key] = [beside(path) for path in table[key]]
     if "format" in table and (form := table.pop("format")) and command in ("check", "lint"):
         table["form"] = form
     if command == "compare":  # it is there to show other models

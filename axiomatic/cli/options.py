@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
@@ -35,6 +36,15 @@ def _defines(_: click.Context, __: click.Parameter, given: Sequence[str]) -> tup
     return tuple((name, value if equals else "1") for name, equals, value in (each.partition("=") for each in given))
 
 
+def _tree(_: click.Context, __: click.Parameter, given: str | None) -> str | None:
+    if given is None:
+        return None
+    tree = os.path.expanduser(given)  # a shell leaves the ~ of --kernel=~/linux
+    if not os.path.isdir(os.path.join(tree, "include")):
+        raise click.BadParameter(f"'{given}' is not the root of a Linux source tree: it has no folder include/")
+    return tree
+
+
 def _seconds(_: click.Context, __: click.Parameter, given: float | None) -> float | None:
     if given is not None and not given > 0:
         raise click.BadParameter("give a number of seconds above 0")
@@ -65,8 +75,10 @@ models = click.option(
     help="Models' names or .cat files, comma-separated or repeated.",
 )
 reading = _together(
-    click.option("--api", metavar="linux|qemu", help="Whose primitives a C test calls."),
+    click.option("--api", metavar="linux|qemu|rmc", help="Whose primitives a C test calls."),
+    click.option("-I", "include", metavar="DIR", multiple=True, help="Also look for C headers in this folder."),
     click.option("-D", "define", metavar="NAME[=VALUE]", multiple=True, callback=_defines, help="Define a C macro."),
+    click.option("--kernel", metavar="TREE", callback=_tree, help="A Linux source tree, whose files C tests include."),
 )
 limits = _together(
     click.option("--unroll", type=click.IntRange(0), metavar="N", help="The bound on loops. Default: 2."),
@@ -95,8 +107,8 @@ def formats(*more: str) -> Callable[[F], F]:
 
 def settings(given: Mapping[str, Any], **more: Any) -> axiomatic.Settings:
     """From whichever of these options the command has. `more` sets further fields."""
-    chosen = {key: given.get(key) for key in ("model", "api", "unroll", "timeout", "expect", "states")}
-    chosen["defines"] = given.get("define")
+    chosen = {key: given.get(key) for key in ("model", "api", "unroll", "timeout", "expect", "states", "kernel")}
+    chosen |= {"defines": given.get("define"), "includes": given.get("include")}
     base = axiomatic.Settings()
     # A model on the command line replaces a default `conf` whole; a `conf` replaces a default model.
     if given.get("conf") and not (_is_typed("model") and not _is_typed("conf")):
