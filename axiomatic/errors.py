@@ -23,9 +23,15 @@ class AxiomaticError(Exception):
             text = self.span.whole_line[skip : skip + _EXCERPT]
             indent = len(text[: self.span.column - 1 - skip].expandtabs(4))
             lines = [f"{self.span}: {self.message}", f"    {text.expandtabs(4)}", f"    {' ' * indent}^"]
-        if self.hint:
-            lines.append(f"  {self.hint}")
-        return "\n".join(lines)
+        return "\n  ".join(["\n".join(lines), *self.remarks])
+
+    @property
+    def remarks(self) -> list[str]:
+        """The lines that follow the message: the chain of includes, and the hint."""
+        lines, at = [], self.span
+        while at and (at := at.source.included_from):
+            lines.append(f"included from {at.source.name}:{at.line}")
+        return [*lines, self.hint] if self.hint else lines
 
 
 class InputError(AxiomaticError):

@@ -12,6 +12,7 @@ class Source:
 
     name: str
     text: str
+    included_from: Span | None = None  # the #include that brought it in
 
     def __repr__(self) -> str:
         return f"Source({self.name!r})"

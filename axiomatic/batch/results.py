@@ -55,7 +55,7 @@ class Problem(NamedTuple):
             error = AxiomaticError("the input is nested too deeply")
         elif not isinstance(error, AxiomaticError):
             error = AxiomaticError(f"internal error ({type(error).__name__}: {error}); please report this test")
-        message = f"{error.message}\n{error.hint}" if error.hint else error.message
+        message = "\n".join([error.message, *error.remarks])
         if error.span:
             return Problem(error.status, str(error), Finding.at(error.span, error.status, message))
         text = str(error) if error.message.startswith(f"{file}:") else f"{file}: {error}"
