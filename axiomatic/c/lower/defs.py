@@ -13,17 +13,20 @@ from axiomatic.c.read.lexer import kind_of, operators_as_names, scan, settle
 from axiomatic.c.read.parser import parse_macro
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.files import MODELS, decode, is_file, read_bytes
+from axiomatic.hints import did_you_mean
 from axiomatic.litmus.test import Target
-from axiomatic.litmus.tokens import Token, did_you_mean
+from axiomatic.litmus.tokens import Token
 from axiomatic.source import Span
 
 PRIMITIVES = MODELS / "primitives"
-MOST_INCLUDES = 50
+_HARDWARE = PRIMITIVES / "hardware"
+MOST_INCLUDES = 100
 MOST_MACROS = 50_000
 _COMMENT = re.compile(r"""//.*|/\*[\s\S]*?\*/|^\(\*[\s\S]*?\*\)|("[^"\n]*")""", re.MULTILINE)
 _ENTRY = re.compile(r"\S.*(?:\s*\n(?:[^\S\n]+\S|[{}]).*)*")
 _DEFINITION = re.compile(r"([A-Za-z_$][\w$]*)\s*(?:\(([\w\s,]*)\)|=)")
-_DIRECTIVE = re.compile(r"(include|models|plain|family)\s+(?![\s(=])([\s\S]*)")
+_DIRECTIVE = re.compile(r"(include|per-machine|models|plain|family)\s+(?![\s(=])([\s\S]*)")
+_MAPPING = re.compile(r"([\w-]+)/([\w-]+)\.def")
 _VARIABLE = re.compile(r"\$[A-Z]")
 
 
@@ -54,6 +57,7 @@ class Primitives:
     plain: frozenset[str] = frozenset()  # the tags of a plain access
     families: dict[str, list[dict[str, str]]] = field(default_factory=dict)
     files: list[tuple[Path, bytes]] = field(default_factory=list)
+    machines: tuple[str, ...] = ()  # the folders that `per-machine` reads, the machine's own last
 
 
 _USERS: dict[tuple[Path, bool], Primitives] = {}
@@ -87,16 +91,35 @@ def read_macros(path: Path) -> Primitives:
 @cache
 def _for_model(apis: tuple[str, ...], model: str | None) -> Primitives:
     for api in apis:
-        if model and (own := _bundled(f"{model}/{api}.def")):
-            return own
         if (general := _bundled(f"{api}.def")) and (model is None or model in general.models):
             return general
+        if model and _has_mapping(model, api):
+            return _read_mapping(model, api, Primitives())
     raise Unsupported(f"the primitives of the {apis[0]} API have no meaning under {model}")
 
 
 @cache
 def _bundled(name: str) -> Primitives | None:
     return read_macros(PRIMITIVES / name) if (PRIMITIVES / name).is_file() else None
+
+
+@cache
+def _machines(model: str) -> tuple[str, ...]:
+    """The model after those that it falls back on. Nothing, if it is no machine."""
+    import tomllib
+
+    if fallback := tomllib.loads((PRIMITIVES / "fallbacks.toml").read_text(encoding="utf-8")).get(model):
+        return (*_machines(fallback), model)
+    return (model,) if is_file(PRIMITIVES / model / "machine.def") and model != _HARDWARE.name else ()
+
+
+def _has_mapping(model: str, api: str) -> bool:
+    return is_file(PRIMITIVES / f"{api}.def") and bool(_machines(model))
+
+
+def _read_mapping(model: str, api: str, into: Primitives) -> Primitives:
+    into.machines = _machines(model)
+    return _read(_HARDWARE / f"{api}.def", into)
 
 
 @cache
@@ -166,11 +189,22 @@ def _obey(word: str, rest: str, span: Span, path: Path, into: Primitives) -> Non
             raise InputError("expected a family, such as 'family $N $S = add +, sub -'", span)
         table = [{name: value.strip('"') for name, value in zip(variables, row, strict=True)} for row in rows]
         into.families |= dict.fromkeys(variables, table)
+    elif word == "per-machine":
+        for file in (PRIMITIVES / machine / rest.strip('"') for machine in into.machines):
+            if is_file(file):
+                _include(str(file), span, path, into)
     else:
-        name = rest.strip('"')
-        found = [file for file in (path.parent / name, PRIMITIVES / name) if file != path and is_file(file)]
-        if not found:
-            raise InputError(f"cannot find the def file '{name}'", span)
-        if len(into.files) > MOST_INCLUDES:
-            raise InputError(f"a def file includes at most {MOST_INCLUDES} others", span, "do two include each other?")
+        _include(rest.strip('"'), span, path, into)
+
+
+def _include(name: str, span: Span, path: Path, into: Primitives) -> None:
+    if len(into.files) > MOST_INCLUDES:
+        raise InputError(f"a def file includes at most {MOST_INCLUDES} others", span, "do two include each other?")
+    found = [file for file in (path.parent / name, PRIMITIVES / name) if file != path and is_file(file)]
+    mapping = _MAPPING.fullmatch(name)
+    if mapping and found in ([], [PRIMITIVES / name]) and _has_mapping(mapping[1], mapping[2]):
+        _read_mapping(mapping[1], mapping[2], into)
+    elif found:
         _read(found[0], into)
+    else:
+        raise InputError(f"cannot find the def file '{name}'", span)
