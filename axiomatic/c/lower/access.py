@@ -6,11 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from axiomatic.c.lower import calls
+from axiomatic.c.lower import macros
 from axiomatic.c.lower.context import Operand, Record, Reference, Restart, Stored, Thread, Variable
+from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import LONG, VOID, Array, Int, Pointer, Scalar, Struct, Type, scalars
-from axiomatic.c.read.values import Value, convert, fold, from_cell, to_cell
+from axiomatic.c.read.values import Value, binary, convert, fold, from_cell, to_cell
+from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.program.code import (
+    Assert,
     Assign,
     Choose,
     Fence,
@@ -42,7 +45,7 @@ def loaded(t: Thread, operand: Operand) -> Value | Record | Reference | None:
     if isinstance(type_, Struct):
         return Record({at: load(t, part, t.world.primitives.plain) for at, part in parts(t, operand)}, type_)
     if via := via or (_SEQUENTIALLY_CONSISTENT if scalar_type(t, operand).atomic else None):
-        return loaded(t, calls.expand(t, via[0], [Value(address, Pointer(type_))], span))
+        return loaded(t, macros.expand(t, via[0], [Value(address, Pointer(type_))], span))
     return load(t, operand, t.world.primitives.plain)
 
 
@@ -73,7 +76,7 @@ def assign(t: Thread, target: Operand, source: Operand, span: Span) -> Value | R
         return record
     type_, value = scalar_type(t, target), scalar(t, source, span)
     if via := target.via or (_SEQUENTIALLY_CONSISTENT if type_.atomic else None):
-        calls.expand(t, via[1], [Value(target.address, Pointer(type_)), value], target.span)
+        macros.expand(t, via[1], [Value(target.address, Pointer(type_)), value], target.span)
     else:
         store(t, target, value, t.world.primitives.plain)
     return Value(convert(value, type_), type_)
@@ -184,3 +187,43 @@ def _relabelled(code: Sequence[Instruction], suffix: str) -> list[Instruction]:
             each = replace(each, target=names.get(each.target, each.target), until=until)
         copy.append(Label(names[each.name]) if isinstance(each, Label) else each)
     return copy
+
+
+def value(t: Thread, node: s.Expression) -> Value:
+    return scalar(t, t.evaluate(node), node.span)
+
+
+def constant(t: Thread, node: s.Expression) -> int:
+    mark = len(t.code)
+    result = value(t, node).expr
+    if not isinstance(result, int) or len(t.code) > mark:
+        raise t.error("a constant is needed here", node.span)
+    return result
+
+
+def operate(t: Thread, operator: str, left: Value, right: Value, span: Span) -> Value:
+    if operator in ("/", "%") and (not isinstance(right.expr, int) or not right.expr):
+        t.code.append(Assert(t.at(span), right.expr, "division by zero"))
+    return binary(operator, left, right, t.at(span))
+
+
+def member(t: Thread, whole: Operand, name: str, span: Span) -> Operand:
+    if isinstance(whole, Stored) and isinstance(whole.type, Int) and name in ("counter", "refs", "sequence"):
+        return whole  # the kernel wraps these integers in structs
+    if not isinstance(whole, Stored | Record) or not isinstance(type_ := whole.type, Struct):
+        hint = "did you mean '->'?" if isinstance(getattr(whole, "type", None), Pointer) else None
+        raise t.error(f"this is not a struct, so it has no member '{name}'", span, hint)
+    if not (way := type_.find(name)):
+        hint = did_you_mean(name, type_.members) if type_.size is not None else "it is never defined"
+        raise t.error(f"{type_.name} has no member '{name}'", span, hint)
+    offset, part = type_.members[way[0]]
+    found: Operand
+    if isinstance(whole, Stored):
+        found = Stored(fold("add", whole.address, offset) if offset else whole.address, part, t.at(span))
+    elif isinstance(part, Struct):
+        found = Record({at: whole.parts[offset + at] for _, at, _ in scalars(part) if offset + at in whole.parts}, part)
+    elif isinstance(part, Array) or offset not in whole.parts:
+        raise t.error(f"copy the struct to a variable before using '{name}'", span)
+    else:
+        found = Value(convert(whole.parts[offset], part), part) if isinstance(part, Int | Pointer) else None
+    return member(t, found, name, span) if way[1:] else found

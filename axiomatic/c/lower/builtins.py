@@ -4,55 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import NamedTuple
 
-from axiomatic.c.lower import access, calls, defs, expressions
+from axiomatic.c.lower import access, defs, heap, herd, macros, typenames
 from axiomatic.c.lower.context import Argument, Operand, Stored, Thread
+from axiomatic.c.lower.uses import Builtin, Use, choose
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import INT, SIZE, Pointer, Struct
-from axiomatic.c.read.values import BINARY_OPERATORS, Value, from_cell, to_cell
+from axiomatic.c.read.values import Value, from_cell, to_cell
 from axiomatic.errors import Unsupported
-from axiomatic.program.code import Assert, Assume, Block, Choose, Fence, Jump, Label, Marker, Op, Tags, Update
+from axiomatic.program.code import Assert, Assume, Block, Fence, Jump, Label, Marker, Op, Update
 from axiomatic.source import Span
 
 _ORDERS = ("relaxed", "consume", "acquire", "release", "acq_rel", "seq_cst")
-
-
-class Use(NamedTuple):
-    """One call of a builtin."""
-
-    t: Thread
-    span: Span
-    tags: Tags
-    arguments: Sequence[s.Expression]
-
-    def value(self, i: int) -> Value:
-        return expressions.value(self.t, self.arguments[i])
-
-    def place(self, i: int) -> Stored:
-        return access.in_memory(self.t, expressions.evaluate(self.t, self.arguments[i]), self.span)
-
-    def target(self, i: int) -> Stored:
-        """What a pointer argument points to."""
-        pointer = expressions.evaluate(self.t, self.arguments[i])
-        return access.in_memory(self.t, access.target_of(self.t, pointer, self.span), self.span)
-
-    def word(self, i: int) -> str:
-        """An argument that is a name, an operator or a string."""
-        node = expressions.follow(self.t, self.arguments[i]).node
-        if not isinstance(node, s.Name | s.Text):
-            raise self.t.error("a name, an operator or a string is needed here", node.span)
-        return node[1]
-
-    def apply(self, i: int, left: Value, right: Value) -> Value:
-        """Applies the operator that is argument `i`. "=" gives its right operand."""
-        operator = self.word(i)
-        if operator not in BINARY_OPERATORS and operator != "=":
-            raise self.t.error(f"'{operator}' is not an operator", self.span)
-        return right if operator == "=" else expressions.operate(self.t, operator, left, right, self.span)
-
-
-Builtin = tuple[Callable[[Use], Operand], int, int]  # with its fewest and its most arguments
 
 
 def knows(name: str) -> bool:
@@ -63,7 +26,7 @@ def run(t: Thread, name: str, arguments: Sequence[s.Expression], span: Span) -> 
     name, _, tags = name.partition("{")
     function, fewest, most = _table()[name]
     if not fewest <= len(arguments) <= most:
-        raise calls.wrong_count(t, name, fewest, len(arguments), span)
+        raise macros.wrong_count(t, name, fewest, len(arguments), span)
     return function(Use(t, t.scope.site or span, defs.tags(tags), arguments))
 
 
@@ -83,7 +46,7 @@ def _store(use: Use, pair: str | None = None, status: str | None = None) -> Oper
 
 def _plain(use: Use) -> Operand:
     """The argument as an object that is not atomic, whatever its type says."""
-    operand = expressions.evaluate(use.t, use.arguments[0])
+    operand = use.t.evaluate(use.arguments[0])
     if isinstance(operand, Stored):
         return operand._replace(type=access.scalar_type(use.t, operand)._replace(atomic=False))
     return operand
@@ -107,11 +70,6 @@ def _fence(use: Use) -> Operand:
 def _marker(use: Use) -> Operand:
     use.t.code.append(Marker(use.span, use.value(0).expr, use.tags))
     return None
-
-
-def choose(t: Thread, spurious: bool = False) -> Value:
-    t.code.append(Choose(register := t.fresh(), spurious))
-    return Value(register, INT)
 
 
 def _assume(use: Use) -> Operand:
@@ -166,7 +124,7 @@ def _ordered(use: Use) -> Operand:
     name = f"{use.word(0)}_{_ORDERS[order]}"
     if name not in t.world.primitives.macros:
         raise t.error(f"this operation cannot have memory_order_{_ORDERS[order]}", use.span)
-    return calls.expand(t, name, [Argument(node, t.scope) for node in use.arguments[2:]], use.span)
+    return macros.expand(t, name, [Argument(node, t.scope) for node in use.arguments[2:]], use.span)
 
 
 def _refuse(use: Use) -> Operand:
@@ -175,36 +133,35 @@ def _refuse(use: Use) -> Operand:
 
 def _offset(use: Use) -> Value:
     t, scope = use.t, use.t.scope
-    whole = Stored(0, expressions.type_of(t, use.arguments[0]), use.span)
-    node, t.scope = expressions.follow(t, use.arguments[1])
+    whole = Stored(0, typenames.type_of(t, use.arguments[0]), use.span)
+    node, t.scope = t.follow(use.arguments[1])
     path = []
     while isinstance(node, s.Index) or (isinstance(node, s.Member) and not node.arrow):
         path.append(node)
         node = node.base
     if not isinstance(node, s.Name):
         raise t.error("a member's name is needed here", node.span)
-    part = expressions.member(t, whole, node.name, node.span)
+    part = access.member(t, whole, node.name, node.span)
     for step in reversed(path):
         if isinstance(step, s.Member):
-            part = expressions.member(t, part, step.name, step.span)
+            part = access.member(t, part, step.name, step.span)
         else:
-            first, index = access.scalar(t, part, step.span), expressions.value(t, step.subscript)
-            part = access.target_of(t, expressions.operate(t, "+", first, index, step.span), step.span)
+            first, index = access.scalar(t, part, step.span), access.value(t, step.subscript)
+            part = access.target_of(t, access.operate(t, "+", first, index, step.span), step.span)
     t.scope = scope
     return Value(access.in_memory(t, part, use.span).address, SIZE)
 
 
 def _container(use: Use) -> Operand:
-    type_ = expressions.type_of(use.t, use.arguments[1])
+    type_ = typenames.type_of(use.t, use.arguments[1])
     if not isinstance(type_, Struct):
         raise use.t.error("the second argument must be a struct type", use.span)
     pointer, offset = use.value(0), _offset(use._replace(arguments=use.arguments[1:]))
-    return Value(expressions.operate(use.t, "-", Value(pointer.expr, SIZE), offset, use.span).expr, Pointer(type_))
+    return Value(access.operate(use.t, "-", Value(pointer.expr, SIZE), offset, use.span).expr, Pointer(type_))
 
 
 @cache
 def _table() -> dict[str, Builtin]:
-    from axiomatic.c.lower import heap, herd
 
     return herd.BUILTINS | {
         "__load": (_load, 1, 1),

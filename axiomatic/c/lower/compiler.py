@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from axiomatic.c.lower import access, control, declarations, expressions, statements
+from axiomatic.c.lower import access, control, declarations, expressions, statements, typenames
 from axiomatic.c.lower.context import Findings, Restart, Scope, Stored, Thread, Variable, World
 from axiomatic.c.lower.defs import Primitives
 from axiomatic.c.read import syntax as s
@@ -21,6 +21,7 @@ from axiomatic.program.code import Instruction
 from axiomatic.program.program import Observable, Program
 from axiomatic.source import Span
 
+_RULES = {**expressions.RULES, **statements.RULES}
 _STEP = re.compile(r"\.(\w+)|\[(\d+)\]|.+")
 
 
@@ -38,7 +39,7 @@ def compile_test(
     findings, flat = Findings(), len(unit) == len(threads)
     while True:
         try:
-            return _Compiler(frame, constants, World(primitives, findings, helpers, flat, older_tags)).run(
+            return _Compiler(frame, constants, World(_RULES, primitives, findings, helpers, flat, older_tags)).run(
                 unit, threads
             )
         except Restart:
@@ -119,7 +120,7 @@ class _Compiler:
             variable.fixed = value
 
     def parameter_type(self, parameter: s.Parameter) -> Pointer:
-        type_ = declarations.named_type(self.top, parameter)
+        type_ = typenames.named_type(self.top, parameter)
         if not parameter.name or not isinstance(type_, Pointer | Array):
             raise InputError("a thread's parameter is a pointer to a location, such as 'int *x'", parameter.span)
         target = type_[0]
@@ -135,7 +136,7 @@ class _Compiler:
             specifiers = [s.Aggregate(span, words[0], words[1], None)]
         elif words[:1] == ["enum"]:
             specifiers = ["int"]
-        type_ = declarations.base_type(self.top, specifiers, span)
+        type_ = typenames.base_type(self.top, specifiers, span)
         for _ in range(entry.stars):
             type_ = Pointer(type_)
         return type_ if entry.length is None else Array(type_, entry.length)
@@ -178,7 +179,7 @@ class _Compiler:
     def descend(self, place: Stored, steps: str, span: Span) -> Stored:
         for step in _STEP.finditer(steps):
             if step[1]:
-                place = access.in_memory(self.top, expressions.member(self.top, place, step[1], span), span)
+                place = access.in_memory(self.top, access.member(self.top, place, step[1], span), span)
             elif step[2] and isinstance(place.type, Array) and int(step[2]) < (place.type.length or 0):
                 offset = int(step[2]) * (size_of(place.type.element) or 0)
                 place = Stored(_address(place) + offset, place.type.element, span)
@@ -208,11 +209,11 @@ class _Compiler:
     def value(self, symbol: state.Symbol, creates: bool = False) -> int:
         span, name = symbol
         if name in self.constants:
-            return expressions.constant(self.top, self.constants[name])
+            return access.constant(self.top, self.constants[name])
         macro = self.world.primitives.macros.get(name)
         is_location = name in self.entries or name in self.parameters
         if isinstance(self.world.globals.find(name), Value) or (macro and macro.parameters is None and not is_location):
-            return expressions.constant(self.top, s.Name(span, name))
+            return access.constant(self.top, s.Name(span, name))
         return _address(self.path(name, span, creates))
 
     def location(self, location: state.Location) -> Sequence[Observable]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from axiomatic.c.lower.defs import Primitives
 from axiomatic.c.read import syntax as s
@@ -107,6 +107,7 @@ class Findings:
 class World:
     """What the threads share."""
 
+    rules: Mapping[type, Callable[[Thread, Any], Operand]]  # by kind of node; C nests, so the rules meet only here
     primitives: Primitives
     findings: Findings
     functions: dict[str, s.Function]
@@ -169,6 +170,31 @@ class Thread:
         self.lasting: set[str] = set()  # the ends of the loops whose exit orders the rest of the thread
         self.structured = True  # no jump leaves a statement early
         self.serial = self.depth = 0
+
+    def evaluate(self, node: s.Expression) -> Operand:
+        """An object is named, but not yet read."""
+        self.depth += 1
+        self.world.findings.steps += 1
+        if self.depth > MOST_NESTING:
+            raise self.too_deep(node.span)
+        operand = self.world.rules[type(node)](self, node)
+        self.depth -= 1
+        return operand
+
+    def execute(self, node: s.Statement) -> None:
+        self.depth += 1
+        if self.depth > MOST_NESTING:
+            raise self.too_deep(node.span)
+        self.world.spend(1, self.scope.site or node.span)
+        self.world.rules[type(node)](self, node)
+        self.depth -= 1
+
+    def follow(self, node: s.Expression) -> Argument:
+        """The expression itself, or the user's text for it if it is a macro's parameter."""
+        found = Argument(node, self.scope)
+        while isinstance(found.node, s.Name) and isinstance(outer := found.scope.find(found.node.name), Argument):
+            found = outer
+        return found
 
     def fresh(self, prefix: str = "%") -> str:
         """A new register, or with another prefix a new label."""

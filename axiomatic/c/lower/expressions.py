@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from axiomatic.c.lower import access, calls, declarations, statements
+from axiomatic.c.lower import access, calls, declarations, macros, typenames
 from axiomatic.c.lower.context import (
-    MOST_NESTING,
     Alias,
     Argument,
     Operand,
@@ -19,94 +18,20 @@ from axiomatic.c.lower.context import (
     Variable,
 )
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import INT, LONG, SIZE, VOID, Array, Int, Pointer, Struct, Type, common, scalars, size_of
+from axiomatic.c.read.types import INT, LONG, SIZE, VOID, Array, Int, Pointer, Struct, common, size_of
 from axiomatic.c.read.values import Value, binary, convert, fold, negation, truth, unary
 from axiomatic.errors import InputError
-from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.program.code import Assert, Assign, Expr, Jump, Label
 from axiomatic.program.memory import OBJECT_SPACE
-from axiomatic.source import Span
 
 _ATOMIC_OPERATORS = {"+": "add", "-": "sub", "&": "and", "|": "or", "^": "xor"}
-
-
-def evaluate(t: Thread, node: s.Expression) -> Operand:
-    """An object is named, but not yet read."""
-    t.depth += 1
-    t.world.findings.steps += 1
-    if t.depth > MOST_NESTING:
-        raise t.too_deep(node.span)
-    operand = _RULES[type(node)](t, node)
-    t.depth -= 1
-    return operand
-
-
-def value(t: Thread, node: s.Expression) -> Value:
-    return access.scalar(t, evaluate(t, node), node.span)
-
-
-def constant(t: Thread, node: s.Expression) -> int:
-    mark = len(t.code)
-    result = value(t, node).expr
-    if not isinstance(result, int) or len(t.code) > mark:
-        raise t.error("a constant is needed here", node.span)
-    return result
-
-
-def follow(t: Thread, node: s.Expression) -> Argument:
-    """The expression itself, or the user's text for it if it is a macro's parameter."""
-    argument = Argument(node, t.scope)
-    while isinstance(argument.node, s.Name) and isinstance(found := argument.scope.find(argument.node.name), Argument):
-        argument = found
-    return argument
-
-
-def type_of(t: Thread, node: s.Expression) -> Type:
-    """The type that an expression has or names. Nothing is evaluated."""
-    code, scope, t.code = t.code, t.scope, []
-    node, t.scope = follow(t, node)
-    if isinstance(node, s.TypeName):
-        type_ = declarations.named_type(t, node)
-    else:
-        operand = evaluate(t, node)
-        type_ = Pointer(operand.variable.type) if isinstance(operand, Reference) else operand.type if operand else VOID
-    t.code, t.scope = code, scope
-    return type_
-
-
-def operate(t: Thread, operator: str, left: Value, right: Value, span: Span) -> Value:
-    if operator in ("/", "%") and (not isinstance(right.expr, int) or not right.expr):
-        t.code.append(Assert(t.at(span), right.expr, "division by zero"))
-    return binary(operator, left, right, t.at(span))
-
-
-def member(t: Thread, whole: Operand, name: str, span: Span) -> Operand:
-    if isinstance(whole, Stored) and isinstance(whole.type, Int) and name in ("counter", "refs", "sequence"):
-        return whole  # the kernel wraps these integers in structs
-    if not isinstance(whole, Stored | Record) or not isinstance(type_ := whole.type, Struct):
-        hint = "did you mean '->'?" if isinstance(getattr(whole, "type", None), Pointer) else None
-        raise t.error(f"this is not a struct, so it has no member '{name}'", span, hint)
-    if not (way := type_.find(name)):
-        hint = did_you_mean(name, type_.members) if type_.size is not None else "it is never defined"
-        raise t.error(f"{type_.name} has no member '{name}'", span, hint)
-    offset, part = type_.members[way[0]]
-    found: Operand
-    if isinstance(whole, Stored):
-        found = Stored(fold("add", whole.address, offset) if offset else whole.address, part, t.at(span))
-    elif isinstance(part, Struct):
-        found = Record({at: whole.parts[offset + at] for _, at, _ in scalars(part) if offset + at in whole.parts}, part)
-    elif isinstance(part, Array) or offset not in whole.parts:
-        raise t.error(f"copy the struct to a variable before using '{name}'", span)
-    else:
-        found = Value(convert(whole.parts[offset], part), part) if isinstance(part, Int | Pointer) else None
-    return member(t, found, name, span) if way[1:] else found
 
 
 def _name(t: Thread, node: s.Name) -> Operand:
     found = t.lent[node.name] if t.lent and node.name in t.lent else t.scope.find(node.name)
     if isinstance(found, Argument):
         scope, t.scope = t.scope, found.scope
-        operand = evaluate(t, found.node)
+        operand = t.evaluate(found.node)
         t.scope = scope
         return operand
     if found is None:
@@ -142,11 +67,11 @@ def _number(t: Thread, node: s.Number) -> Operand:
 
 
 def _group(t: Thread, node: s.Group) -> Operand:
-    return evaluate(t, node.inner)
+    return t.evaluate(node.inner)
 
 
 def _unary(t: Thread, node: s.Unary) -> Operand:
-    operand = evaluate(t, node.operand)
+    operand = t.evaluate(node.operand)
     if node.operator == "*":
         return access.target_of(t, operand, node.span)
     if node.operator != "&":
@@ -159,21 +84,23 @@ def _unary(t: Thread, node: s.Unary) -> Operand:
 
 def _binary(t: Thread, node: s.Binary) -> Operand:
     if node.operator == ",":
-        access.loaded(t, evaluate(t, node.left))
-        return access.loaded(t, evaluate(t, node.right))
+        access.loaded(t, t.evaluate(node.left))
+        return access.loaded(t, t.evaluate(node.right))
     if node.operator in ("&&", "||"):
         return _short_circuit(t, node)
-    left, right = access.unsequenced(t, node.span, lambda: value(t, node.left), lambda: value(t, node.right))
-    return operate(t, node.operator, left, right, node.span)
+    left, right = access.unsequenced(
+        t, node.span, lambda: access.value(t, node.left), lambda: access.value(t, node.right)
+    )
+    return access.operate(t, node.operator, left, right, node.span)
 
 
 def _short_circuit(t: Thread, node: s.Binary) -> Value:
     both = node.operator == "&&"
-    left, mark = value(t, node.left).expr, len(t.code)
+    left, mark = access.value(t, node.left).expr, len(t.code)
     if isinstance(left, int) and bool(left) != both:
-        type_of(t, node.right)
+        typenames.type_of(t, node.right)
         return Value(int(not both), INT)
-    right = value(t, node.right).expr
+    right = access.value(t, node.right).expr
     if len(t.code) > mark and not isinstance(left, int):
         first, second, end = t.fresh(), t.fresh(), t.fresh("L")
         skip = Jump(t.at(node.span), end, negation(first) if both else first, end)
@@ -185,17 +112,17 @@ def _short_circuit(t: Thread, node: s.Binary) -> Value:
 
 def _conditional(t: Thread, node: s.Conditional) -> Operand:
     """A branch, since a compiler may make it one: the result has no data dependency on the condition."""
-    test = value(t, node.condition)
+    test = access.value(t, node.condition)
     if node.then is None:
         test = Value(t.keep(test.expr), test.type)
     code, arms = t.code, []
     for taken, arm in ((True, node.then), (False, node.otherwise)):
         if t.scope.site and isinstance(test.expr, int):  # a def file's choice: the other arm need not make sense
             if bool(test.expr) == taken:
-                return evaluate(t, arm) if arm else test
+                return t.evaluate(arm) if arm else test
             continue
         t.code = []
-        operand = access.loaded(t, evaluate(t, arm)) if arm else test
+        operand = access.loaded(t, t.evaluate(arm)) if arm else test
         arms.append((t.code, operand))
     t.code = code
     (then, a), (otherwise, b) = arms
@@ -233,7 +160,7 @@ def _assignment(t: Thread, node: s.Assignment) -> Operand:
         if t.scope.find(name) is None and _outside(t, node.target) is None:
             t.locals[name] = Variable(name, LONG, None)
     source, target = access.unsequenced(
-        t, node.span, lambda: access.loaded(t, evaluate(t, node.value)), lambda: evaluate(t, node.target)
+        t, node.span, lambda: access.loaded(t, t.evaluate(node.value)), lambda: t.evaluate(node.target)
     )
     if node.operator is None:
         return access.assign(t, target, source, node.span)
@@ -242,14 +169,14 @@ def _assignment(t: Thread, node: s.Assignment) -> Operand:
         if node.operator not in _ATOMIC_OPERATORS:
             raise t.error(f"'{node.operator}=' on an atomic object is not modelled", node.span, "write its loop out")
         arguments = [Value(target.address, Pointer(target.type)), change]
-        fetched = calls.expand(t, f"atomic_fetch_{_ATOMIC_OPERATORS[node.operator]}", arguments, node.span)
+        fetched = macros.expand(t, f"atomic_fetch_{_ATOMIC_OPERATORS[node.operator]}", arguments, node.span)
         old = access.scalar(t, fetched, node.span)
-        new = Value(convert(operate(t, node.operator, old, change, node.span), old.type), old.type)
+        new = Value(convert(access.operate(t, node.operator, old, change, node.span), old.type), old.type)
         return old if node.gives_old else new
     old = access.scalar(t, target, node.span)
     if node.gives_old and isinstance(target, Variable):
         old = Value(t.keep(old.expr), old.type)
-    result = access.assign(t, target, operate(t, node.operator, old, change, node.span), node.span)
+    result = access.assign(t, target, access.operate(t, node.operator, old, change, node.span), node.span)
     return old if node.gives_old else result
 
 
@@ -257,12 +184,12 @@ def _index(t: Thread, node: s.Index) -> Operand:
     arrays: list[Array] = []
 
     def base() -> Value:
-        operand = evaluate(t, node.base)
+        operand = t.evaluate(node.base)
         if isinstance(operand, Stored) and isinstance(operand.type, Array):
             arrays.append(operand.type)
         return access.scalar(t, operand, node.span)
 
-    pointer, index = access.unsequenced(t, node.span, base, lambda: value(t, node.subscript))
+    pointer, index = access.unsequenced(t, node.span, base, lambda: access.value(t, node.subscript))
     if arrays and arrays[0].length:
         # Just off the end of a whole object there is no cell, so the access faults. Elsewhere there may be one.
         length, whole = arrays[0].length, isinstance(node.base, s.Name)
@@ -276,19 +203,19 @@ def _index(t: Thread, node: s.Index) -> Operand:
 
 
 def _member(t: Thread, node: s.Member) -> Operand:
-    whole, name = evaluate(t, node.base), node.name
+    whole, name = t.evaluate(node.base), node.name
     if node.arrow:
         if isinstance(getattr(whole, "type", None), Struct):
             raise t.error("this is a struct, not a pointer to one", node.span, "did you mean '.'?")
         whole = access.target_of(t, whole, node.span)
-    return member(t, whole, name, node.span)
+    return access.member(t, whole, name, node.span)
 
 
 def _cast(t: Thread, node: s.Cast) -> Operand:
-    type_ = declarations.named_type(t, node.type)
+    type_ = typenames.named_type(t, node.type)
     if isinstance(node.operand, s.Braces):
         return declarations.literal(t, type_, node.operand)
-    operand = access.loaded(t, evaluate(t, node.operand))
+    operand = access.loaded(t, t.evaluate(node.operand))
     if type_ is VOID:
         return None
     if isinstance(operand, Reference) and type_ == Pointer(operand.variable.type):
@@ -299,7 +226,7 @@ def _cast(t: Thread, node: s.Cast) -> Operand:
 
 
 def _sizeof(t: Thread, node: s.Sizeof) -> Operand:
-    t.measured = type_of(t, node.operand)
+    t.measured = typenames.type_of(t, node.operand)
     if (size := size_of(t.measured)) is None:
         raise t.error("this has no known size", node.span)
     return Value(size, SIZE)
@@ -310,8 +237,8 @@ def _statement_expression(t: Thread, node: s.StatementExpression) -> Operand:
     t.scope = Scope({}, scope, scope.site)
     last = items[-1] if items and isinstance(items[-1], s.Evaluation) else None
     for item in items[:-1] if last else items:
-        statements.execute(t, item)
-    result = access.loaded(t, evaluate(t, last.expression)) if last else None
+        t.execute(item)
+    result = access.loaded(t, t.evaluate(last.expression)) if last else None
     if isinstance(result, Value):
         result = Value(t.keep(result.expr), result.type)
     t.scope, t.lent = scope, lent
@@ -322,7 +249,7 @@ def _no_value(t: Thread, node: s.Text | s.TypeName) -> Operand:
     raise InputError(f"a {'string' if isinstance(node, s.Text) else 'type'} has no value here", t.at(node.span))
 
 
-_RULES: dict[type, Callable[[Thread, Any], Operand]] = {
+RULES: dict[type, Callable[[Thread, Any], Operand]] = {
     s.Name: _name,
     s.Number: _number,
     s.Group: _group,

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from axiomatic.c.lower import access, initialisers
-from axiomatic.c.lower.builtins import Use
 from axiomatic.c.lower.context import Operand, Stored
+from axiomatic.c.lower.uses import Use
 from axiomatic.c.read.types import LONG, VOID, Array, Pointer, size_of
 from axiomatic.c.read.values import Value, fold, negation
 from axiomatic.errors import Unsupported

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from axiomatic.c.lower import access
-from axiomatic.c.lower.builtins import Builtin, Use, choose
 from axiomatic.c.lower.context import Operand, Stored
+from axiomatic.c.lower.uses import Builtin, Use, choose
 from axiomatic.c.read.types import INT
 from axiomatic.c.read.values import Value, binary, convert, negation
 from axiomatic.errors import Unsupported

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from axiomatic.c.lower import access, expressions
+from axiomatic.c.lower import access
 from axiomatic.c.lower.context import Operand, Record, Stored, Thread
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import INT, Array, Int, Pointer, Struct, Type, size_of
@@ -53,7 +53,7 @@ def flatten(t: Thread, type_: Type, node: s.Expression | s.Braces) -> tuple[Type
     if isinstance(node, s.Braces) and isinstance(type_, Array | Struct):
         count = _braces(t, _Cursor(type_, 0), node, values)
         return Array(type_.element, count) if isinstance(type_, Array) and type_.length is None else type_, values
-    _put(t, 0, type_, access.loaded(t, expressions.evaluate(t, unbraced(node))), node.span, values)
+    _put(t, 0, type_, access.loaded(t, t.evaluate(unbraced(node))), node.span, values)
     return type_, values
 
 
@@ -99,7 +99,7 @@ def _braces(t: Thread, root: _Cursor, node: s.Braces, values: Values) -> int:
                 del values[stale]
             _braces(t, _Cursor(type_, offset), item, values)
         else:
-            operand = access.loaded(t, expressions.evaluate(t, unbraced(item)))
+            operand = access.loaded(t, t.evaluate(unbraced(item)))
             # Inner braces may be left out: a value then starts on the first scalar.
             while isinstance(type_, Array | Struct) and not (isinstance(operand, Record) and operand.type is type_):
                 if (part := _Cursor(type_, offset).part()) is None:
@@ -129,7 +129,7 @@ def _designated(t: Thread, root: _Cursor, designators: tuple[str | s.Expression,
         if not isinstance(designator, str):
             if not isinstance(cursor.type, Array):
                 raise t.error("only an array takes an index", span)
-            cursor.index = expressions.constant(t, designator)
+            cursor.index = access.constant(t, designator)
             if cursor.part() is None:
                 raise t.error(f"the array has no element {cursor.index}", span)
             continue

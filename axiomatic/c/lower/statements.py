@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from axiomatic.c.lower import access, control, declarations, expressions
-from axiomatic.c.lower.context import MOST_NESTING, Scope, Thread
+from axiomatic.c.lower import access, control, declarations
+from axiomatic.c.lower.context import Scope, Thread
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import Struct, promoted
 from axiomatic.c.read.values import Value, convert, fold, negation
@@ -15,22 +15,13 @@ from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.program.code import Assign, Expr, Instruction, Jump, Label, Load, Op
 
 
-def execute(t: Thread, node: s.Statement) -> None:
-    t.depth += 1
-    if t.depth > MOST_NESTING:
-        raise t.too_deep(node.span)
-    t.world.spend(1, t.scope.site or node.span)
-    _RULES[type(node)](t, node)
-    t.depth -= 1
-
-
 def function_body(t: Thread, function: s.Function) -> None:
     active, repeats, statements = t.calls[-1], t.repeats, function.body.statements
     for statement in statements:
         if statement is statements[-1] and isinstance(statement, s.Return):
             _result(t, statement)
         else:
-            execute(t, statement)
+            t.execute(statement)
     for goto in active.gotos:
         if goto.label not in active.labels:
             message = f"{active.name} has no label '{goto.label}'"
@@ -41,14 +32,14 @@ def function_body(t: Thread, function: s.Function) -> None:
 
 
 def _evaluation(t: Thread, node: s.Evaluation) -> None:
-    access.loaded(t, expressions.evaluate(t, node.expression))
+    access.loaded(t, t.evaluate(node.expression))
 
 
 def _block(t: Thread, node: s.Block, kind: str = "block") -> None:
     scope, lent = t.scope, t.lent
     t.scope = Scope({}, scope, scope.site, kind)
     for statement in node.statements:
-        execute(t, statement)
+        t.execute(statement)
     t.scope, t.lent = scope, lent
 
 
@@ -58,13 +49,13 @@ def _leg(t: Thread, node: s.Statement) -> None:
         _block(t, node, "block" if t.scope.kind == "block" else "leg")
         t.depth -= 1
     else:
-        execute(t, node)
+        t.execute(node)
 
 
 def _test(t: Thread, node: s.Expression) -> Expr:
     """As in herd7, a branch on `*p` depends on `p` too."""
     mark = len(t.code)
-    condition = expressions.value(t, node).expr
+    condition = access.value(t, node).expr
     for each in t.code[mark:]:
         if isinstance(each, Load) and type(each.address) is not int and each.register in control.registers(condition):
             condition = Op("also", (condition, each.address))
@@ -75,7 +66,7 @@ def _if(t: Thread, node: s.If) -> None:
     condition, span = _test(t, node.condition), t.at(node.head)
     if t.scope.site and isinstance(condition, int):  # a def file's choice: the other leg need not make sense
         if leg := node.then if condition else node.otherwise:
-            execute(t, leg)
+            t.execute(leg)
         return
     end = t.fresh("L")
     middle = t.fresh("L") if node.otherwise else end
@@ -99,17 +90,17 @@ def _loop(t: Thread, node: s.Loop) -> None:
 
     t.scope = Scope({}, scope, scope.site)
     if node.start:
-        execute(t, node.start)
+        t.execute(node.start)
     t.repeats += not once
     t.code.append(Label(head))
     if node.tests_first:
         test()
     exits, active.exits = active.exits, {"break": end, "continue": again}
-    execute(t, node.body)
+    t.execute(node.body)
     active.exits = exits
     t.code.append(Label(again))
     if node.step:
-        access.loaded(t, expressions.evaluate(t, node.step))
+        access.loaded(t, t.evaluate(node.step))
     if not once:
         if not node.tests_first:
             test()
@@ -122,11 +113,11 @@ def _loop(t: Thread, node: s.Loop) -> None:
 
 def _switch(t: Thread, node: s.Switch) -> None:
     active, span, end = t.calls[-1], t.at(node.head), t.fresh("L")
-    tested = expressions.value(t, node.value)
+    tested = access.value(t, node.value)
     type_, mark = promoted(tested.type), len(t.code)
     cases: list[tuple[s.Case, Value | None, str]] = []
     outer, active.cases, active.exits = (active.cases, active.exits), cases, active.exits | {"break": end}
-    execute(t, node.body)
+    t.execute(node.body)
     active.cases, active.exits = outer
     labels: dict[object, str] = {}
     dispatch: list[Instruction] = []
@@ -144,10 +135,10 @@ def _switch(t: Thread, node: s.Switch) -> None:
 def _case(t: Thread, node: s.Case) -> None:
     if (cases := t.calls[-1].cases) is None:
         raise t.error("this is not inside a switch", node.span)
-    value = node.value and Value(expressions.constant(t, node.value), expressions.value(t, node.value).type)
+    value = node.value and Value(access.constant(t, node.value), access.value(t, node.value).type)
     cases.append((node, value or None, label := t.fresh("L")))
     t.code.append(Label(label))
-    execute(t, node.statement)
+    t.execute(node.statement)
 
 
 def _labelled(t: Thread, node: s.Labelled) -> None:
@@ -157,7 +148,7 @@ def _labelled(t: Thread, node: s.Labelled) -> None:
     active.labels.add(node.label)
     t.code.append(Label(f"{active.end}:{node.label}"))
     t.repeats += 1
-    execute(t, node.statement)
+    t.execute(node.statement)
 
 
 def _goto(t: Thread, node: s.Goto) -> None:
@@ -181,7 +172,7 @@ def _return(t: Thread, node: s.Return) -> None:
 
 def _result(t: Thread, node: s.Return) -> None:
     active = t.calls[-1]
-    operand = access.loaded(t, expressions.evaluate(t, node.value)) if node.value else None
+    operand = access.loaded(t, t.evaluate(node.value)) if node.value else None
     if not active.result:
         return
     if isinstance(active.type, Struct):
@@ -191,7 +182,7 @@ def _result(t: Thread, node: s.Return) -> None:
     t.code += [Assign(str(part.expr), convert(values[at], part.type)) for at, part in active.result.items()]
 
 
-_RULES: dict[type, Callable[[Thread, Any], None]] = {
+RULES: dict[type, Callable[[Thread, Any], None]] = {
     s.Evaluation: _evaluation,
     s.Declaration: lambda t, node: declarations.declare(t, node),
     s.Block: _block,
