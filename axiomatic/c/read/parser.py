@@ -10,17 +10,16 @@ from typing import Any
 
 from lark import Transformer
 
+from axiomatic.c.read import literals
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import INT, LONG, NAMED, SIZE, UNSIGNED, Int
-from axiomatic.errors import InputError, Unsupported
+from axiomatic.c.read.types import INT, NAMED
+from axiomatic.errors import InputError
 from axiomatic.litmus.tokens import Grammar, Token, did_you_mean
-from axiomatic.program.arithmetic import narrow, wrap
 from axiomatic.source import Span
 
 _LEVELS = ("= += -= *= /= %= <<= >>= &= ^= |=", "?", "||", "&&", "|", "^", "&", "== !=", "< > <= >=", "<< >>", "+ -")
 _PRECEDENCE = {sign: level for level, signs in enumerate((*_LEVELS, "* / %")) for sign in signs.split()}
 _RIGHT_TO_LEFT = 1  # and the levels below it
-_INTEGER = re.compile(r"(0[xX][0-9a-fA-F]+|0[bB][01]+|0[0-7]*|[1-9]\d{0,30})([uU]?[lL]{0,2}|[lL]{1,2}[uU])")
 _new: Any = tuple.__new__
 
 Items = list[Any]
@@ -82,31 +81,6 @@ def _whole(items: Items) -> Span:
     return join(items[0].span, items[-1].span)
 
 
-def _number(token: Token) -> s.Number:
-    word = token.value
-    if word[0] == "'":
-        escapes = {"n": 10, "t": 9, "r": 13, "\\": 92, "'": 39, '"': 34, "a": 7, "b": 8, "f": 12, "v": 11}
-        found = re.fullmatch(r"'(?:([ -\[\]-~])|\\([0-7]{1,3})|\\x([0-9a-fA-F]{1,2})|\\([ntr\\'\"abfv]))'", word)
-        if not found:
-            raise InputError(f"{word} is not a character", token.span)
-        plain, octal, hexadecimal, escape = found.groups()
-        code = ord(plain) if plain else int(octal, 8) if octal else escapes[escape] if escape else int(hexadecimal, 16)
-        return s.Number(token.span, narrow(code, 8, True), INT)
-    if not (found := _INTEGER.fullmatch(word)):
-        if re.fullmatch(r"\d+(\.\d*|[eE]\d+)[fF]?", word):
-            raise Unsupported("floating point is not modelled", token.span)
-        raise InputError(f"'{word}' is not a number", token.span)
-    digits, suffix = found[1], found[2].lower()
-    value = int(digits, 8 if digits[0] == "0" and digits.isdigit() else 0)
-    types: list[Int] = [UNSIGNED, SIZE] if "u" in suffix else [INT, UNSIGNED, LONG, SIZE]
-    if "u" not in suffix and digits[0] != "0":
-        types.remove(UNSIGNED)
-    for type_ in types:
-        if value < 1 << 8 * type_.size - type_.signed and (type_.size == 8 or "l" not in suffix):
-            return s.Number(token.span, wrap(value), type_)
-    raise InputError("this number does not fit in 64 bits", token.span)
-
-
 def _tree(chain: Any) -> Any:
     """Applies precedence to a list of terms with operators between them. Anything else is a tree already."""
     if type(chain) is not list:
@@ -140,15 +114,41 @@ def _tree(chain: Any) -> Any:
 def _specifiers(items: Items) -> tuple[s.Specifier, ...]:
     if len(items) == 1 and type(items[0]) is Token:
         return (items[0].value,)
-    return tuple(item.value if isinstance(item, Token) else item for item in items)
+    specifiers: list[s.Specifier] = []
+    for item in items:
+        last = specifiers[-1] if specifiers else None
+        if isinstance(item, s.Attribute) and isinstance(last, s.Aggregate | s.Enumeration) and _defines(last):
+            specifiers[-1] = last._replace(attributes=(*last.attributes, item))
+        else:
+            specifiers.append(item.value if isinstance(item, Token) else item)
+    return tuple(specifiers)
+
+
+def _defines(node: s.Aggregate | s.Enumeration) -> bool:
+    return node.members is not None if isinstance(node, s.Aggregate) else bool(node.constants)
+
+
+def _nodes(items: Items) -> tuple[Any, ...]:
+    """All but the tokens and the lists of attributes."""
+    return tuple(item for item in items if not isinstance(item, Token | list))
+
+
+def _attributes(items: Items) -> tuple[s.Attribute, ...]:
+    return tuple(each for item in items if type(item) is list for each in item if isinstance(each, s.Attribute))
+
+
+def _tag(items: Items) -> str | None:
+    return next((item.value for item in items[:3] if isinstance(item, Token) and item.type == "NAME"), None)
 
 
 def _initialised(items: Items) -> s.Declarator:
+    if type(items[0]) is list:
+        items = [items[1]._replace(attributes=(*items[0], *items[1].attributes)), *items[2:]]
     declarator: s.Declarator = items[0]
     if len(items) == 1:
         return declarator
     value = _tree(items[2])
-    return s.Declarator(join(declarator.span, value.span), declarator.name, declarator.derivations, value)
+    return declarator._replace(span=join(declarator.span, value.span), value=value)
 
 
 class _Builder(Transformer[Any, Any]):
@@ -167,7 +167,7 @@ class _Builder(Transformer[Any, Any]):
         return items[0]
 
     def unit(self, items: Items) -> s.Unit:
-        return tuple(item for item in items if not isinstance(item, Token))
+        return tuple(item for item in items if not isinstance(item, Token | s.Assembly))
 
     def function(self, items: Items) -> s.Function:
         specifiers, declarator, body = items
@@ -176,11 +176,12 @@ class _Builder(Transformer[Any, Any]):
             raise InputError(f"'{declarator.name}' has a body but no parameter list", declarator.span)
         result = s.TypeName(specifiers[0].span, _specifiers(specifiers), declarator.derivations[1:])
         name = s.Name(declarator.span, declarator.name)
-        return s.Function(join(result.span, body.span), name, result, signature.parameters, body)
+        attributes = (*(each for each in result.specifiers if isinstance(each, s.Attribute)), *declarator.attributes)
+        return s.Function(join(result.span, body.span), name, result, signature.parameters, body, signature.variadic, attributes)
 
     def thread(self, items: Items) -> s.Function:
         name, signature, body = items
-        result = s.TypeName(name.span, ("void",), ())
+        result = s.TypeName(name.span, ("void" if re.fullmatch(r"P\d+", name.value) else "int",), ())
         return s.Function(_whole(items), s.Name(name.span, name.value), result, signature.parameters, body)
 
     def macro(self, items: Items) -> Any:
@@ -193,10 +194,26 @@ class _Builder(Transformer[Any, Any]):
 
     def number(self, items: Items) -> Any:
         word = items[0].value
-        return _new(s.Number, (items[0].span, int(word), INT)) if len(word) == 1 else _number(items[0])
+        return _new(s.Number, (items[0].span, int(word), INT)) if len(word) == 1 else literals.number(items[0])
 
     def text(self, items: Items) -> s.Text:
-        return s.Text(_whole(items), "".join(item.value[1:-1] for item in items))
+        *earlier, last = (item.value.partition('"')[2][:-1] for item in items)
+        return s.Text(_whole(items), "".join(map(literals.closed, earlier)) + last)
+
+    def string(self, items: Items) -> s.Text | s.Call:
+        span = _whole(items)
+        if all(item.value.startswith(('"', "u8")) for item in items):
+            return self.text(items)
+        return s.Call(span, s.Name(span, "__builtin_refuse"), (s.Text(span, "wide strings are not modelled"),))
+
+    def label_address(self, items: Items) -> s.LabelAddress:
+        return s.LabelAddress(_whole(items), items[1].value)
+
+    def generic(self, items: Items) -> s.Generic:
+        return s.Generic(_whole(items), _tree(items[2]), tuple(items[4:-1:2]))
+
+    def association(self, items: Items) -> tuple[s.TypeName | None, Any]:
+        return None if isinstance(items[0], Token) else items[0], _tree(items[2])
 
     def group(self, items: Items) -> s.Group:
         return s.Group(_whole(items), _tree(items[1]))
@@ -216,11 +233,10 @@ class _Builder(Transformer[Any, Any]):
     def step_after(self, items: Items) -> s.Assignment:
         return s.Assignment(_whole(items), items[1].value[0], items[0], s.Number(items[1].span, 1, INT), True)
 
-    def sizeof(self, items: Items) -> s.Sizeof:
-        return s.Sizeof(_whole(items), items[1])
+    def sizeof(self, items: Items) -> s.Sizeof | s.Alignof:
+        return (s.Sizeof if items[0].value == "sizeof" else s.Alignof)(_whole(items), items[len(items) // 2])
 
-    def sizeof_type(self, items: Items) -> s.Sizeof:
-        return s.Sizeof(_whole(items), items[2])
+    sizeof_type = sizeof
 
     def call(self, items: Items) -> s.Call:
         return s.Call(_whole(items), items[0], tuple(items[2]) if len(items) == 4 else ())
@@ -275,7 +291,37 @@ class _Builder(Transformer[Any, Any]):
         return s.Switch(_whole(items), _whole(items[:4]), items[2], items[4])
 
     def case(self, items: Items) -> s.Case:
-        return s.Case(_whole(items), _tree(items[1]) if len(items) == 4 else None, items[-1])
+        value, last = _tree(items[1]) if len(items) > 3 else None, _tree(items[3]) if len(items) > 4 else None
+        return s.Case(_whole(items), value, items[-1], last)
+
+    def local_labels(self, items: Items) -> s.LocalLabels:
+        return s.LocalLabels(_whole(items), tuple(item.value for item in items[1::2]))
+
+    def computed_goto(self, items: Items) -> s.ComputedGoto:
+        return s.ComputedGoto(_whole(items), items[2])
+
+    def assembly(self, items: Items) -> s.Assembly:
+        template, *clauses = _nodes(items)
+        outputs, inputs, clobbers, labels = (*clauses, (), (), (), ())[:4]
+        span, is_operand = _whole(items), lambda each: type(each) is tuple
+        if len(clauses) > 4 or not all(map(is_operand, outputs + inputs)) or any(map(is_operand, clobbers + labels)):
+            raise InputError("expected asm(text : outputs : inputs : clobbers : labels)", span)
+        return s.Assembly(span, template.text, outputs, inputs, *(tuple(n[1] for n in each) for each in (clobbers, labels)))
+
+    def clause(self, items: Items) -> tuple[Any, ...]:
+        return tuple(items[1::2])
+
+    def operand(self, items: Items) -> tuple[str, Any]:
+        return items[-4].text, items[-2]
+
+    def assertion(self, items: Items) -> s.StaticAssertion:
+        return s.StaticAssertion(_whole(items), _tree(items[2]), items[4].text if len(items) > 5 else "")
+
+    def attribute(self, items: Items) -> s.Attribute:
+        arguments = tuple(items[2]) if len(items) == 4 else ()
+        if items[0].value == "aligned":
+            arguments = tuple(s.Alignof(each.span, each) if type(each) is s.TypeName else each for each in arguments)
+        return s.Attribute(_whole(items), items[0].value, arguments)
 
     def labelled(self, items: Items) -> s.Labelled:
         return s.Labelled(_whole(items), items[0].value, items[2])
@@ -298,14 +344,14 @@ class _Builder(Transformer[Any, Any]):
         return items[0]
 
     def aggregate(self, items: Items) -> s.Aggregate:
-        members = tuple(item for item in items if not isinstance(item, Token)) if len(items) > 2 else None
-        return s.Aggregate(_whole(items), items[0].value, items[1].value if items[1].type == "NAME" else None, members)
+        members = _nodes(items) if items[-1].value == "}" else None
+        return s.Aggregate(_whole(items), items[0].value, _tag(items), members, _attributes(items))
 
     def enumeration(self, items: Items) -> s.Enumeration:
-        return s.Enumeration(_whole(items), tuple(item for item in items if not isinstance(item, Token)))
+        return s.Enumeration(_whole(items), _nodes(items), _tag(items), _attributes(items))
 
     def enumerator(self, items: Items) -> tuple[s.Name, Any]:
-        return self.name(items), _tree(items[2]) if len(items) == 3 else None
+        return self.name(items), _tree(items[-1]) if len(items) > 2 else None
 
     def typeof(self, items: Items) -> s.Typeof:
         return s.Typeof(_whole(items), items[2])
@@ -313,15 +359,25 @@ class _Builder(Transformer[Any, Any]):
     def atomic(self, items: Items) -> s.Typeof:
         return s.Typeof(_whole(items), items[2]._replace(derivations=("_Atomic", *items[2].derivations)))
 
-    def bit_field(self, items: Items) -> None:
-        raise Unsupported("bit-fields are not modelled: a store to one rewrites its neighbours", items[0].span)
+    def bit_field(self, items: Items) -> Any:
+        declarator = s.Declarator(items[0].span, "", ()) if isinstance(items[0], Token) else items.pop(0)
+        return declarator._replace(bits=_tree(items[1]), attributes=declarator.attributes + _attributes(items[2:]))
 
     def declared(self, items: Items) -> Any:
-        return _new(s.Declarator, (items[0].span, items[0].value, (), None))
+        return _new(s.Declarator, (items[0].span, items[0].value, (), None, (), None))
 
     def pointer(self, items: Items) -> Any:
-        span, name, derivations, _ = items[-1]
-        return _new(s.Declarator, (span, name, (*derivations, *(items[1] if len(items) == 3 else ()), "*"), None))
+        span, name, derivations, _, attributes, _ = items[-1]
+        if len(items) == 3:
+            derivations += tuple(each for each in items[1] if type(each) is str)
+            attributes += _attributes(items)
+        return _new(s.Declarator, (span, name, (*derivations, "*"), None, attributes, None))
+
+    def decorated(self, items: Items) -> Any:
+        return items[0]._replace(attributes=(*items[0].attributes, items[1]))
+
+    def renamed(self, items: Items) -> Any:
+        return self.decorated([items[0], s.Attribute(_whole(items[1:]), "asm", (items[3],))])
 
     def bracketed(self, items: Items) -> Any:
         return items[1]
@@ -329,15 +385,16 @@ class _Builder(Transformer[Any, Any]):
     def derived(self, items: Items) -> Any:
         return items[0]._replace(derivations=(*items[0].derivations, items[1]))
 
-    def qualifiers(self, items: Items) -> list[str]:
-        return [item.value for item in items]
+    def qualifiers(self, items: Items) -> Items:
+        return [item.value if isinstance(item, Token) else item for item in items]
 
     def dimension(self, items: Items) -> s.Dimension:
-        return s.Dimension(_tree(items[1]) if len(items) == 3 else None)
+        return s.Dimension(None if isinstance(items[-2], Token) else _tree(items[-2]))
 
     def signature(self, items: Items) -> s.Signature:
         parameters = tuple(items[1]) if len(items) > 2 else ()
-        return s.Signature(() if len(parameters) == 1 and parameters[0][1:] == (None, ("void",), ()) else parameters)
+        void = len(parameters) == 1 and parameters[0][1:] == (None, ("void",), ())
+        return s.Signature(() if void else parameters, len(items) > 3)
 
     def parameter(self, items: Items) -> s.Parameter:
         return s.Parameter(items[1].span, items[1].name, _specifiers(items[0]), items[1].derivations)
@@ -349,10 +406,10 @@ class _Builder(Transformer[Any, Any]):
         return s.TypeName(_whole(items[0]), _specifiers(items[0]), items[1] if len(items) == 2 else ())
 
     def abstract(self, items: Items) -> tuple[s.Derivation, ...]:
-        return (*(derivation for part in reversed(items[1:]) for derivation in part), "*")
+        return (*(each for part in reversed(items[1:]) for each in part if type(each) is not s.Attribute), "*")
 
-    def abstract_array(self, items: Items) -> tuple[s.Derivation, ...]:
-        return (items[0], *(items[1] if len(items) == 2 else ()))
+    def abstract_derived(self, items: Items) -> tuple[s.Derivation, ...]:
+        return (*(items[0] if len(items) == 2 else ()), items[-1])
 
     def braces(self, items: Items) -> s.Braces:
         return s.Braces(_whole(items), tuple(item for item in items if not isinstance(item, Token)))
@@ -361,6 +418,8 @@ class _Builder(Transformer[Any, Any]):
         return tuple(items[:-2]), _tree(items[-1])
 
     def designator(self, items: Items) -> Any:
+        if len(items) == 5:
+            return s.Range(_whole(items), _tree(items[1]), _tree(items[3]))
         return items[1].value if len(items) == 2 else _tree(items[1])
 
 

@@ -1,37 +1,38 @@
-"""Turns C tokens with directives and macros into tokens without. A macro's own tokens take the span of its use."""
+"""Turns C text with directives and macros into tokens without."""
 
 from __future__ import annotations
 
+import itertools
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
 
-from axiomatic.c.read import syntax as s
-from axiomatic.c.read.lexer import kind_of, scan
-from axiomatic.c.read.parser import join, parse_macro
-from axiomatic.c.read.types import LONG, SIZE, Int
-from axiomatic.c.read.values import Value, binary, unary
+from axiomatic import deadline
+from axiomatic.c.read.conditions import holds
+from axiomatic.c.read.extensions import HARMLESS
+from axiomatic.c.read.headers import Header, Search
+from axiomatic.c.read.lexer import COMMENT, SPLICE, directives, scan_c
+from axiomatic.c.read.literals import characters
+from axiomatic.c.read.macros import Macro, Macros, spelled
+from axiomatic.c.read.predefined import predefined
+from axiomatic.c.read.words import made
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.files import is_file, read_source
+from axiomatic.files import decode, read_bytes
 from axiomatic.litmus.tokens import Token, did_you_mean
 from axiomatic.source import Source, Span
 
-MOST_TOKENS = 300_000
-MOST_INCLUDES = 200
-MOST_NESTING = 100
-_DIRECTIVES = ("if", "ifdef", "ifndef", "elif", "else", "endif", "define", "undef", "include", "error", "pragma")
-
-# A token, and the macros that may not expand it because it came out of them.
-_Painted = tuple[Token, frozenset[str]]
-_FRESH = frozenset[str]()
-
-
-class _Macro(NamedTuple):
-    parameters: list[str] | None
-    variadic: bool
-    body: list[Token]
+MOST_INCLUDES = 5_000
+MOST_DEPTH = 100
+MOST_HEADER_BYTES = 16 << 20
+_CONDITIONS = ("if", "ifdef", "ifndef", "elif", "elifdef", "elifndef", "else", "endif")
+_COMMANDS = ("define", "undef", "include", "include_next", "error", "warning", "pragma", "line", "ident")
+_WORD = re.compile(rf"\#(?:\s|{SPLICE}|{COMMENT})*+([A-Za-z_]\w*|)")
+_ATTRIBUTES = HARMLESS | {"aligned", "packed", "cleanup", "weak"}
+_BUILTINS = (
+    r"__(atomic|sync)_\w+|__builtin_(expect|unreachable|trap|constant_p|choose_expr|types_compatible_p|offsetof|va_\w+"
+    r"|prefetch|(clz|ctz|ffs|popcount)l{0,2}|bswap(16|32|64)|(add|sub|mul)_overflow|mem(cpy|set))"
+)
 
 
 @dataclass(slots=True)
@@ -43,41 +44,92 @@ class _Condition:
 
 
 class Preprocessor:
-    def __init__(self, defines: Iterable[tuple[str, str]]) -> None:
-        self.macros: dict[str, _Macro] = {}
-        self._once: set[str] = set()
-        self._tokens = self._includes = 0
+    def __init__(self, defines: Iterable[tuple[str, str]] = (), search: Search | None = None) -> None:
+        self.macros, self.search = Macros(), search or Search()
+        self.missing: dict[str, Span] = {}  # each <header> that was not found
+        self.includes = 0
+        self._guards: dict[str, str | None] = {}  # a file is skipped while this macro is defined; None: always
+        self._open: list[Header] = []
+        self._marks: dict[Source, tuple[int, str]] = {}  # what #line adds to each line's number, and the file's name
+        self._pushed: dict[str, list[Macro | None]] = {}
+        self._packing = [False]
+        self._build_in()
+        self.read(_whole(predefined()))
         for name, value in defines:
-            source = Source("-D", f"{name} {value}")
-            span = Span(source, 0, len(source.text))
-            self._define(scan(span, True), span)
+            line = _whole(Source("-D", f"{name} {value}"))
+            self.macros.define(line, line)
 
-    def run(self, tokens: Sequence[Token], depth: int = 0) -> list[Token]:
+    def read(self, span: Span) -> list[Token]:
+        """A text that is all C."""
+        return self._run(_pieces(span), None)
+
+    def run(self, tokens: Sequence[Token]) -> list[Token]:
+        """A litmus test's own text, which may have herd7's comments."""
+        return self._run(((token.span, True) if token.type == "DIRECTIVE" else token for token in tokens), None)
+
+    def include(self, header: Header, at: Span | None) -> list[Token]:
+        key = os.path.realpath(header.path)
+        if key in self._guards and ((guard := self._guards[key]) is None or guard in self.macros.defined):
+            return []
+        deadline.check()
+        self.includes += 1
+        if self.includes > MOST_INCLUDES or len(self._open) >= MOST_DEPTH:
+            limits = f"a test includes at most {MOST_INCLUDES} files, {MOST_DEPTH} deep"
+            raise InputError(limits, at, "does a header include itself?")
+        try:
+            text = decode(header.path, read_bytes(header.path, MOST_HEADER_BYTES)).text
+        except InputError as error:
+            raise InputError(error.message, error.span or at, error.hint) from None
+        if at:
+            self.macros.spend(len(text) // 100, at)  # text that is skipped takes time too
+        self._open.append(header)
+        tokens = self._run(_pieces(_whole(Source(header.path, text, at))), key)
+        self._open.pop()
+        return tokens
+
+    def _run(self, pieces: Iterable[tuple[Span, bool] | Token], key: str | None) -> list[Token]:
         done: list[Token] = []
         pending: list[Token] = []
         conditions: list[_Condition] = []
-        for token in tokens:
+        outermost: list[tuple[str, Span]] = []  # what lies outside every #if, to see an include guard by
+        for piece in pieces:
             active = not conditions or conditions[-1].active
-            if token.type != "DIRECTIVE":
-                if active:
-                    pending.append(token)
+            if isinstance(piece, Token):
+                pending += [piece] * active
                 continue
-            line = scan(token.span, True)[1:]
-            word = line[0].value if line else "pragma"
-            if word in _DIRECTIVES[:6]:
-                self._condition(word, line[1:], token.span, conditions)
+            span, is_directive = piece
+            if not is_directive:
+                if active and (tokens := scan_c(span)):
+                    self.macros.spend(len(tokens), span)
+                    pending += tokens
+                    outermost += [("", span)] * (not conditions)
+                continue
+            found = _WORD.match(span.source.text, span.start, span.end)
+            assert found
+            word, line = found[1], Span(span.source, found.end(), span.end)
+            if not conditions or (len(conditions) == 1 and word.startswith("el")):
+                outermost.append((word, line))
+            if word in _CONDITIONS:
+                self._condition(word, line, span, conditions)
             elif active:
-                done += self.expand(pending)
-                pending = []
-                done += self._command(word, line[1:], token.span, depth)
+                if pending:
+                    done += self._expand(pending)
+                    pending = []
+                done += self._command(word, line, span)
         if conditions:
             raise InputError("this #if has no #endif", conditions[-1].span)
-        return done + self.expand(pending)
+        if key and [word for word, _ in outermost] == ["ifndef"]:
+            self._guards.setdefault(key, scan_c(outermost[0][1])[0].value)
+        return done + self._expand(pending)
 
-    def expand(self, tokens: Sequence[Token]) -> list[Token]:
-        return [token for token, _ in self._expand([(token, _FRESH) for token in tokens], 0)]
+    def _expand(self, tokens: list[Token]) -> list[Token]:
+        tokens = self.macros.expand(tokens)
+        if not self._packing[-1]:
+            return tokens
+        packed = " __attribute__ ( ( packed ) )"
+        return [each for t in tokens for each in (made(t.value + packed, t.span) if t.type == "STRUCT" else [t])]
 
-    def _condition(self, word: str, line: list[Token], span: Span, conditions: list[_Condition]) -> None:
+    def _condition(self, word: str, line: Span, span: Span, conditions: list[_Condition]) -> None:
         if word.startswith("if"):
             conditions.append(_Condition(span, False, bool(conditions) and not conditions[-1].active))
         elif not conditions or (conditions[-1].in_else and word != "endif"):
@@ -89,199 +141,131 @@ class Preprocessor:
         top.in_else = word == "else"
         if top.settled or top.in_else:
             top.active = not top.settled
-        elif not line:
+        elif not (tokens := scan_c(line)):
             raise InputError(f"#{word} needs something to test", span)
-        elif word in ("ifdef", "ifndef"):
-            top.active = (line[0].value in self.macros) == (word == "ifdef")
+        elif word.endswith("def"):
+            top.active = (tokens[0].value in self.macros.defined) != word.endswith("ndef")
         else:
-            top.active = self._holds(line, span)
+            top.active = holds(tokens, self.macros, span)
         top.settled |= top.active
 
-    def _holds(self, line: list[Token], span: Span) -> bool:
-        tokens, rest = [], iter(line)
-        for token in rest:
-            if token.value in ("defined", "IS_ENABLED"):
-                name = next(rest, token)
-                if name.value == "(":
-                    name, closer = next(rest, token), next(rest, token)
-                    name = name if closer.value == ")" else token
-                if name is token:
-                    raise InputError(f"'{token.value}' needs a name", token.span)
-                macro = self.macros.get(name.value)
-                holds = macro and (token.value == "defined" or [part.value for part in macro.body] == ["1"])
-                token = Token("NUMBER", "1" if holds else "0", token.span)
-            tokens.append(token)
-        numbers = [
-            Token("NUMBER", "1" if token.value == "true" else "0", token.span) if token.value.isidentifier() else token
-            for token in self.expand(tokens)
-        ]
-        return bool(_compute(parse_macro(numbers, span)).expr)
-
-    def _command(self, word: str, line: list[Token], span: Span, depth: int) -> list[Token]:
+    def _command(self, word: str, line: Span, span: Span) -> list[Token]:
         if word == "define":
-            self._define(line, span)
-        elif word == "undef" and line:
-            self.macros.pop(line[0].value, None)
-        elif word == "include":
-            return self._include(line, span, depth)
+            self.macros.define(line, span)
+        elif word == "undef":
+            for name in scan_c(line)[:1]:
+                self.macros.defined.pop(name.value, None)
+        elif word in ("include", "include_next"):
+            return self._include(line, span, word == "include_next")
         elif word == "error":
-            raise InputError(span.text.strip(), span)
-        elif word == "pragma" and line and line[0].value == "once":
-            self._once.add(os.path.realpath(span.source.name))
-        elif word not in ("pragma", "warning", "line"):
-            raise InputError(f"unknown directive '#{word}'", span, did_you_mean(word, _DIRECTIVES))
+            raise InputError(span.text.strip(), span, self.hint())
+        elif word == "pragma":
+            self._pragma(line.text, span)
+        elif word in ("line", ""):
+            self._mark(self.macros.expand(scan_c(line)), span)
+        elif word not in _COMMANDS:
+            raise InputError(f"unknown directive '#{word}'", span, did_you_mean(word, _CONDITIONS + _COMMANDS))
         return []
 
-    def _define(self, line: list[Token], span: Span) -> None:
-        if not line or not line[0].value.isidentifier():
-            raise InputError("a macro needs a name", span)
-        name, body = line[0], line[1:]
-        parameters, variadic = None, False
-        if body and body[0].value == "(" and body[0].span.start == name.span.end:
-            end = next((i for i, token in enumerate(body) if token.value == ")"), 0)
-            listed = " ".join(token.value for token in body[1:end])
-            variadic = listed.endswith("...")
-            parameters = [word.strip() for word in listed.removesuffix("...").split(",")] if listed else []
-            if variadic:
-                parameters[-1] = parameters[-1] or "__VA_ARGS__"
-            if not end or not all(parameter.isidentifier() for parameter in parameters):
-                raise InputError(f"the parameters of '{name.value}' must be names in parentheses", body[0].span)
-            body = body[end + 1 :]
-        if body and "##" in (body[0].value, body[-1].value):
-            raise InputError("'##' needs a token on each side", span)
-        self.macros[name.value] = _Macro(parameters, variadic, body)
+    def hint(self) -> str | None:
+        if not self.missing:
+            return None
+        names = [f"<{name}>" for name in self.missing]
+        listed = ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
+        if not self.search.roots and any(name.startswith(("linux/", "asm/", "asm-generic/")) for name in self.missing):
+            return f"not found: {listed}; give a Linux tree with --kernel, or a folder with -I"
+        return f"not found: {listed}; give the folder with -I"
 
-    def _include(self, line: list[Token], span: Span, depth: int) -> list[Token]:
-        line = line if line and line[0].value[0] in '"<' else self.expand(line)
-        if line and line[0].value == "<":
-            return []  # what the system's headers give is built in
-        if len(line) != 1 or line[0].type != "STRING" or "\0" in line[0].value:
-            raise InputError('#include needs a "file"', span)
-        self._includes += 1
-        if self._includes > MOST_INCLUDES or depth >= MOST_NESTING // 4:
-            limits = f"a test includes at most {MOST_INCLUDES} files, {MOST_NESTING // 4} deep"
-            raise InputError(limits, span, "does a header include itself?")
-        path = Path(span.source.name).parent / line[0].value[1:-1]
-        if not is_file(path):
-            raise InputError(f"cannot include '{path}': there is no such file", line[0].span)
-        if os.path.realpath(path) in self._once:
+    def _find(self, tokens: list[Token], span: Span, is_next: bool) -> tuple[str, Header | None]:
+        """The name as written, with its quotes or brackets, and the file."""
+        written = spelled(tokens if tokens and tokens[0].value[0] in '"<' else self.macros.expand(tokens))
+        if not (found := re.match(r'"[^"]+"|<[^>]+>', written)):
+            raise InputError('#include needs a "file" or a <file>', span)
+        name, here = found[0][1:-1], self._open[-1] if self._open else Header(span.source.name)
+        if is_next:
+            return found[0], self.search.find(name, None, here.folder)
+        return found[0], self.search.find(name, here.path if written[0] == '"' else None)
+
+    def _include(self, line: Span, span: Span, is_next: bool) -> list[Token]:
+        tokens = scan_c(line)
+        written, header = self._find(tokens, span, is_next)
+        if header:
+            return self.include(header, span)
+        if written[0] == '"' or (self.search.strict and not self._open):
+            raise InputError(f"cannot include {written}: there is no such file", tokens[0].span)
+        self.missing.setdefault(written[1:-1], span)
+        return []
+
+    def _pragma(self, text: str, span: Span) -> None:
+        words = re.findall(r"\w+", re.sub(COMMENT, " ", text))
+        match words:
+            case ["once"]:
+                self._guards[os.path.realpath(span.source.name)] = None
+            case ["push_macro", name]:
+                self._pushed.setdefault(name, []).append(self.macros.defined.get(name))
+            case ["pop_macro", name] if self._pushed.get(name):
+                self.macros.defined.pop(name, None)
+                if macro := self._pushed[name].pop():
+                    self.macros.defined[name] = macro
+            case ["pack", "pop"]:
+                self._packing = self._packing[:-1] or [False]
+            case ["pack", "push"] | ["pack", "push", "1"]:
+                self._packing.append(self._packing[-1] or "1" in words)
+            case ["pack"] | ["pack", "1"]:
+                self._packing[-1] = "1" in words
+            case ["pack" | "omp" | "acc" | "redefine_extname", *_] | ["weak", _, _]:
+                raise Unsupported(f"'#pragma {text.strip()}' is not modelled", span)
+
+    def _mark(self, line: list[Token], span: Span) -> None:
+        """A line marker changes __LINE__ and __FILE__ alone: reports and edits need the real place."""
+        if not line:
+            return
+        if not re.fullmatch("[0-9]{1,10}", line[0].value):
+            raise InputError("expected a directive, or a line number", span)
+        name = line[1].value if line[1:] and line[1].type == "STRING" else self._place(span)[1]
+        self._marks[span.source] = int(line[0].value) - span._replace(start=span.end).line - 1, name
+
+    def _place(self, span: Span) -> tuple[int, str]:
+        name = span.source.name.replace("\\", "\\\\").replace('"', '\\"')
+        return self._marks.get(span.source, (0, f'"{name}"'))
+
+    def _build_in(self) -> None:
+        counter = itertools.count()
+
+        def number(value: object, span: Span) -> list[Token]:
+            return made(str(value if type(value) is int else int(bool(value))), span)
+
+        def pragma(tokens: list[Token], span: Span) -> list[Token]:
+            text = "".join(token.value[1:-1] for token in self.macros.expand(tokens, 1))
+            self._pragma(characters(text).decode(errors="replace"), span)
             return []
-        try:
-            source = read_source(path)
-        except InputError as error:
-            raise InputError(error.message, error.span or line[0].span, error.hint) from None
-        tokens = scan(Span(source, 0, len(source.text)))
-        self._spend(len(tokens), span)
-        return self.run(tokens, depth + 1)
 
-    def _spend(self, tokens: int, span: Span) -> None:
-        self._tokens += tokens
-        if self._tokens > MOST_TOKENS:
-            raise InputError(f"macros and includes expand to more than {MOST_TOKENS} tokens", span)
-
-    def _expand(self, tokens: list[_Painted], depth: int) -> list[_Painted]:
-        done: list[_Painted] = []
-        stack = tokens[::-1]
-        while stack:
-            token, paint = item = stack.pop()
-            macro = self.macros.get(token.value)
-            called = bool(stack) and stack[-1][0].value == "("
-            if macro is None or token.value in paint or (macro.parameters is not None and not called):
-                done.append(item)
-                continue
-            if depth + len(paint) > MOST_NESTING:
-                raise InputError(f"macros are nested more than {MOST_NESTING} deep", token.span)
-            span, arguments = token.span, dict[str, list[_Painted]]()
-            if macro.parameters is not None:
-                before = len(stack)
-                arguments, (closer, closer_paint) = _take_arguments(stack, token, macro.parameters, macro.variadic)
-                span, paint = join(span, closer.span), paint & closer_paint
-                self._spend(before - len(stack), span)
-            paint |= {token.value}
-            body = self._substitute(macro, arguments, span, depth)
-            stack += [(part, paint | more if more else paint) for part, more in reversed(body)]
-        return done
-
-    def _substitute(
-        self, macro: _Macro, arguments: dict[str, list[_Painted]], span: Span, depth: int
-    ) -> list[_Painted]:
-        done: list[_Painted] = []
-        words = ["", *(token.value for token in macro.body), ""]
-        empty = False  # was the last operand an empty argument?
-        for token, before, after in zip(macro.body, words, words[2:], strict=False):
-            word = token.value
-            if word == "##" or (word == "#" and after in arguments):
-                continue
-            if word not in arguments:
-                part = [(Token(token.type, word, span), _FRESH)]
-            elif before == "#":
-                text = " ".join(piece.value for piece, _ in arguments[word]).replace('"', "'")
-                part = [(Token("STRING", f'"{text}"', span), _FRESH)]
-            else:
-                part = arguments[word] if "##" in (before, after) else self._expand(arguments[word], depth + 1)
-            self._spend(len(part) + 1, span)
-            if before == "##" and not empty:
-                if done[-1][0].value == "," and macro.variadic and word in arguments:
-                    done = done if part else done[:-1]
-                elif part:
-                    part = [(_pasted(done.pop()[0].value + part[0][0].value, span), _FRESH), *part[1:]]
-            empty = not part and (empty or before != "##" or not done)
-            done += part
-        return done
+        computed: dict[str, Callable[[list[Token], Span], list[Token]]] = {
+            "__FILE__": lambda _, at: [Token("STRING", self._place(at)[1], at)],
+            "__LINE__": lambda _, at: number(at.line + self._place(at)[0], at),
+            "__COUNTER__": lambda _, at: number(next(counter), at),
+            "_Pragma": pragma,
+            "IS_ENABLED": lambda name, at: number(spelled(self.macros.expand(name, 1)) == "1", at),
+            "__has_include": lambda name, at: number(self._find(name, at, False)[1], at),
+            "__has_include_next": lambda name, at: number(self._find(name, at, True)[1], at),
+            "__has_attribute": lambda name, at: number(spelled(name).strip("_") in _ATTRIBUTES, at),
+            "__has_c_attribute": lambda name, at: number(spelled(name).strip("_") in HARMLESS, at),
+            "__has_builtin": lambda name, at: number(re.fullmatch(_BUILTINS, spelled(name)), at),
+        }
+        for name, compute in computed.items():
+            self.macros.defined[name] = Macro(name, None, not name.endswith("__"), compute)
 
 
-def _take_arguments(
-    stack: list[_Painted], name: Token, parameters: list[str], variadic: bool
-) -> tuple[dict[str, list[_Painted]], _Painted]:
-    """Pops a macro's arguments, and gives them by parameter, with the closing parenthesis."""
-    stack.pop()
-    arguments: list[list[_Painted]] = [[]]
-    depth = 0
-    while stack:
-        item = stack.pop()
-        word = item[0].value
-        if word == ")" and not depth:
-            if variadic and len(arguments) == len(parameters) - 1:
-                arguments.append([])
-            if len(arguments) != len(parameters) and (parameters or arguments != [[]]):
-                raise InputError(f"'{name.value}' takes {len(parameters)} arguments, not {len(arguments)}", name.span)
-            return dict(zip(parameters, arguments, strict=False)), item
-        depth += (word == "(") - (word == ")")
-        if word == "," and not depth and not (variadic and len(arguments) == len(parameters)):
-            arguments.append([])
-        else:
-            arguments[-1].append(item)
-    raise InputError(f"the arguments of '{name.value}' have no ')'", name.span)
+def _whole(source: Source) -> Span:
+    return Span(source, 0, len(source.text))
 
 
-def _pasted(word: str, span: Span) -> Token:
-    if len(word) > 1000 or [token.value for token in scan(Span(Source("", f" {word} "), 0, len(word) + 2))] != [word]:
-        raise InputError(f"'##' makes '{word[:40]}', which is not one token", span)
-    return Token(kind_of(word), word, span)
-
-
-def _compute(node: s.Expression | s.Block) -> Value:
-    """In an #if, every number has 64 bits."""
-    match node:
-        case s.Number(_, number, type_):
-            return Value(number, LONG if type_.signed else SIZE)
-        case s.Group(_, inner):
-            return _compute(inner)
-        case s.Conditional(_, condition, then, otherwise):
-            return _compute((then or condition) if _compute(condition).expr else otherwise)
-        case s.Binary(_, "&&", left, right):
-            return Value(int(bool(_compute(left).expr and _compute(right).expr)), LONG)
-        case s.Binary(_, "||", left, right):
-            return Value(int(bool(_compute(left).expr or _compute(right).expr)), LONG)
-        case s.Unary(_, "+" | "-" | "!" | "~" as operator, operand):
-            result = unary(operator, _compute(operand))
-        case s.Binary(span, operator, left, right) if operator != ",":
-            a, b = _compute(left), _compute(right)
-            if operator in "/%" and not b.expr:
-                raise InputError("division by zero", span)
-            result = binary(operator, a, b, span)
-        case s.Call(span):
-            raise Unsupported("an #if cannot call a macro that is not defined", span)
-        case _:
-            raise InputError("an #if takes only integer constants", node.span)
-    return Value(result.expr, LONG if isinstance(result.type, Int) and result.type.signed else SIZE)
+def _pieces(span: Span) -> Iterator[tuple[Span, bool]]:
+    """The directives and the texts between them, each with whether it is a directive."""
+    source, at, end = span
+    for directive in directives(span):
+        if directive.start > at + 1 or source.text[at : directive.start].strip():
+            yield Span(source, at, directive.start), False
+        yield directive, True
+        at = directive.end
+    yield Span(source, at, end), False

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 from axiomatic.c.read.types import Int
+from axiomatic.errors import AxiomaticError
 from axiomatic.source import Span
 
 
@@ -22,7 +23,14 @@ class Number(NamedTuple):
     type: Int
 
 
+class Float(NamedTuple):
+    span: Span
+    text: str
+
+
 class Text(NamedTuple):
+    """Adjacent string literals, without their quotes. `literals.characters` undoes the escapes."""
+
     span: Span
     text: str
 
@@ -94,9 +102,46 @@ class Sizeof(NamedTuple):
     operand: Expression
 
 
+class Alignof(NamedTuple):
+    span: Span
+    operand: Expression
+
+
+class Generic(NamedTuple):
+    """`_Generic`. The choice without a type is the default."""
+
+    span: Span
+    control: Expression
+    choices: tuple[tuple[TypeName | None, Expression], ...]
+
+
+class LabelAddress(NamedTuple):
+    """`&&label`."""
+
+    span: Span
+    label: str
+
+
 class StatementExpression(NamedTuple):
     span: Span
     block: Block
+
+
+class Attribute(NamedTuple):
+    """One attribute, named without its underscores. Those known to change nothing that we model are left out.
+
+    `_Alignas(x)` is `aligned`, and a declarator's `asm("name")` is `asm`.
+    """
+
+    span: Span
+    name: str
+    arguments: tuple[Expression, ...] = ()
+
+
+class StaticAssertion(NamedTuple):
+    span: Span
+    condition: Expression
+    message: str
 
 
 class Aggregate(NamedTuple):
@@ -105,12 +150,17 @@ class Aggregate(NamedTuple):
     span: Span
     keyword: str
     tag: str | None
-    members: tuple[Declaration, ...] | None
+    members: tuple[Declaration | StaticAssertion, ...] | None
+    attributes: tuple[Attribute, ...] = ()
 
 
 class Enumeration(NamedTuple):
+    """An enum specifier. Without constants it names one that is defined elsewhere."""
+
     span: Span
     constants: tuple[tuple[Name, Expression | None], ...]
+    tag: str | None = None
+    attributes: tuple[Attribute, ...] = ()
 
 
 class Typeof(NamedTuple):
@@ -124,9 +174,11 @@ class Dimension(NamedTuple):
 
 class Signature(NamedTuple):
     parameters: tuple[Parameter, ...]
+    variadic: bool = False
 
 
-Specifier: TypeAlias = str | Aggregate | Enumeration | Typeof
+# A keyword has one spelling: `__volatile__` is "volatile", and `__thread` is "_Thread_local".
+Specifier: TypeAlias = str | Aggregate | Enumeration | Typeof | Attribute
 # From the name outwards: `*a[2]` is (Dimension, "*"). A qualifier stands before the "*" that it follows in the text.
 Derivation: TypeAlias = str | Dimension | Signature
 
@@ -146,18 +198,28 @@ class Parameter(NamedTuple):
     derivations: tuple[Derivation, ...]
 
 
-class Braces(NamedTuple):
-    """An initialiser list. Each item has its designators: a member's name, or an index."""
+class Range(NamedTuple):
+    """The designator `[first ... last]`."""
 
     span: Span
-    items: tuple[tuple[tuple[str | Expression, ...], Expression | Braces], ...]
+    first: Expression
+    last: Expression
+
+
+class Braces(NamedTuple):
+    """An initialiser list. Each item has its designators: a member's name, an index, or a range."""
+
+    span: Span
+    items: tuple[tuple[tuple[str | Expression | Range, ...], Expression | Braces], ...]
 
 
 class Declarator(NamedTuple):
     span: Span
-    name: str
+    name: str  # empty for a bit-field that only pads
     derivations: tuple[Derivation, ...]
     value: Expression | Braces | None = None
+    attributes: tuple[Attribute, ...] = ()
+    bits: Expression | None = None  # the width of a bit-field
 
 
 class Declaration(NamedTuple):
@@ -209,6 +271,14 @@ class Case(NamedTuple):
     span: Span
     value: Expression | None  # None for `default`
     statement: Statement
+    last: Expression | None = None  # in `case 1 ... 3`
+
+
+class LocalLabels(NamedTuple):
+    """`__label__ a, b;`: these labels belong to the enclosing block."""
+
+    span: Span
+    labels: tuple[str, ...]
 
 
 class Labelled(NamedTuple):
@@ -220,6 +290,29 @@ class Labelled(NamedTuple):
 class Goto(NamedTuple):
     span: Span
     label: str  # or the keyword "break" or "continue"
+
+
+class ComputedGoto(NamedTuple):
+    span: Span
+    target: Expression
+
+
+class Assembly(NamedTuple):
+    """Inline assembly. An operand is its constraint and its expression."""
+
+    span: Span
+    template: str
+    outputs: tuple[tuple[str, Expression], ...] = ()
+    inputs: tuple[tuple[str, Expression], ...] = ()
+    clobbers: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+
+
+class Unreadable(NamedTuple):
+    """The body of a header's function that does not parse. It is an error only if a thread gets there."""
+
+    span: Span
+    error: AxiomaticError
 
 
 class Return(NamedTuple):
@@ -235,13 +328,17 @@ class Function(NamedTuple):
     result: TypeName
     parameters: tuple[Parameter, ...]
     body: Block
+    variadic: bool = False
+    attributes: tuple[Attribute, ...] = ()  # all of them, wherever they stand
 
 
 Expression: TypeAlias = (
     Name | Number | Text | Group | Unary | Binary | Assignment | Conditional | Call | Index | Member | Cast | Sizeof
-) | (StatementExpression | TypeName)
-Statement: TypeAlias = Block | Evaluation | Declaration | If | Loop | Switch | Case | Labelled | Goto | Return
-Unit: TypeAlias = tuple[Declaration | Function, ...]
+) | (StatementExpression | TypeName | Float | Alignof | Generic | LabelAddress)
+Statement: TypeAlias = (Block | Evaluation | Declaration | If | Loop | Switch | Case | Labelled | Goto | Return) | (
+    StaticAssertion | LocalLabels | ComputedGoto | Assembly | Unreadable
+)
+Unit: TypeAlias = tuple[Declaration | Function | StaticAssertion, ...]
 
 
 def walk(root: Any) -> Iterator[Any]:
