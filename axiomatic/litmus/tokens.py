@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from lark.exceptions import UnexpectedToken
 
 from axiomatic.errors import InputError
 from axiomatic.grammars import load_parser
+from axiomatic.hints import did_you_mean as did_you_mean
 from axiomatic.source import Source, Span
 
 _NESTED_COMMENT = re.compile(r"\(\*|\*\)")
@@ -69,11 +70,3 @@ def comment_end(source: Source, start: int) -> int:
     elif (end := text.find("*/" if opener == "/*" else ">>", start + 2)) >= 0:
         return end + 2
     raise InputError("this comment is never closed", Span(source, start, start + 2))
-
-
-def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
-    import difflib
-
-    by_lower = {choice.lower(): choice for choice in sorted(choices)}
-    close = difflib.get_close_matches(word.lower()[:80], by_lower, 1, 0.5)
-    return f"did you mean '{by_lower[close[0]]}'?" if close else None

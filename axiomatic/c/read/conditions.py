@@ -33,7 +33,7 @@ def holds(line: list[Token], macros: Macros, span: Span) -> bool:
                 name = name if closer.value == ")" else token
             if name is token:
                 raise InputError("'defined' needs a name", at)
-            token = Token("NUMBER", "1" if name.value in macros.defined else "0", at)
+            token = Token("NUMBER", "1" if name.value in macros else "0", at)
         elif kind == "NAME" or word.isidentifier():
             token = Token("NUMBER", "1" if word == "true" else "0", at)
         elif kind == "NUMBER" and len(word) > 8 and word[-1] not in "uUlL'":  # 0xffffffff is signed here
@@ -67,7 +67,9 @@ def _compute(node: s.Expression | s.Block, live: bool) -> tuple[int, bool]:
             return int(first if decided else second), True
         case s.Unary(_, "+" | "-" | "!" | "~" as sign, operand):
             value, signed = _compute(operand, live)
-            return (int(not value), True) if sign == "!" else _fitted({"+": value, "-": -value, "~": ~value}[sign], signed)
+            return (
+                (int(not value), True) if sign == "!" else _fitted({"+": value, "-": -value, "~": ~value}[sign], signed)
+            )
         case s.Binary(span, sign, left, right):
             a, b = _compute(left, live), _compute(right, live)
             if sign in "/%" and not b[0] and live:

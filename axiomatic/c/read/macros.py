@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from axiomatic import deadline
 from axiomatic.c.read.lexer import COMMENT, SPLICE, is_one_token, scan
 from axiomatic.c.read.parser import join
 from axiomatic.c.read.words import kind_of
+from axiomatic.deadline import keep_time
 from axiomatic.errors import InputError
 from axiomatic.litmus.tokens import Token
 from axiomatic.source import Span
@@ -57,6 +57,9 @@ class Macros:
         self.testing = False  # in an #if, `defined` is an operator
         self._limit = 0
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.defined
+
     def define(self, line: Span, whole: Span) -> None:
         """`line` starts after the word `define`."""
         if not (head := _HEAD.match(line.source.text, line.start, line.end)):
@@ -89,7 +92,7 @@ class Macros:
                 if macro.text:
                     _read(macro, macro.text)
                 if not depth and not busy:
-                    deadline.check()
+                    keep_time()
                     self._limit = self.spent + MOST_TOKENS_PER_USE
                 span, arguments = token.span, list[list[Token]]()
                 if macro.takes_arguments:
@@ -248,6 +251,8 @@ def _parts(tokens: list[Token], numbers: dict[str, int], variadic: bool) -> list
                 depth += (words[i] == "(") - (words[i] == ")")
             parts.append(_Part("optional", _parts(tokens[start:i], numbers, False), pasted))
         elif word != "##":
-            parts.append(_Part("argument", numbers[word], pasted) if word in numbers else _Part("token", tokens[i], pasted))
+            parts.append(
+                _Part("argument", numbers[word], pasted) if word in numbers else _Part("token", tokens[i], pasted)
+            )
         i += 1
     return parts

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
-from axiomatic.c.read.extensions import CALLS
+from axiomatic.c.read.extensions import CALLS, WORDS
 from axiomatic.c.read.types import NAMED
 from axiomatic.c.read.words import SPELLINGS, closers
 from axiomatic.litmus.tokens import Token
@@ -51,7 +52,7 @@ def _is_root(piece: Piece) -> bool:
     head = [token.value for token in piece.tokens[: piece.body]]
     if piece.body is not None and any(map(_ROOT.fullmatch, piece.names)):
         return True
-    return any(word in _RUNS_UNCALLED and before in "(,:[" for before, word in zip(head, head[1:], strict=False))
+    return any(word in _RUNS_UNCALLED and before in "(,:[" for before, word in pairwise(head))
 
 
 def _mentions(tokens: list[Token]) -> set[str]:
@@ -90,15 +91,17 @@ def _pieces(tokens: list[Token]) -> Iterator[Piece]:
                 _nested_names(words, at, end, ends, piece.names)
                 at, tagged = end, False
             elif word in "([":
-                if valued or word == "[" or not (words[at + 1] in ("*", "(") or words[at + 2] in (")", "[", "(")):
+                parameters = typed and words[at - 1] in piece.names and words[at + 1] != "*"
+                groups = words[at + 1] in ("*", "(") or words[at + 2] in (")", "[", "(")
+                if valued or word == "[" or parameters or not groups:
                     at = ends.get(at, len(tokens))
                 tagged = False
             elif word in ("=", ","):
                 valued = word == "="
             elif kind == "STRUCT" or word == "enum":
                 typed, tagged, enum = True, True, word == "enum"
-            elif valued:
-                pass
+            elif valued or word in WORDS:
+                typed |= kind == "TYPE"
             elif kind == "NAME" or word in NAMED:
                 if tagged and (words[at - 1] in ("struct", "union", "enum", ")")):
                     if words[at + 1] in ("{", ";"):

@@ -14,7 +14,8 @@ from axiomatic.c.read import literals
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import INT, NAMED
 from axiomatic.errors import InputError
-from axiomatic.litmus.tokens import Grammar, Token, did_you_mean
+from axiomatic.hints import did_you_mean
+from axiomatic.litmus.tokens import Grammar, Token
 from axiomatic.source import Span
 
 _LEVELS = ("= += -= *= /= %= <<= >>= &= ^= |=", "?", "||", "&&", "|", "^", "&", "== !=", "< > <= >=", "<< >>", "+ -")
@@ -177,7 +178,9 @@ class _Builder(Transformer[Any, Any]):
         result = s.TypeName(specifiers[0].span, _specifiers(specifiers), declarator.derivations[1:])
         name = s.Name(declarator.span, declarator.name)
         attributes = (*(each for each in result.specifiers if isinstance(each, s.Attribute)), *declarator.attributes)
-        return s.Function(join(result.span, body.span), name, result, signature.parameters, body, signature.variadic, attributes)
+        return s.Function(
+            join(result.span, body.span), name, result, signature.parameters, body, signature.variadic, attributes
+        )
 
     def thread(self, items: Items) -> s.Function:
         name, signature, body = items
@@ -306,7 +309,9 @@ class _Builder(Transformer[Any, Any]):
         span, is_operand = _whole(items), lambda each: type(each) is tuple
         if len(clauses) > 4 or not all(map(is_operand, outputs + inputs)) or any(map(is_operand, clobbers + labels)):
             raise InputError("expected asm(text : outputs : inputs : clobbers : labels)", span)
-        return s.Assembly(span, template.text, outputs, inputs, *(tuple(n[1] for n in each) for each in (clobbers, labels)))
+        return s.Assembly(
+            span, template.text, outputs, inputs, *(tuple(n[1] for n in each) for each in (clobbers, labels))
+        )
 
     def clause(self, items: Items) -> tuple[Any, ...]:
         return tuple(items[1::2])

@@ -28,5 +28,7 @@ def predefined() -> Source:
             most = (1 << bits - (sign == "signed")) - 1
             lines += [f"__{name}_TYPE__ {sign} {_WORDS[bits]}", f"__{name}_MAX__ {most:#x}{suffix}"]
     lines += [f"__GCC_HAVE_SYNC_COMPARE_AND_SWAP_{size} 1" for size in (1, 2, 4, 8, 16)]
-    lines += [f"__GCC_ATOMIC_{name}_LOCK_FREE 2" for name in ("BOOL", "CHAR", "SHORT", "INT", "LONG", "LLONG", "POINTER")]
+    lines += [
+        f"__GCC_ATOMIC_{name}_LOCK_FREE 2" for name in ("BOOL", "CHAR", "SHORT", "INT", "LONG", "LLONG", "POINTER")
+    ]
     return Source("<built in>", "".join(f"#define {line}\n" for line in lines))

@@ -8,7 +8,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from axiomatic import deadline
 from axiomatic.c.read.conditions import holds
 from axiomatic.c.read.extensions import HARMLESS
 from axiomatic.c.read.headers import Header, Search
@@ -17,9 +16,11 @@ from axiomatic.c.read.literals import characters
 from axiomatic.c.read.macros import Macro, Macros, spelled
 from axiomatic.c.read.predefined import predefined
 from axiomatic.c.read.words import made
+from axiomatic.deadline import keep_time
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.files import decode, read_bytes
-from axiomatic.litmus.tokens import Token, did_you_mean
+from axiomatic.hints import did_you_mean
+from axiomatic.litmus.tokens import Token
 from axiomatic.source import Source, Span
 
 MOST_INCLUDES = 5_000
@@ -69,9 +70,9 @@ class Preprocessor:
 
     def include(self, header: Header, at: Span | None) -> list[Token]:
         key = os.path.realpath(header.path)
-        if key in self._guards and ((guard := self._guards[key]) is None or guard in self.macros.defined):
+        if key in self._guards and ((guard := self._guards[key]) is None or guard in self.macros):
             return []
-        deadline.check()
+        keep_time()
         self.includes += 1
         if self.includes > MOST_INCLUDES or len(self._open) >= MOST_DEPTH:
             limits = f"a test includes at most {MOST_INCLUDES} files, {MOST_DEPTH} deep"
@@ -113,16 +114,16 @@ class Preprocessor:
                 self._condition(word, line, span, conditions)
             elif active:
                 if pending:
-                    done += self._expand(pending)
+                    done += self.expand(pending)
                     pending = []
                 done += self._command(word, line, span)
         if conditions:
             raise InputError("this #if has no #endif", conditions[-1].span)
         if key and [word for word, _ in outermost] == ["ifndef"]:
             self._guards.setdefault(key, scan_c(outermost[0][1])[0].value)
-        return done + self._expand(pending)
+        return done + self.expand(pending)
 
-    def _expand(self, tokens: list[Token]) -> list[Token]:
+    def expand(self, tokens: list[Token]) -> list[Token]:
         tokens = self.macros.expand(tokens)
         if not self._packing[-1]:
             return tokens
@@ -144,7 +145,7 @@ class Preprocessor:
         elif not (tokens := scan_c(line)):
             raise InputError(f"#{word} needs something to test", span)
         elif word.endswith("def"):
-            top.active = (tokens[0].value in self.macros.defined) != word.endswith("ndef")
+            top.active = (tokens[0].value in self.macros) != word.endswith("ndef")
         else:
             top.active = holds(tokens, self.macros, span)
         top.settled |= top.active
