@@ -114,7 +114,8 @@ class Macros:
 
     def _arguments(self, stack: list[Any], name: Token, macro: Macro) -> tuple[list[list[Token]], Token, int]:
         """Pops the arguments. Also gives the closing parenthesis, and how many expansions ended on the way."""
-        arguments: list[list[Token]] = [last := []]
+        last: list[Token] = []
+        arguments = [last]
         wanted, depth, ended, find = len(macro.parameters), 0, 0, self.defined.get
         while stack:
             token = stack.pop()
