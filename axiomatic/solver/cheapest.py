@@ -50,17 +50,14 @@ class Cheapest:
             places.update(place for clause in met for place, _ in clause)
         picks = [(place, option) for place in sorted(places) for option in range(len(self._weights[place]))]
         names = {pick: f"b{number}" for number, pick in enumerate(picks, 2)}
-        text = ["(push)", *(f"(assert(or {' '.join(names[pick] for pick in clause)}))" for clause in clauses)]
+        text = [f"(assert(or {' '.join(names[pick] for pick in clause)}))" for clause in clauses]
         for place in sorted(places):
             weights = self._weights[place]
             own = [names[place, option] for option in range(len(weights))]
             text += [f"(assert(or {' '.join(own)}))", *(f"(assert(not(and {a} {b})))" for a, b in combinations(own, 2))]
             extra = (weight - min(weights) for weight in weights)
             text += [f"(assert-soft(not {name}) :weight {more})" for name, more in zip(own, extra, strict=True) if more]
-        self._session.add(len(picks) + 1, "")  # declared outside the push, so that they outlast it
-        if found := self._session.check(0, "".join(text), "", self._deadline):
-            true, _ = self._session.model(" ".join(names.values()))
-            for place, option in (picks[number - 2] for number in true):
-                self._best[place] = option
-        self._session.add(0, "(pop)")
-        return found
+        true = self._session.optimum(len(picks) + 1, "".join(text), self._deadline)
+        for place, option in (picks[number - 2] for number in true or () if number > 1):
+            self._best[place] = option
+        return true is not None
