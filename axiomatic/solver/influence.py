@@ -43,8 +43,7 @@ class Influence:
 
     def _satisfiable(self, text: str) -> bool:
         if text not in self._answers:
-            self._answers[text] = self._session.check(0, f"(push){text}", "", self._deadline)
-            self._session.add(0, "(pop)")
+            self._answers[text] = self._session.satisfiable(text, self._deadline)
         return self._answers[text]
 
     def _two_runs(self, roots: list[Value], apart: Callable[[Term], bool]) -> tuple[str, list[Callable[[Value], str]]]:
