@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 from axiomatic.relations import graph
-from axiomatic.relations.graph import ID, Kind, Node, base
+from axiomatic.relations.graph import ANY, EXECUTED, ID, Kind, Node, base
 from axiomatic.source import Span
 
 BASE_SETS = ("R", "W", "M", "F", "IW", "FW")
@@ -86,6 +86,15 @@ class Theory:
             axiom.test == test and not axiom.negated and graph.contains(axiom.relation, shape)
             for axiom, _ in self.axioms
         )
+
+    def for_tags(self, tags: frozenset[str]) -> Theory:
+        """The same theory for tests whose events have no other tags."""
+        return self.without(frozenset([node for node in self._tags if node.label not in tags]))
+
+    @cached_property
+    def _tags(self) -> list[Node]:
+        given = {*BASE_SETS, ANY.label, EXECUTED.label}
+        return [node for node in self.bases if node.kind is Kind.SET and node.label not in given]
 
     def without(self, absent: frozenset[Node]) -> Theory:
         """The same theory for tests in which these base nodes are empty. Most of a model usually falls away."""

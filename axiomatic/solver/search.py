@@ -51,11 +51,15 @@ class Search:
         """
         self.unrolled, self._deadline = unrolled, deadline or Deadline()
         ranks = {} if only is None else symmetry.ranks(unrolled, only)
-        self._reads_in_order = theory.coherent
-        coherent = theory.coherent or (
-            theory.nearly_coherent and not any(event.read and event.written is not None for event in unrolled.events)
+        plain = theory
+        if not (theory.coherent and theory.atomic):
+            plain = theory.for_tags(frozenset().union(*{event.tags for event in unrolled.events}))
+        self._reads_in_order = theory.coherent or plain.coherent
+        coherent = self._reads_in_order or (
+            plain.nearly_coherent and not any(event.read and event.written is not None for event in unrolled.events)
         )
-        self.flow = Flow(unrolled, up_front and coherent, up_front and theory.atomic, ranks, self._deadline)
+        atomic = theory.atomic or plain.atomic
+        self.flow = Flow(unrolled, up_front and coherent, up_front and atomic, ranks, self._deadline)
         self.layout = Layout(self.flow)
         if "LKR" in self.layout.shapes and not any(node.label in ("LKR", "LKW") for node in theory.bases):
             lock = next(event for event in unrolled.events if "LKR" in event.tags)

@@ -116,3 +116,17 @@ class Session:
         """Of the named constants, the Boolean ones that are true, and the values of the words in order."""
         answer = self._send(f"(get-value ({names}))") if names else b""
         return set(map(int, _TRUE.findall(answer))), [int(word, 16) for word in _WORD.findall(answer)]
+
+    def satisfiable(self, text: str, deadline: Deadline) -> bool:
+        """Decides a problem that is all in the text, and forgets it."""
+        answer = self.check(0, f"(push){text}", "", deadline)
+        self.add(0, "(pop)")
+        return answer
+
+    def optimum(self, variables: int, text: str, deadline: Deadline) -> set[int] | None:
+        """The true variables of a best solution to a problem, with soft constraints, that is all in the text."""
+        self.add(variables, "")
+        found = self.check(0, f"(push){text}", "", deadline)
+        true = self.model(" ".join(f"b{number}" for number in range(1, variables + 1)))[0] if found else None
+        self.add(0, "(pop)")
+        return true
