@@ -41,7 +41,7 @@ class Circuit:
         self._names = 0
         self._text: list[str] = []
         self._gates: dict[frozenset[Literal], Literal] = {}
-        self._watched: dict[str, None] = {}
+        self._watched: dict[int, None] = {}
         self._words: list[str] = []
 
     def _write(self, text: str) -> None:
@@ -61,7 +61,7 @@ class Circuit:
     def watch(self, literal: Literal) -> Literal:
         """Has every assignment say what this literal is."""
         if abs(literal) != TRUE:
-            self._watched[spell(abs(literal))] = None
+            self._watched[abs(literal)] = None
         return literal
 
     def clause(self, *literals: Literal) -> None:
@@ -121,8 +121,8 @@ class Circuit:
         return name
 
     def solve(self, assumptions: Sequence[Literal]) -> Assignment | None:
-        spelled = " ".join([spell(each) for each in assumptions if each != TRUE])
-        if FALSE in assumptions or not self._session.check(self._variables, self._flush(), spelled, self._deadline):
+        assumed = [each for each in assumptions if each != TRUE]
+        if FALSE in assumptions or not self._session.check(self._variables, self._flush(), assumed, self._deadline):
             return None
-        true, words = self._session.model(" ".join([*self._watched, *self._words]))
+        true, words = self._session.model(self._watched, self._words)
         return Assignment(true, dict(zip(self._words, map(wrap, words), strict=True)))

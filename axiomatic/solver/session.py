@@ -1,60 +1,54 @@
-"""Talks SMT-LIB text to Z3, in contexts that are kept from one test to the next."""
+"""Gives Z3 problems as SMT-LIB text, in contexts that are kept from one test to the next.
+
+Nothing here sets one of Z3's global parameters or lets it handle a signal: those belong to the host program.
+"""
 
 from __future__ import annotations
 
-import ctypes
-import importlib.util
 import os
 import re
-from functools import cache
-from pathlib import Path
+import threading
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from itertools import compress
 
 from axiomatic.deadline import Deadline
 from axiomatic.errors import AxiomaticError
+from axiomatic.solver.library import array, z3
 
 _NO_LIMIT = 0xFFFF_FFFF
 _SPARE_VARIABLES = 256  # declared once for each context, which is all that most tests need
 _MOST_TEXT = 2_000_000  # a context grows with all it has read, so one is replaced after this much
-_TRUE = re.compile(rb"b(\d+) t")
-_WORD = re.compile(rb"#x(\w+)")
+# A query that is sure to be brief runs in the caller's thread, where nothing can stop it.
+_BRIEF_TEXT, _BRIEF_CONFLICTS = 100_000, 1000
+_COSTLY = re.compile(r"bv(mul|.div|.rem)")
 _idle: list[Session] = []
 
 
-@cache
-def _z3() -> ctypes.CDLL:
-    """Z3's C library. Its Python bindings take longer to import than most tests take to decide."""
-    spec = importlib.util.find_spec("z3")
-    folder = Path(spec.origin).parent if spec and spec.origin else None
-    names = ("lib/libz3.so", "lib/libz3.dylib", "lib/libz3.dll", "bin/libz3.dll")
-    path = next((str(folder / name) for name in names if folder and (folder / name).exists()), None)
-    if path is None:
-        from ctypes.util import find_library
-
-        path = find_library("z3")
-    if path is None:
-        raise AxiomaticError("Z3's library is missing", hint="install it with: pip install z3-solver")
-    library = ctypes.CDLL(path)
-    pointer = ctypes.c_void_p
-    for name, result, arguments in (
-        ("Z3_mk_context_rc", pointer, [pointer]),
-        ("Z3_del_context", None, [pointer]),
-        ("Z3_set_error_handler", None, [pointer, pointer]),
-        ("Z3_eval_smtlib2_string", ctypes.c_char_p, [pointer, ctypes.c_char_p]),
-    ):
-        function = getattr(library, name)
-        function.restype, function.argtypes = result, arguments
-    return library
-
-
 class Session:
-    """One problem. Its Boolean variables are b1, b2, ...; `close` hands the context on."""
+    """One problem. Its Boolean variables are b1, b2, ...; `close` hands the context on.
+
+    `meanwhile`, if set, is called again and again while Z3 works on a long query, until it returns False.
+    """
 
     def __init__(self) -> None:
-        self._context = _z3().Z3_mk_context_rc(None)
-        _z3().Z3_set_error_handler(self._context, None)
+        self._context = context = z3.mk_context_rc(None)
+        z3.set_error_handler(context, None)
         self._process = os.getpid()
-        self._read = self._declared = 0
-        self._pending = "(set-logic QF_BV)" + self._declare(_SPARE_VARIABLES) + "(push)"
+        self._solver = z3.mk_solver_for_logic(context, self._symbol("QF_BV"))
+        z3.solver_inc_ref(context, self._solver)
+        self._parameters = z3.mk_params(context)
+        z3.params_inc_ref(context, self._parameters)
+        z3.params_set_bool(context, self._parameters, self._symbol("ctrl_c"), False)
+        self._limit(_BRIEF_CONFLICTS)
+        self._true = self._keep(z3.mk_true(context))
+        self._boolean, self._word = self._keep(z3.mk_bool_sort(context)), self._keep(z3.mk_bv_sort(context, 64))
+        self._literals: dict[int, int] = {}
+        self._declarations: dict[int, int] = {}
+        self._read = self._start = self._declared = 0
+        self._pending = self._declare(_SPARE_VARIABLES) + "(push)"
+        self.meanwhile: Callable[[], bool] | None = None
+        z3.solver_push(context, self._solver)
 
     @staticmethod
     def open() -> Session:
@@ -68,65 +62,151 @@ class Session:
 
     def close(self, reusable: bool) -> None:
         if reusable and self._read < _MOST_TEXT:
-            self._pending = self._pending or "(pop)(push)"
-            self._declared = _SPARE_VARIABLES
+            self._clear()
+            self.meanwhile = None
             _idle.append(self)
         else:
-            _z3().Z3_del_context(self._context)
+            z3.del_context(self._context)
+
+    def _clear(self) -> None:
+        if not self._pending:
+            z3.solver_pop(self._context, self._solver, 1)
+            z3.solver_push(self._context, self._solver)
+            self._pending = "(pop)(push)"  # the parser has scopes of its own, for names
+        self._declared, self._start = _SPARE_VARIABLES, self._read
+        if not self._brief:
+            self._limit(_BRIEF_CONFLICTS)
+
+    def _symbol(self, name: str) -> int:
+        return int(z3.mk_string_symbol(self._context, name.encode()))
+
+    def _keep(self, ast: int) -> int:
+        z3.inc_ref(self._context, ast)
+        return ast
+
+    def _limit(self, conflicts: int) -> None:
+        self._brief = conflicts != _NO_LIMIT
+        z3.params_set_uint(self._context, self._parameters, self._symbol("max_conflicts"), conflicts)
+        z3.solver_set_params(self._context, self._solver, self._parameters)
 
     def _declare(self, variables: int) -> str:
         first, self._declared = self._declared + 1, max(self._declared, variables)
         return "".join([f"(declare-const b{number} Bool)" for number in range(first, variables + 1)])
 
-    def _send(self, text: str) -> bytes:
-        text, self._pending = self._pending + text, ""
-        self._read += len(text)
-        answer: bytes = _z3().Z3_eval_smtlib2_string(self._context, text.encode())
-        if b"(error" in answer:
-            if b"memory" in answer:
-                raise MemoryError
-            if b"canceled" in answer:
-                return b"unknown"
-            raise AxiomaticError(f"Z3 failed: {answer.decode(errors='replace')[:200]}")
-        return answer
+    def _constant(self, name: str, sort: int) -> int:
+        return self._keep(z3.mk_const(self._context, self._symbol(name), sort))
+
+    def _literal(self, literal: int) -> int:
+        if literal not in self._literals:
+            self._literals[literal] = (
+                self._constant(f"b{literal}", self._boolean)
+                if literal > 0
+                else self._keep(z3.mk_not(self._context, self._literal(-literal)))
+            )
+        return self._literals[literal]
+
+    def _raise_any_error(self) -> None:
+        if code := z3.get_error_code(self._context):
+            raise _failure(z3.get_error_msg(self._context, code))
 
     def add(self, variables: int, text: str) -> None:
-        self._send(self._declare(variables) + text)
+        if text := self._pending + self._declare(variables) + text:
+            self._pending = ""
+            self._read += len(text)
+            z3.solver_from_string(self._context, self._solver, text.encode())
+            self._raise_any_error()
+            if self._brief and (self._read - self._start > _BRIEF_TEXT or _COSTLY.search(text)):
+                self._limit(_NO_LIMIT)
 
-    def check(self, variables: int, text: str, assumptions: str, deadline: Deadline) -> bool:
-        """Adds the text, and says whether everything so far is satisfiable with the assumptions."""
-        query = f"(check-sat-assuming ({assumptions}))"
-        if (left := deadline.remaining()) is not None:
-            limit = int(min(left * 1000 + 1, _NO_LIMIT))
-            query = f"(set-option :timeout {limit}){query}(set-option :timeout {_NO_LIMIT})"
-        answer = self._send(self._declare(variables) + text + query)
-        if answer.startswith(b"unknown"):
-            deadline.remaining()
-            reason = self._send("(get-info :reason-unknown)")
-            if b"memory" in reason:
-                raise MemoryError
-            if b"timeout" in reason and left is not None:
-                raise deadline.expired()
-            if b"cancel" in reason or b"interrupt" in reason:
-                raise KeyboardInterrupt  # Z3 takes Ctrl-C itself while it solves
-            raise AxiomaticError(f"Z3 gave up: {reason.decode(errors='replace')}")
-        return answer.startswith(b"sat")
-
-    def model(self, names: str) -> tuple[set[int], list[int]]:
-        """Of the named constants, the Boolean ones that are true, and the values of the words in order."""
-        answer = self._send(f"(get-value ({names}))") if names else b""
-        return set(map(int, _TRUE.findall(answer))), [int(word, 16) for word in _WORD.findall(answer)]
+    def check(self, variables: int, text: str, assumptions: Sequence[int], deadline: Deadline) -> bool:
+        """Adds the text, and says whether all so far is satisfiable with the assumptions: 3 is b3, -3 its negation."""
+        deadline.remaining()
+        self.add(variables, text)
+        context, solver, assumed = self._context, self._solver, array(list(map(self._literal, assumptions)))
+        query = partial(z3.solver_check_assumptions, context, solver, len(assumed), assumed)
+        answer = query() if self._brief else 0
+        if not answer:
+            if self._brief:
+                self._limit(_NO_LIMIT)
+            answer = self._wait(query, partial(z3.solver_interrupt, context, solver), deadline)
+        if not answer:
+            self._raise_any_error()
+            raise _failure(z3.solver_get_reason_unknown(context, solver))
+        return bool(answer > 0)
 
     def satisfiable(self, text: str, deadline: Deadline) -> bool:
         """Decides a problem that is all in the text, and forgets it."""
-        answer = self.check(0, f"(push){text}", "", deadline)
-        self.add(0, "(pop)")
+        answer = self.check(0, text, (), deadline)
+        self._clear()
         return answer
 
     def optimum(self, variables: int, text: str, deadline: Deadline) -> set[int] | None:
         """The true variables of a best solution to a problem, with soft constraints, that is all in the text."""
-        self.add(variables, "")
-        found = self.check(0, f"(push){text}", "", deadline)
-        true = self.model(" ".join(f"b{number}" for number in range(1, variables + 1)))[0] if found else None
-        self.add(0, "(pop)")
-        return true
+        context = self._context
+        optimiser = z3.mk_optimize(context)
+        z3.optimize_inc_ref(context, optimiser)
+        try:
+            parameters = z3.mk_params(context)
+            z3.params_set_bool(context, parameters, self._symbol("ctrl_c"), False)
+            z3.optimize_set_params(context, optimiser, parameters)
+            self._raise_any_error()
+            numbers = range(1, variables + 1)
+            text = "".join([f"(declare-const b{number} Bool)" for number in numbers]) + text
+            self._read += len(text)
+            z3.optimize_from_string(context, optimiser, text.encode())
+            self._raise_any_error()
+            query = partial(z3.optimize_check, context, optimiser, 0, None)
+            if not (answer := self._wait(query, partial(z3.interrupt, context), deadline)):
+                self._raise_any_error()
+                raise _failure(z3.optimize_get_reason_unknown(context, optimiser))
+            return self._values(z3.optimize_get_model(context, optimiser), numbers, ())[0] if answer > 0 else None
+        finally:
+            z3.optimize_dec_ref(context, optimiser)
+
+    def _wait(self, query: Callable[[], int], interrupt: Callable[[], None], deadline: Deadline) -> int:
+        """Z3 gets a thread of its own, so that this one can see the deadline and Ctrl-C."""
+        answers, done = [0], threading.Event()
+
+        def work() -> None:
+            answers.append(query())
+            done.set()
+
+        worker = threading.Thread(target=work, daemon=True)
+        try:
+            try:
+                worker.start()
+            except RuntimeError as error:
+                raise MemoryError from error
+            while not done.wait(0 if self.meanwhile else min(deadline.remaining() or 1, 1)):
+                if self.meanwhile and not self.meanwhile():
+                    self.meanwhile = None
+        finally:
+            while worker.ident and not done.is_set():
+                interrupt()  # which is lost if the query has not begun
+                done.wait(0.01)
+        return answers[-1]
+
+    def model(self, variables: Collection[int], words: Sequence[str]) -> tuple[set[int], list[int]]:
+        """Those of the variables that are true in the solution just found, and the values of the words."""
+        return self._values(z3.solver_get_model(self._context, self._solver), variables, words)
+
+    def _values(self, model: int, variables: Collection[int], words: Sequence[str]) -> tuple[set[int], list[int]]:
+        self._raise_any_error()
+        context, known = self._context, self._declarations
+        z3.model_inc_ref(context, model)
+        try:
+            for number in variables:
+                if number not in known:
+                    known[number] = z3.get_app_decl(context, self._literal(number))
+            value = partial(z3.model_get_const_interp, context, model)  # None for one that nothing constrains
+            true = set(compress(variables, [value(known[number]) == self._true for number in variables]))
+            numerals = (value(z3.get_app_decl(context, self._constant(name, self._word))) for name in words)
+            return true, [int(z3.get_numeral_string(context, each)) if each else 0 for each in numerals]
+        finally:
+            z3.model_dec_ref(context, model)
+
+
+def _failure(reason: bytes) -> Exception:
+    return (
+        MemoryError() if b"memory" in reason else AxiomaticError(f"Z3 failed: {reason.decode(errors='replace'):.200}")
+    )
