@@ -25,11 +25,12 @@ _HOMES = {
     "cat.catalogue": "CatalogueEntry catalogue",
     "cat.configuration": "Configuration",
     "cat.model": "Model load_model model_names",
-    "errors": "AxiomaticError InputError Timeout Unsupported",
+    "errors": "AxiomaticError InputError OutOfMemory Timeout Unsupported",
     "files": "rewrite write_atomically",
     "litmus.expectation": "Expectation",
     "litmus.test": "Test",
     "program.events": "Event",
+    "program.program": "Caution",
     "solver.execution": "Execution",
     "source": "Source Span",
 }
@@ -85,6 +86,7 @@ if TYPE_CHECKING:
     from axiomatic.cat.model import model_names as model_names
     from axiomatic.errors import AxiomaticError as AxiomaticError
     from axiomatic.errors import InputError as InputError
+    from axiomatic.errors import OutOfMemory as OutOfMemory
     from axiomatic.errors import Timeout as Timeout
     from axiomatic.errors import Unsupported as Unsupported
     from axiomatic.files import rewrite as rewrite
@@ -92,6 +94,7 @@ if TYPE_CHECKING:
     from axiomatic.litmus.expectation import Expectation as Expectation
     from axiomatic.litmus.test import Test as Test
     from axiomatic.program.events import Event as Event
+    from axiomatic.program.program import Caution as Caution
     from axiomatic.solver.execution import Execution as Execution
     from axiomatic.source import Source as Source
     from axiomatic.source import Span as Span

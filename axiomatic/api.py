@@ -10,13 +10,13 @@ from axiomatic.analyses import check as checking
 from axiomatic.analyses.check import Verdict
 from axiomatic.analyses.question import model_for
 from axiomatic.cat.model import Model
-from axiomatic.deadline import Deadline
 from axiomatic.files import decode, read_source
+from axiomatic.limits import within_limits
 from axiomatic.litmus.test import Reading, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
-from axiomatic.progress import trailing
 
 
+@within_limits
 def load_test(
     path: str | Path,
     *,
@@ -29,6 +29,7 @@ def load_test(
     return reader.parse(read_source(path), _reading(api, defines, includes, kernel))
 
 
+@within_limits
 def parse_test(
     text: str | bytes,
     name: str = "<text>",
@@ -51,6 +52,7 @@ def _reading(
     return Reading(api, macros, tuple(map(str, folders)), None if kernel is None else str(kernel))
 
 
+@within_limits
 def check(
     test: Test,
     model: Model | str | Path | None = None,
@@ -62,5 +64,4 @@ def check(
 ) -> Verdict:
     """The verdict under a model, by default the test's own. `states` and `counts` cost as much as they list."""
     chosen = model_for(test, model)
-    with Deadline(timeout).in_force(), trailing():
-        return checking.check(test, chosen, states=states, counts=counts, unroll=unroll)
+    return checking.check(test, chosen, states=states, counts=counts, unroll=unroll, timeout=timeout)

@@ -49,3 +49,23 @@ class Timeout(AxiomaticError):
 
     status = "timeout"
     established: tuple[str, ...] = ()  # what was known by then, in words
+    partial: object = None  # from a check, the Verdict so far: what it has found is real, and it counts as bounded
+
+
+class OutOfMemory(AxiomaticError, MemoryError):
+    """The test needs more memory than there is."""
+
+    def __init__(self, message: str = "out of memory", span: Span | None = None, hint: str | None = None) -> None:
+        super().__init__(message, span, hint)
+
+
+class TooDeep(InputError, RecursionError):
+    """The test needs more of Python's stack than there is."""
+
+    def __init__(
+        self,
+        message: str = "the input is too large or nested too deeply",
+        span: Span | None = None,
+        hint: str | None = None,
+    ) -> None:
+        super().__init__(message, span, hint)

@@ -50,9 +50,11 @@ class Trail:
 
     def annotate(self, error: Timeout) -> Timeout:
         """Adds how far the work had come."""
+        if not self.activity and not self.facts:
+            return error
         lines = [f"it stopped while {self.activity}"] if self.activity else []
         lines += [f"established: {fact}" for fact in self.facts]
-        error.hint, error.established = "\n  ".join(lines) or None, tuple(self.facts)
+        error.hint, error.established = "\n  ".join(lines), tuple(self.facts)
         return error
 
 
