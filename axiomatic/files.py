@@ -17,6 +17,7 @@ _PACKAGE = Path(__file__).parent
 # A wheel carries the models inside the package; a checkout keeps them beside it.
 MODELS = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
 MOST_BYTES = 1 << 20
+_MOST_EDITED_BYTES = 16 << 20  # a header may be larger than a test
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -132,19 +133,34 @@ def _tidy(text: str) -> str:
 
 def rewrite(path: str | Path, text: str) -> None:
     """Saves an edit of `read_source(path).text`, in the file's own encoding, with untouched lines as they were."""
+    write_atomically(path, edited_bytes(read_bytes(path, _MOST_EDITED_BYTES), str(path), text))
+
+
+def edited_bytes(data: bytes, name: str, text: str) -> bytes:
+    """What `rewrite` makes of a file that holds `data`."""
     from difflib import SequenceMatcher
 
-    mark, encoding, saved = _as_saved(str(path), read_bytes(path))
+    mark, encoding, saved = _as_saved(name, data)
     ending = found[0] if (found := re.search(r"\r\n?|\n", saved)) else "\n"
     old, new = re.findall(r"[^\r\n]*(?:\r{0,2}\n|\r)|[^\r\n]+", saved), re.findall(r".*\n|.+", text)
     lines: list[str] = []
     for change, start, end, first, last in SequenceMatcher(None, [*map(_tidy, old)], new, False).get_opcodes():
         lines += old[start:end] if change == "equal" else [line.replace("\n", ending) for line in new[first:last]]
-    write_atomically(path, mark + "".join(lines).encode(encoding, "surrogateescape"))
+    return mark + "".join(lines).encode(encoding, "surrogateescape")
+
+
+def ensure_replaceable(path: str | Path) -> None:
+    """Raises InputError where `write_atomically` would refuse."""
+    target = os.path.realpath(path)
+    # A rename asks only the folder's permission, and root's `access` is always granted.
+    if os.path.exists(target) and not (os.stat(target).st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise InputError(f"cannot write {path}: the file is read-only")
+    if os.path.isdir(folder := os.path.dirname(target)) and not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write {path}: its folder is read-only")
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:
-    """Readers see the old file or the new one. A link is followed, and the permissions stay."""
+    """Readers see the old file or the new one. A link is followed, permissions stay, and read-only is refused."""
     data = content.encode(errors="replace") if isinstance(content, str) else content
     target = Path(os.path.realpath(path))
     draft = target.parent / f".axiomatic-{os.urandom(6).hex()}"
@@ -152,9 +168,13 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
         if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe must not be replaced
             Path(path).write_bytes(data)
             return
+        ensure_replaceable(path)
+        old = target.stat() if target.exists() else None
         with open(draft, "xb") as file:
-            with suppress(FileNotFoundError):
-                draft.chmod(target.stat().st_mode & 0o7777)
+            if old:
+                with suppress(OSError, AttributeError):  # only root may give a file away, and Windows has no owners
+                    os.chown(draft, old.st_uid, old.st_gid)
+                draft.chmod(old.st_mode & 0o7777)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())

@@ -46,7 +46,13 @@ def _expand(path: str, within: tuple[str, ...], lists: list[str]) -> Iterator[In
     elif os.path.basename(path).startswith("@") and not path.endswith(".litmus"):
         yield from _listed(path, within, lists)
     else:
-        yield Input(path)
+        yield _found(path) if within else Input(path)
+
+
+def _found(path: str) -> Input:
+    """A file that nobody named on the command line. To open a FIFO would wait for ever."""
+    special = not os.path.isfile(path) and os.path.exists(path)
+    return Input(path, trouble=f"{path}: this is not a regular file") if special else Input(path)
 
 
 def _below(folder: str, seen: set[str]) -> Iterator[Input]:
@@ -63,7 +69,7 @@ def _below(folder: str, seen: set[str]) -> Iterator[Input]:
         if is_folder:
             yield from _below(os.path.join(folder, name), seen)
         elif name.lower().endswith(".litmus"):
-            yield Input(os.path.join(folder, name))
+            yield _found(os.path.join(folder, name))
 
 
 def _is_folder(entry: os.DirEntry[str]) -> bool:
@@ -79,6 +85,8 @@ def _listed(path: str, within: tuple[str, ...], lists: list[str]) -> Iterator[In
     try:
         if len(within) >= _MOST_LIST_DEPTH or len(lists) > _MOST_LISTS:
             raise InputError(f"{path}: a run reads at most {_MOST_LISTS} lists, {_MOST_LIST_DEPTH} deep")
+        if within and (trouble := _found(path).trouble):
+            raise InputError(trouble)
         lines = decode(path, read_bytes(path, _MOST_LIST_BYTES)).text.split("\n")
         if (real := os.path.realpath(path)) in within:
             raise InputError(f"{path}: this list names itself")
