@@ -21,6 +21,7 @@ class StateGroup:
 
 def models_to_compare(asked: Iterable[str] = (), own: str | None = None) -> tuple[str, ...]:
     """Those asked for, where "all" is every bundled one; else a test's own, the reference and today's machines."""
+    asked = [asked] if isinstance(asked, str) else asked
     names = [each for name in asked for each in ([entry.name for entry in catalogue()] if name == "all" else [name])]
     if not names:
         names = [*filter(None, [own]), *(entry.name for entry in catalogue() if entry.kind in ("reference", "today"))]

@@ -3,24 +3,37 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from axiomatic.analyses.check import Verdict
 from axiomatic.cat.model import Model
-from axiomatic.litmus.expectation import DATA_RACE, Expectation, stated_results
+from axiomatic.litmus.expectation import DATA_RACE, Expectation, condition_span, stated_results
 from axiomatic.litmus.test import Test
+from axiomatic.relations.graph import Kind
+from axiomatic.relations.matrix import lowest
 from axiomatic.source import Span
 
-_QUANTIFIER = re.compile(r"~\s*exists\b|exists\b|forall\b")
+# Any other flag marks a broken program. These speak of what the test observes, or of what the model takes for granted.
+_HARMLESS_FLAGS = ("lock-final", "mixed-accesses", "Assuming-")
+_MISUSES = {
+    "unmatched-unlock": "a lock is released by a thread that does not hold it",
+    "mixed-lock-accesses": "a lock is also accessed as ordinary memory",
+    "unmatched-rcu-lock": "an rcu_read_lock() has no rcu_read_unlock()",
+    "unmatched-rcu-unlock": "an rcu_read_unlock() has no rcu_read_lock()",
+    "unmatched-srcu-lock": "an srcu_read_lock() has no srcu_read_unlock()",
+    "unmatched-srcu-unlock": "an srcu_read_unlock() has no srcu_read_lock()",
+    "multiple-srcu-matches": "an srcu_read_unlock() is given the results of two srcu_read_lock()s",
+    "srcu-bad-value-match": "an srcu_read_unlock() is not given what its srcu_read_lock() returned",
+    "invalid-sleep": "synchronize_srcu() is called inside an RCU read-side section",
+}
 
 
 class Breach(NamedTuple):
     """One way in which a verdict is not the expected one."""
 
-    rule: str  # "outcome", "data-race", "deadlock", "flag", "assertion", "fault" or "hang"
+    rule: str  # "outcome", "data-race", "deadlock", "flag", "assertion", "fault", "hang", or one of `strict`'s
     message: str
     span: Span
     certain: bool = True  # False where more rounds of a loop could mend it
@@ -48,25 +61,72 @@ def expectation_for(test: Test, model: Model, default: str | None = None) -> Exp
 
 def _is_port(test: Test, model: Model) -> bool:
     """Whether this is a machine other than the one the test was written for. Only a language defines data races."""
-    defines_races = any(flag.name == DATA_RACE for flag, _ in model.theory.flags)
-    return model.bundled and model.name != test.default_model and not defines_races
+    return model.bundled and model.name != test.default_model and not finds_races(model)
 
 
-def judge(test: Test, verdict: Verdict, expectation: Expectation | None) -> Judgement:
+def finds_races(model: Model) -> bool:
+    return any(flag.name == DATA_RACE for flag, _ in model.theory.flags)
+
+
+def judge(
+    test: Test, verdict: Verdict, expectation: Expectation | None, *, strict: bool = False, model: Model | None = None
+) -> Judgement:
+    """With `strict`, each warning is a breach, and so is to expect nothing. The `model` tells where flags arise."""
     breaches = [*_failures(verdict, expectation or Expectation())]
     if expectation:
+        breaches += _flags(test, verdict, expectation, model)
         breaches += _differences(test, verdict, expectation)
+    if strict:
+        breaches += [Breach(each.rule, each.message, each.span) for each in verdict.warnings]
+    if strict and not expectation:
+        message = "the test expects nothing: give it a comment such as 'Result: Never', or use --expect"
+        breaches.append(Breach("no-expectation", message, condition_span(test)))
     if verdict.bounded:
         breaches = [breach for breach in breaches if breach.certain]
     passed = False if breaches else None if verdict.bounded or not expectation else True
     return Judgement(expectation, tuple(breaches), passed)
 
 
+def misuses(verdict: Verdict, expected: Expectation) -> list[str]:
+    """The flags, other than a data race, that mark a broken program and that the test does not expect."""
+    others = (flag for flag in verdict.flags if flag not in (DATA_RACE, *expected.flags))
+    return [flag for flag in others if not flag.startswith(_HARMLESS_FLAGS)]
+
+
 def _failures(verdict: Verdict, expected: Expectation) -> Iterator[Breach]:
-    allowed = (*expected.failures, "hang") if expected.outcome == "DEADLOCK" else expected.failures
+    allowed = [*expected.failures, *["hang"] * (expected.outcome == "DEADLOCK")]
+    if DATA_RACE in expected.flags and (DATA_RACE in verdict.raised or expected.lenient):
+        allowed.append("fault")  # to race with a free or an initialisation is one
     for failure in verdict.failures:
         if failure.kind not in allowed:
-            yield Breach(failure.kind, f"P{failure.thread}: {failure.message}", failure.span)
+            thread = failure.witness.unrolled.program.thread_name(failure.thread)
+            yield Breach(failure.kind, f"{thread}: {failure.message}", failure.span)
+
+
+def _flags(test: Test, verdict: Verdict, expected: Expectation, model: Model | None) -> Iterator[Breach]:
+    stated = expected.span or condition_span(test)
+    if DATA_RACE in verdict.raised and DATA_RACE not in expected.flags:
+        # A program states nothing that one could point at.
+        if not expected.span and not test.quantifier and (places := _culprits(DATA_RACE, verdict, model)):
+            other = f"{places[-1].source.name}:{places[-1].line}"
+            yield Breach(DATA_RACE, f"there is a data race between this access and the one at {other}", places[0])
+        else:
+            yield Breach(DATA_RACE, "there is a data race, and none is expected", stated)
+    for flag in misuses(verdict, expected):
+        otherwise = "an assertion of the model fails" if flag.startswith("failed-") else "the model raises a flag"
+        places = _culprits(flag, verdict, model) or [stated]
+        yield Breach("flag", f"{_MISUSES.get(flag, otherwise)} ({flag})", places[0])
+
+
+def _culprits(name: str, verdict: Verdict, model: Model | None) -> list[Span]:
+    """The one or two events by which the flag is raised."""
+    execution = verdict.raised[name]
+    values = execution.evaluation()
+    for flag, node in model.theory.flags if model else ():
+        if flag.name == name and flag.negated and (offenders := values[node]):
+            indices = [lowest(offenders)] if node.kind is Kind.SET else next(iter(values.space.edges(offenders)))
+            return [span for index in indices if (span := execution.layout.events[index].span)]
+    return []
 
 
 def _differences(test: Test, verdict: Verdict, expected: Expectation) -> Iterator[Breach]:
@@ -74,8 +134,6 @@ def _differences(test: Test, verdict: Verdict, expected: Expectation) -> Iterato
         return Breach(rule, message, expected.span or condition_span(test), certain)
 
     racy = DATA_RACE in expected.flags
-    if DATA_RACE in verdict.raised and not racy:
-        yield breach(DATA_RACE, "there is a data race, and none is expected", True)
     if not expected.lenient:
         for flag in expected.flags:
             if flag not in verdict.raised:
@@ -101,9 +159,3 @@ def _differences(test: Test, verdict: Verdict, expected: Expectation) -> Iterato
         elif not expected.lenient:
             how = "is unreachable" if verdict.witness is None else "always holds"
             yield breach("outcome", f"expected Sometimes, but ({test.condition}) {how}", False)
-
-
-def condition_span(test: Test) -> Span:
-    """The final condition's first word, or the start of a test that has none."""
-    found = [*_QUANTIFIER.finditer(test.source.text)] if test.quantifier else []
-    return Span(test.source, *found[-1].span()) if found else Span(test.source, 0, 0)

@@ -2,41 +2,61 @@
 
 from __future__ import annotations
 
+import hashlib
+import multiprocessing
 import re
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
-from axiomatic import __version__
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Problem
-from axiomatic.batch.runner import attempt
 from axiomatic.batch.settings import Settings
-from axiomatic.errors import AxiomaticError, InputError
-from axiomatic.files import carrying, decode, read_bytes, recording
+from axiomatic.batch.workers import in_workers
+from axiomatic.errors import AxiomaticError, InputError, OutOfMemory
+from axiomatic.files import MODELS, carrying, decode, read_bytes, recording
 
 T = TypeVar("T")
 
-_LARGEST_CHUNK = 32
+_LARGEST_CHUNK = 128
 _CHUNKS_FOR_EACH_WORKER = 4
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 100
 _INCLUDE = re.compile(r"#\s*include")
-_one_at_a_time = threading.Lock()  # a Dask worker may have threads, and the solver's caches are not made for them
+_one_at_a_time = threading.Lock()  # a Dask worker may have threads, and one must not fork while another imports
+
+
+def _fingerprint() -> str:
+    """Of all that a verdict rests on. The version number stays the same from one commit to the next."""
+    digest, package = hashlib.sha256(), Path(__file__).parent.parent
+    code = [file for suffix in ("py", "lark") for file in package.rglob(f"*.{suffix}")]
+    models = [file for file in MODELS.rglob("*") if file.suffix in (".cat", ".def", ".h", ".toml", ".litmus")]
+    for top, files in ((package, code), (MODELS, models)):
+        for name in sorted(file.relative_to(top).as_posix() for file in files):
+            digest.update(name.encode() + b"\0" + (top / name).read_bytes().replace(b"\r\n", b"\n") + b"\0")
+    return digest.hexdigest()[:12]
+
+
+_BUILD = _fingerprint()  # now, since the files may be replaced under a worker that goes on running
 
 
 def on_cluster(
-    job: Callable[[Input], T], inputs: Sequence[Input], address: str, reads: Sequence[Settings]
+    job: Callable[[Input], T],
+    inputs: Sequence[Input],
+    address: str,
+    reads: Sequence[Settings],
+    timeout: float | None = None,
 ) -> Generator[tuple[Input, T | Problem], None, None]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("--scheduler needs Dask", hint="install it with: pip install 'axiomatic[dask]'") from None
+        raise InputError("--scheduler needs Dask", hint="install it with: pip install distributed") from None
     connect: Any = Client
     with recording() as shared:
         for settings in reads:
@@ -52,7 +72,8 @@ def on_cluster(
     def submit(chunk: Sequence[Input]) -> Any:
         with recording() as files:
             packed = [_packed(file, reads[0]) for file in chunk]
-        return client.submit(_Task(job, packed, shared | files), key=f"axiomatic-{next(numbers)}-{client.id}")
+        key = f"axiomatic-{next(numbers)}-{client.id}"
+        return client.submit(_Task(key, partial(_with_files, shared | files, job), packed, timeout), key=key)
 
     def wait_for(future: Any) -> None:
         """Dask itself would wait for ever for a first worker, or after the last has gone."""
@@ -113,14 +134,60 @@ def _packed(file: Input, settings: Settings) -> Input:
     return file
 
 
-class _Task:
-    """An object, because Dask would look for its own keys in plain arguments."""
+def _with_files(files: Mapping[str, bytes], job: Callable[[Input], T], file: Input) -> T:
+    with carrying(files):
+        return job(file)
 
-    def __init__(self, job: Callable[[Input], object], inputs: Sequence[Input], files: Mapping[str, bytes]) -> None:
-        self.job, self.inputs, self.files, self.version = job, inputs, files, __version__
+
+class _Task:
+    """An object, because Dask would look for its own keys in plain arguments.
+
+    It runs in a process of its own, as Dask cannot stop a thread: not at a time limit, nor when the client has gone.
+    """
+
+    def __init__(
+        self, key: str, job: Callable[[Input], object], inputs: Sequence[Input], timeout: float | None
+    ) -> None:
+        from cloudpickle import dumps  # type: ignore[import-untyped]
+
+        self.key, self.version, self.timeout = key, _BUILD, timeout
+        self.work: bytes = dumps((job, inputs))  # which other code than ours might not even unpickle
 
     def __call__(self) -> list[object]:
-        if self.version != __version__:
-            raise AxiomaticError(f"a worker has axiomatic {__version__}, not {self.version}")
-        with _one_at_a_time, carrying(self.files):
-            return [attempt(self.job, file) for file in self.inputs]
+        import pickle
+
+        if self.version != _BUILD:
+            message = f"a worker has other code or models (build {_BUILD}) than this client ({self.version})"
+            raise AxiomaticError(
+                message, hint="install the same commit of Axiomatic everywhere, and restart the workers"
+            )
+        # A daemon may have no children, lest they outlive it. Ours end with their parent.
+        multiprocessing.current_process().daemon = False
+        results = []
+        with _one_at_a_time:
+            self._go_on()
+            job, inputs = pickle.loads(self.work)
+            with closing(in_workers(job, inputs, 1, self.timeout, self._watch)) as running:
+                for _, result in running:
+                    results.append(result)
+                    self._go_on()
+        return results
+
+    def _go_on(self) -> Any:
+        """Gives the Dask worker, if anybody still waits for the results."""
+        from distributed import get_worker
+
+        worker = get_worker()
+        if (task := worker.state.tasks.get(self.key)) is None or task.state == "cancelled":
+            raise AxiomaticError("the run was cancelled")
+        return worker
+
+    def _watch(self, process: int) -> AxiomaticError | None:
+        """Dask's own limit on memory does not count a worker's children."""
+        import psutil  # type: ignore[import-untyped]
+
+        limit = self._go_on().memory_manager.memory_limit
+        with suppress(psutil.Error):
+            if limit and psutil.Process(process).memory_info().rss > limit:
+                return OutOfMemory(f"out of memory: its Dask worker has {limit >> 20} MiB")
+        return None

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
 
 from axiomatic.analyses.compare import StateGroup, group_states, models_to_compare
+from axiomatic.batch.attempt import fall_back_on
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Problem, Result, worst
 from axiomatic.batch.settings import Settings
+from axiomatic.cat.model import Model
+from axiomatic.errors import Timeout
+from axiomatic.limits import limited
 from axiomatic.litmus.test import Test
+
+Models: TypeAlias = str | Path | Model | Iterable[str | Path | Model]
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,17 +64,28 @@ class Comparison:
         return group_states({each.model or "": each.states for each in self.decided if each.states is not None})
 
 
-def compare(test: Test, models: Sequence[str] = (), settings: Settings | None = None) -> Comparison:
+def compare(test: Test, models: Models = (), settings: Settings | None = None) -> Comparison:
     """By default, under the test's own model, sc and today's architectures. Whatever goes wrong is in the results."""
     settings = settings or Settings()
-    return Comparison(tuple(settings.check_test(test, name) for name in models_to_compare(models, test.default_model)))
+    names, results = models_to_compare(_names(models, settings), test.default_model), list[Result]()
+    for name in names:
+        results.append(settings.check_test(test, name))
+        if results[-1].passed is False and (rest := names[len(results) :]):
+            lost = Problem.of(Timeout("no verdict: the comparison was cut short"), test.source.name)
+            fall_back_on(Comparison((*results, *(Result(test.source.name, test.name, each, lost) for each in rest))))
+    return Comparison(tuple(results))
 
 
-def compare_input(file: Input, models: Sequence[str] = (), settings: Settings | None = None) -> Comparison:
+def _names(models: Models, settings: Settings) -> list[str]:
+    given = [models] if isinstance(models, str | Path | Model) else models
+    return [settings.adopt(each) if isinstance(each, Model) else str(each) for each in given]
+
+
+def compare_input(file: Input, models: Models = (), settings: Settings | None = None) -> Comparison:
     """The same for a test that has yet to be read."""
     settings = settings or Settings()
     try:
-        test = settings.load_test(file)
+        test = limited(settings.timeout, lambda: settings.load_test(file))
     except Exception as error:
-        return Comparison.failed(file.name, models, Problem.of(error, file.name))
+        return Comparison.failed(file.name, _names(models, settings), Problem.of(error, file.name))
     return compare(test, models, settings)

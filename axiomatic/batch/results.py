@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from axiomatic.errors import AxiomaticError
+from axiomatic.errors import AxiomaticError, OutOfMemory, TooDeep
 from axiomatic.source import Span
 
 
@@ -49,12 +49,15 @@ class Problem(NamedTuple):
     @staticmethod
     def of(error: BaseException, file: str) -> Problem:
         """Any exception, so that a bug of ours costs one result too."""
-        if isinstance(error, MemoryError):
-            error = AxiomaticError("out of memory")
-        elif isinstance(error, RecursionError):
-            error = AxiomaticError("the input is nested too deeply")
-        elif not isinstance(error, AxiomaticError):
-            error = AxiomaticError(f"internal error ({type(error).__name__}: {error}); please report this test")
+        if not isinstance(error, AxiomaticError):
+            bug = AxiomaticError(f"internal error ({type(error).__name__}: {error}); please report this test")
+            error = (
+                OutOfMemory()
+                if isinstance(error, MemoryError)
+                else TooDeep()
+                if isinstance(error, RecursionError)
+                else bug
+            )
         message = "\n".join([error.message, *error.remarks])
         if error.span:
             return Problem(error.status, str(error), Finding.at(error.span, error.status, message))
@@ -73,7 +76,7 @@ class Result:
     file: str
     test: str | None = None
     model: str | None = None
-    problem: Problem | None = None  # if there is one, there is no verdict
+    problem: Problem | None = None  # if there is one there is no verdict, though a breach may be known
     quantifier: str | None = None
     condition: str = ""
     observation: str | None = None
@@ -90,6 +93,8 @@ class Result:
     states: tuple[Mapping[str, int | str], ...] | None = None
     counts: tuple[int, int] | None = None
     seconds: float = 0.0
+    warnings: tuple[Finding, ...] = ()  # the reasons to distrust the verdict
+    finds_races: bool = False  # the model defines data races
 
     @property
     def status(self) -> str:
@@ -97,7 +102,9 @@ class Result:
 
     @property
     def exit_status(self) -> int:
-        return self.problem.exit_status if self.problem else 1 if self.passed is False else 3 if self.bounded else 0
+        if self.passed is False:  # even where the time ran out before the rest was known
+            return 1
+        return self.problem.exit_status if self.problem else 3 if self.bounded else 0
 
     def as_json(self) -> dict[str, object]:
         decided = self.problem is None
@@ -117,8 +124,8 @@ class Result:
             found["expected_race"] = True
         if self.problem:
             found["error"] = self.problem.text
-        for key, findings in (("reasons", self.breaches), ("failures", self.failures)):
-            if findings:
+        for key, findings in (("reasons", self.breaches), ("failures", self.failures), ("warnings", self.warnings)):
+            if findings or key != "reasons":
                 found[key] = [{"file": f.file, "line": f.line, "rule": f.rule, "message": f.message} for f in findings]
         if self.cut:
             found["loops"] = [{"file": loop.file, "line": loop.line} for loop in self.cut]

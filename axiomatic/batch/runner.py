@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
+from axiomatic.batch.attempt import attempt
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Problem
 from axiomatic.batch.settings import Settings
@@ -36,7 +37,7 @@ def run_batch(
     if scheduler:
         from axiomatic.batch.cluster import on_cluster
 
-        yield from on_cluster(job, inputs, scheduler, reads or [Settings()])
+        yield from on_cluster(job, inputs, scheduler, reads or [Settings()], timeout)
         return
     done, start = 0, time.monotonic()
     # Only another process can be stopped wherever it is, so a time limit always takes a worker.
@@ -48,13 +49,6 @@ def run_batch(
         from axiomatic.batch.workers import in_workers
 
         yield from in_workers(job, inputs[done:], min(jobs or _cores(), len(inputs) - done), timeout)
-
-
-def attempt(job: Callable[[Input], T], file: Input) -> T | Problem:
-    try:
-        return job(file)
-    except Exception as error:
-        return Problem.of(error, file.name)
 
 
 def _cores() -> int:

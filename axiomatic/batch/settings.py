@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from axiomatic import reader
 from axiomatic.analyses.check import Verdict, check
-from axiomatic.analyses.judge import expectation_for, judge
+from axiomatic.analyses.judge import Judgement, expectation_for, finds_races, judge, misuses
+from axiomatic.batch.attempt import fall_back_on
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Finding, Note, Problem, Result
 from axiomatic.cat.model import Model, load_model
 from axiomatic.deadline import Deadline
+from axiomatic.errors import Timeout
+from axiomatic.limits import limited
+from axiomatic.litmus.expectation import Expectation
 from axiomatic.litmus.test import Reading, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
-from axiomatic.progress import trailing
+from axiomatic.progress import working_on
 
 if TYPE_CHECKING:
     from axiomatic.cat.configuration import Configuration
@@ -41,6 +46,7 @@ class Settings:
     explain: bool = False  # and say why where it fails
     includes: tuple[str, ...] = ()  # the folders of -I
     kernel: str | None = None  # the root of a Linux source tree
+    strict: bool = False  # a warning fails its test, and so does having no expectation
     _models: dict[str, Model] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -64,6 +70,11 @@ class Settings:
             )
         return self._models[name]
 
+    def adopt(self, model: Model) -> str:
+        """Makes `load_model` give this one for its name, in this process."""
+        self._models[model.name] = model
+        return model.name
+
     def model_for(self, test: Test) -> Model:
         return self.load_model(self.model or test.default_model)
 
@@ -72,7 +83,7 @@ class Settings:
         start = time.perf_counter()
         with Deadline(self.timeout).in_force():
             try:
-                test = self.load_test(file)
+                test = limited(self.timeout, lambda: self.load_test(file))
             except Exception as error:
                 return Result(file.name, None, self.model, Problem.of(error, file.name))
             return self.check_test(test, start=start)
@@ -80,48 +91,67 @@ class Settings:
     def check_test(self, test: Test, model: str | None = None, *, start: float | None = None) -> Result:
         """The same for a parsed test, under `model` if one is given."""
         start = time.perf_counter() if start is None else start
-        file, name, expected = test.source.name, model or self.model or test.default_model, None
+        name = model or self.model or test.default_model
+        result = Result(test.source.name, test.name, name)
         try:
             chosen = self.load_model(name)
             expectation = expectation_for(test, chosen, self.expect) if self.judge else None
-            expected = str(expectation) if expectation else None
-            with Deadline(self.timeout).in_force(), trailing():
-                verdict = check(test, chosen, states=self.states, counts=self.counts, unroll=self.unroll)
-            judgement = judge(test, verdict, expectation)
+            result = replace(result, expected=str(expectation) if expectation else None)
+            try:
+                decide = partial(check, test, chosen, states=self.states, counts=self.counts, unroll=self.unroll)
+                verdict = limited(self.timeout, decide)
+            except Timeout as error:
+                if not isinstance(error.partial, Verdict):
+                    raise
+                verdict, result = error.partial, replace(result, problem=Problem.of(error, result.file))
+            judgement = judge(test, verdict, expectation, strict=self.strict, model=chosen)
+            result = self._filled(result, test, chosen, verdict, judgement, time.perf_counter() - start)
         except Exception as error:
-            problem = Problem.of(error, file)
-            return Result(file, test.name, name, problem, expected=expected, seconds=time.perf_counter() - start)
-        result = Result(
-            file,
-            test.name,
-            name,
+            return replace(result, problem=Problem.of(error, result.file), seconds=time.perf_counter() - start)
+        if self.explain and result.breaches and not result.problem:
+            return self._explained(result, test, chosen, verdict, expectation or Expectation())
+        return result
+
+    def _filled(
+        self, result: Result, test: Test, model: Model, verdict: Verdict, judgement: Judgement, seconds: float
+    ) -> Result:
+        result = replace(
+            result,
             quantifier=test.quantifier,
             condition=test.condition,
-            observation=verdict.observation,
             flags=tuple(verdict.flags),
-            deadlock=verdict.deadlock,
-            bounded=verdict.bounded,
-            expected=expected,
             passed=judgement.passed,
             breaches=tuple(Finding.at(each.span, each.rule, each.message) for each in judgement.breaches),
             failures=tuple(Finding.at(each.span, each.kind, each.message) for each in verdict.failures),
+            seconds=seconds,
+            finds_races=finds_races(model),
+        )
+        if result.problem:  # what was found is real, but what was not found says nothing
+            return result
+        return replace(
+            result,
+            observation=verdict.observation,
+            deadlock=verdict.deadlock,
+            bounded=verdict.bounded,
             cut=tuple(Note.at(loop, f"the bound cut off this loop (--unroll {self.unroll})") for loop in verdict.cut),
             states=verdict.states,
             counts=verdict.counts,
-            seconds=time.perf_counter() - start,
+            warnings=tuple(Finding.at(w.span, w.rule, w.message)._replace(level="warning") for w in verdict.warnings),
         )
-        if self.explain and result.breaches:
-            return self._explained(result, test, chosen, verdict)
-        return result
 
-    def _explained(self, result: Result, test: Test, model: Model, verdict: Verdict) -> Result:
+    def _explained(self, result: Result, test: Test, model: Model, verdict: Verdict, expected: Expectation) -> Result:
         """In what is left of the test's time. The verdict stands whatever happens here."""
-        left = None if self.timeout is None else self.timeout - result.seconds
+        fall_back_on(result)
+        left = None if self.timeout is None else max(self.timeout - result.seconds, 1e-3)
+        rule = result.breaches[0].rule
+        if rule == "flag":
+            rule = next(iter(misuses(verdict, expected)), rule)
         try:
             from axiomatic.analyses.explain import explain_briefly
 
-            rule = result.breaches[0].rule
-            text, remarks = explain_briefly(test, model, verdict, rule, unroll=self.unroll, timeout=left)
+            tell = partial(explain_briefly, test, model, verdict, rule, unroll=self.unroll, timeout=left)
+            working_on("explaining the failure")
+            text, remarks = limited(left, tell)
         except Exception:
             return result
         return replace(result, explanation=text, remarks=tuple(Note.at(span, remark) for span, remark in remarks))

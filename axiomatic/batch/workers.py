@@ -15,36 +15,42 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Generic, TypeVar
 
+from axiomatic.batch.attempt import attempt, keeper
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Problem
-from axiomatic.batch.runner import attempt
 from axiomatic.errors import AxiomaticError, Timeout
+from axiomatic.limits import supervised
+from axiomatic.progress import Trail, listening, working_on
 
 T = TypeVar("T")
 
 _CHUNK_SECONDS = 0.05  # of work that a worker holds, so that it never waits for us
 _LARGEST_CHUNK = 16
 _NAP = 0.02
+_REPORT_SECONDS = 0.5
 _MOST_AHEAD = 4096  # results that may wait for an earlier one
 _GRACE = 2.0  # seconds past the time limit, and a quarter of it, before a worker is killed
 
 
 class _Worker(Generic[T]):
-    def __init__(self, job: Callable[[Input], T], inputs: Sequence[Input]) -> None:
+    def __init__(self, job: Callable[[Input], T], inputs: Sequence[Input], timeout: float | None) -> None:
         self.pipe, theirs = multiprocessing.Pipe()
         # A fork shares the modules and models that are loaded already.
         context = (
             multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing.get_context("spawn")
         )
-        self.process = context.Process(target=_serve, args=(job, inputs, theirs), daemon=True)
+        self.process = context.Process(target=_serve, args=(job, inputs, timeout, theirs), daemon=True)
         self.process.start()
         theirs.close()
         self.held: deque[int] = deque()  # it is working on the first
         self.since = time.monotonic()
         self.pace = _CHUNK_SECONDS  # seconds for each input, of late
+        self.trail = Trail()  # of the first
+        self.fallback: list[T] = []  # and its result so far, if it has given one
 
     def give(self, waiting: list[int], below: int, share: int) -> None:
         size = max(1, min(int(_CHUNK_SECONDS / self.pace), _LARGEST_CHUNK, share))
@@ -60,11 +66,19 @@ class _Worker(Generic[T]):
             with suppress(OSError):  # it has died, as `take` will find
                 self.pipe.send(chunk)
 
-    def take(self) -> tuple[int, T | Problem]:
-        result: T | Problem = self.pipe.recv()
-        now = time.monotonic()
-        self.pace, self.since = max(0.75 * self.pace + 0.25 * (now - self.since), 1e-6), now
-        return self.held.popleft(), result
+    def take(self) -> dict[int, T | Problem]:
+        """Reads one message. Gives the result in it, if there is one."""
+        kind, content = self.pipe.recv()
+        if kind == "trail":
+            self.trail = content
+        elif kind == "fallback":
+            self.fallback = [content]
+        else:
+            now = time.monotonic()
+            self.pace, self.since = max(0.75 * self.pace + 0.25 * (now - self.since), 1e-6), now
+            self.trail, self.fallback = Trail(), []
+            return {self.held.popleft(): content}
+        return {}
 
     def end(self) -> str:
         """Says how it ended."""
@@ -78,8 +92,13 @@ class _Worker(Generic[T]):
 
 
 def in_workers(
-    job: Callable[[Input], T], inputs: Sequence[Input], count: int, timeout: float | None
+    job: Callable[[Input], T],
+    inputs: Sequence[Input],
+    count: int,
+    timeout: float | None,
+    watch: Callable[[int], AxiomaticError | None] | None = None,
 ) -> Generator[tuple[Input, T | Problem], None, None]:
+    """`watch` is called now and then with the id of each busy process. An error that it gives ends that one."""
     waiting, ready, head = list(range(len(inputs))), dict[int, T | Problem](), 0
     workers: list[_Worker[T]] = []
     patience = None if timeout is None else timeout * 1.25 + _GRACE
@@ -89,7 +108,8 @@ def in_workers(
         how = worker.end()
         if worker.held:
             lost = worker.held.popleft()
-            ready[lost] = Problem.of(error or AxiomaticError(how), inputs[lost].name)
+            problem = Problem.of(error or AxiomaticError(how), inputs[lost].name)
+            ready[lost] = worker.fallback[0] if worker.fallback else problem
         for index in worker.held:
             heapq.heappush(waiting, index)
 
@@ -97,7 +117,7 @@ def in_workers(
         while head < len(inputs):
             while waiting and len(workers) < count:
                 try:
-                    workers.append(_Worker(job, inputs))
+                    workers.append(_Worker(job, inputs, timeout))
                 except OSError as error:
                     if not (count := len(workers)):
                         raise AxiomaticError(f"cannot start a worker process: {error.strerror}") from None
@@ -107,15 +127,19 @@ def in_workers(
             if not (readable := wait(pipes, 0)):
                 # To wake for each quick result would take a noticeable share of the workers' cores.
                 time.sleep(min(_NAP, *(worker.pace * max(0, len(worker.held) - 2) / 2 for worker in workers)))
-                readable = wait(pipes, None if patience is None else 0.25)
+                readable = wait(pipes, _REPORT_SECONDS / 2)
             for worker in [*workers]:
                 if worker.pipe in readable:
                     try:
-                        index, ready[index] = worker.take()
+                        ready |= worker.take()
                     except (EOFError, OSError):
                         bury(worker)
                 elif patience and worker.held and time.monotonic() - worker.since > patience:
-                    bury(worker, Timeout(f"no verdict within {timeout:g} s"))
+                    bury(worker, worker.trail.annotate(Timeout(f"no verdict within {timeout:g} s")))
+                elif watch and worker.held and (reason := watch(worker.process.pid or 0)):
+                    bury(worker, reason)
+                if worker.trail.activity and worker.held and worker.held[0] == head:
+                    working_on(worker.trail.activity)
             while head in ready:
                 yield inputs[head], ready.pop(head)
                 head += 1
@@ -126,24 +150,39 @@ def in_workers(
             worker.end()
 
 
-def _serve(job: Callable[[Input], T], inputs: Sequence[Input], pipe: Connection) -> None:
+def _serve(job: Callable[[Input], T], inputs: Sequence[Input], timeout: float | None, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    turn, trail = threading.Lock(), Trail()
+
+    def send(kind: str, content: object) -> None:
+        with turn:
+            pipe.send((kind, content))
+
+    def report() -> None:
+        """Tells the parent how far a long job has come, and ends with the parent."""
+        parent, seen = multiprocessing.parent_process(), None
+        while parent and parent.is_alive():
+            parent.join(_REPORT_SECONDS)
+            with turn, suppress(OSError, RuntimeError, MemoryError):  # the trail may grow as it is read
+                if trail is seen and trail.activity:
+                    pipe.send(("trail", trail))
+            seen = trail
+        os._exit(1)
+
     with suppress(RuntimeError):
-        threading.Thread(target=_end_with_parent, daemon=True).start()
+        threading.Thread(target=report, daemon=True).start()
+    supervised.set(True)
+    keeper.set(partial(send, "fallback"))
     try:
         while True:
             for index in pipe.recv():
-                result = attempt(job, inputs[index])
+                with listening(trail):
+                    result = attempt(job, inputs[index], timeout)
+                trail = Trail()
                 try:
-                    pipe.send(result)
+                    send("result", result)
                 except Exception as error:
-                    pipe.send(Problem.of(error, inputs[index].name))
+                    send("result", Problem.of(error, inputs[index].name))
     finally:
         os._exit(1)  # with no traceback, and without flushing buffers that are the parent's
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)

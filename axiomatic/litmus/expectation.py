@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from axiomatic.errors import InputError
 from axiomatic.files import MODELS
 from axiomatic.hints import did_you_mean, slips
+from axiomatic.litmus.test import Test
 from axiomatic.source import Source, Span
 
 DATA_RACE = "data-race"
@@ -26,6 +27,12 @@ _LOOKALIKE = re.compile(
     rf"(?i:(?:{'|'.join(_WORDS[:-1])}|Flag [\w.-]+)[ \t]*)++(?:\*[)/]|$)",
     re.MULTILINE,
 )
+_IN_OTHER_WORDS = re.compile(
+    r"(?:expect\w*|result|outcome|verdict|observation)[ \t]*+[:=]?[ \t]*+"
+    r"(?:never|sometimes|always)[ \t.]*+(?:\*[)/]|$)",
+    re.MULTILINE,
+)
+_QUANTIFIER = re.compile(r"~\s*exists\b|exists\b|forall\b")
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +68,18 @@ def stated_results(source: Source) -> dict[str | None, Expectation]:
             if is_heading and earlier.span and str(earlier) != str(expectation):
                 raise InputError(f"this result contradicts the one on line {earlier.span.line}", span)
     return in_passing | headings
+
+
+def unread_result(source: Source) -> Span | None:
+    """A comment such as `Expected: Never`, in a test that has no `Result:`."""
+    found = None if _RESULT.search(source.text) else _IN_OTHER_WORDS.search(source.text.lower())
+    return Span(source, *found.span()) if found else None
+
+
+def condition_span(test: Test) -> Span:
+    """The final condition's first word, or the start of a test that has none."""
+    found = [*_QUANTIFIER.finditer(test.source.text)] if test.quantifier else []
+    return Span(test.source, *found[-1].span()) if found else Span(test.source, 0, 0)
 
 
 def _read(words: list[str], span: Span) -> Expectation:
