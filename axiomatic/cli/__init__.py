@@ -25,6 +25,15 @@ class _Commands(click.Group):
         command: click.Command = import_module(f"axiomatic.cli.{cmd_name}").command
         return command
 
+    # click would turn a closed pipe into status 1 between any two of these three.
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        with exit_statuses():
+            return super().main(*arguments, **options)
+
+    def make_context(self, *arguments: Any, **options: Any) -> click.Context:
+        with exit_statuses():
+            return super().make_context(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         with exit_statuses():
             try:
@@ -41,7 +50,7 @@ class _Commands(click.Group):
 @click.option("--no-config", is_flag=True, help="Take no defaults from axiomatic.toml or pyproject.toml.")
 @click.pass_context
 def main(context: click.Context, no_config: bool) -> None:
-    """Check litmus tests against memory models."""
+    """Check litmus tests and C programs against memory models."""
     if context.invoked_subcommand and not no_config:
         context.obj, defaults = defaults_for(context.invoked_subcommand)
         context.default_map = {context.invoked_subcommand: defaults}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -12,7 +11,8 @@ import click
 
 from axiomatic import Comparison, Problem, compare_input, models_to_compare, worst
 from axiomatic.cli import options
-from axiomatic.cli.terminal import complain
+from axiomatic.cli.terminal import complain, emit
+from axiomatic.report.check import mere_warnings
 
 
 @click.command("compare", short_help="Tests by models, as a table.")
@@ -22,6 +22,7 @@ from axiomatic.cli.terminal import complain
 @click.option("--differences", is_flag=True, help="Keep only the tests on which the models disagree.")
 @click.option("--states", is_flag=True, help="Show which final states one model adds to another.")
 @options.expect
+@options.strict
 @options.limits
 @options.reading
 @options.batch
@@ -53,12 +54,12 @@ def command(paths: tuple[str, ...], form: str, differences: bool, **given: Any) 
 
 
 def _complaints(comparison: Comparison) -> list[str]:
-    """What makes the exit status, each once, with the models that it arose under."""
+    """What makes the exit status, and the warnings, each once, with the models that it arose under."""
     models: dict[tuple[str, bool], list[str]] = {}
     for result in comparison.counted:
-        texts = (
-            [result.problem.text] if result.problem else [f"{b.file}:{b.line}: {b.message}" for b in result.breaches]
-        )
+        texts = [result.problem.text] if result.problem else []
+        texts += [f"{each.file}:{each.line}: {each.message}" for each in result.breaches]
+        texts += [f"{each.file}:{each.line}: warning: {each.message}" for each in mere_warnings(result)]
         for text in texts:
             models.setdefault((text, result.test is not None), []).append(result.model or "")
     return [f"{text}\n  under {', '.join(names)}" if was_read else text for (text, was_read), names in models.items()]
@@ -68,8 +69,8 @@ def _show(comparisons: Iterable[Comparison], models: tuple[str, ...], form: str,
     if form == "json":
         for comparison in comparisons:
             if not differences or comparison.differs:
-                sys.stdout.writelines(json.dumps(result.as_json()) + "\n" for result in comparison.results)
-                sys.stdout.flush()
+                for result in comparison.results:
+                    emit(result.as_json())
         return
     from axiomatic.report.comparison import documents, page
     from axiomatic.report.comparison.table import tabulate

@@ -12,7 +12,7 @@ from axiomatic.files import decode, read_bytes
 _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     **dict.fromkeys(("model", "conf", "format", "expect", "api", "scheduler", "kernel"), ((str,), "a string")),
     **dict.fromkeys(("jobs", "unroll"), ((int,), "a whole number")),
-    **dict.fromkeys(("states", "quiet"), ((bool,), "true or false")),
+    **dict.fromkeys(("states", "quiet", "strict"), ((bool,), "true or false")),
     **dict.fromkeys(("paths", "define", "include"), ((list,), "a list of strings")),
     "timeout": ((int, float), "a number"),
 }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from functools import partial
 from pathlib import PurePath
@@ -12,8 +11,9 @@ import click
 
 from axiomatic import Explanation, Input, Problem, Result, Settings, explain, write_atomically
 from axiomatic.cli import options
-from axiomatic.cli.terminal import colour, complain
+from axiomatic.cli.terminal import complain, emit, say
 from axiomatic.report.explanation import data, dot, page, picture, svg, text
+from axiomatic.report.safety import for_markup
 
 _DRAWERS = {".svg": svg.as_svg, ".dot": dot.as_dot, ".gv": dot.as_dot}
 
@@ -43,17 +43,17 @@ def command(file: str, form: str, graph: str | None, **given: Any) -> None:
     if isinstance(found, Problem):
         complain(found.text)
         if form == "json":
-            click.echo(json.dumps(Result(file, None, settings.model, found).as_json()))
+            emit(Result(file, None, settings.model, found).as_json())
         sys.exit(found.exit_status)
     match form:
         case "text":
-            click.echo(text.as_text(found), color=colour())
+            say(text.as_text(found))
         case "json":
-            click.echo(json.dumps(data.as_json(found)))
+            emit(data.as_json(found))
         case "html":
-            click.echo(page.as_html(found), nl=False)
+            click.echo(for_markup(page.as_html(found)), nl=False)
         case _:
-            click.echo(_DRAWERS[f".{form}"](picture.first_picture(found)).encode(errors="replace"), nl=False)
+            click.echo(for_markup(_DRAWERS[f".{form}"](picture.first_picture(found))).encode(), nl=False)
     if graph:
         write_atomically(graph, _DRAWERS[PurePath(graph).suffix.lower()](picture.first_picture(found)))
     sys.exit(1 if found.passed is False else 3 if found.bounded else 0)

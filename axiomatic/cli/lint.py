@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from collections import Counter
 from collections.abc import Iterator
@@ -13,9 +12,11 @@ import click
 
 from axiomatic import Finding, Input, Problem, Settings, lint, worst
 from axiomatic.cli import options
-from axiomatic.cli.terminal import colour, complain
+from axiomatic.cli.terminal import complain, emit, say
 from axiomatic.report import ci
 from axiomatic.report import lint as report
+
+_BOUNDED = "looked at only up to the loop bound"
 
 
 def _lint(settings: Settings, file: Input) -> tuple[str, list[Finding], bool]:
@@ -57,17 +58,21 @@ def command(paths: tuple[str, ...], form: str, **given: Any) -> None:
             name, findings, bounded = result
             statuses.add(1 if findings else 3 if bounded else 0)
             counts["findings"] += len(findings)
+            if form in ci.FORMATS:
+                findings = [*map(report.with_repair, findings)]
             if bounded:
-                complain(f"{file.name}: looked at only up to the loop bound")
-            yield ci.Case(file.name, name, tuple(map(report.with_repair, findings) if form in ci.FORMATS else findings))
+                complain(f"{file.name}: {_BOUNDED}")
+                findings += [Finding(file.name, 1, "bounded", _BOUNDED, level="warning")] * (form in ci.FORMATS)
+            yield ci.Case(file.name, name, tuple(findings))
 
     if form in ci.FORMATS:
         sys.stdout.writelines(ci.render(form, cases(), report.RULES))
     else:
         for finding in (finding for case in cases() for finding in case.findings):
-            click.echo(
-                report.as_text(finding) if form == "text" else json.dumps(report.as_json(finding)), color=colour()
-            )
+            if form == "text":
+                say(report.as_text(finding))
+            else:
+                emit(report.as_json(finding))
     found, tests = counts["findings"], len(files) - counts["problems"]
     click.echo(f"{found} finding{'s' * (found != 1)} in {tests} test{'s' * (tests != 1)}", err=form != "text")
     sys.exit(worst(*statuses))

@@ -14,7 +14,7 @@ import click
 from click.core import ParameterSource
 
 import axiomatic
-from axiomatic.cli.terminal import with_progress
+from axiomatic.cli.status import with_progress
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -89,6 +89,7 @@ expect = click.option(
     type=click.Choice(["never", "sometimes", "always"], case_sensitive=False),
     help="The expectation for tests that state none.",
 )
+strict = click.option("--strict", is_flag=True, help="Fail a test that has a warning, or that expects nothing.")
 states = click.option("--states", is_flag=True, help="List every reachable final state as well.")
 batch = _together(
     click.option(
@@ -107,7 +108,9 @@ def formats(*more: str) -> Callable[[F], F]:
 
 def settings(given: Mapping[str, Any], **more: Any) -> axiomatic.Settings:
     """From whichever of these options the command has. `more` sets further fields."""
-    chosen = {key: given.get(key) for key in ("model", "api", "unroll", "timeout", "expect", "states", "kernel")}
+    chosen = {
+        key: given.get(key) for key in ("model", "api", "unroll", "timeout", "expect", "states", "strict", "kernel")
+    }
     chosen |= {"defines": given.get("define"), "includes": given.get("include")}
     base = axiomatic.Settings()
     # A model on the command line replaces a default `conf` whole; a `conf` replaces a default model.
@@ -149,4 +152,4 @@ def run(
     results = axiomatic.run_batch(job, files, jobs=jobs, timeout=timeout, scheduler=scheduler, reads=reads)
     # The command may stop half way; its workers must not outlive it.
     click.get_current_context().with_resource(closing(results))
-    return with_progress(results, len(files))
+    return with_progress(results, len(files), [file.name for file in files])

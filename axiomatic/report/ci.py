@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from axiomatic import Finding, Note, __version__
+from axiomatic.report.safety import as_json, for_markup
+from axiomatic.report.safety import for_log as for_log
+from axiomatic.report.safety import printable as printable
 
 FORMATS = ("junit", "sarif", "github")
 _UNDECIDED = ("error", "unsupported", "timeout", "bounded")  # JUnit's errors; any other rule is a failure
-_NOT_TEXT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 class Case(NamedTuple):
@@ -23,21 +24,17 @@ class Case(NamedTuple):
     findings: tuple[Finding, ...] = ()
     seconds: float = 0.0
     output: str = ""
+    warnings: tuple[Finding, ...] = ()  # which do not fail it
 
 
-def render(form: str, cases: Iterable[Case], rules: Mapping[str, str]) -> Iterator[str]:
-    """The report in one of FORMATS, in pieces that each end a line. `rules` describes each rule in a sentence."""
+class Rule(NamedTuple):
+    summary: str  # one sentence
+    advice: str  # what to do about it
+
+
+def render(form: str, cases: Iterable[Case], rules: Mapping[str, Rule]) -> Iterator[str]:
+    """The report in one of FORMATS, in pieces that each end a line."""
     return _junit(cases) if form == "junit" else _sarif(cases, rules) if form == "sarif" else _github(cases)
-
-
-def printable(text: str) -> str:
-    """Without the characters that XML cannot hold and that a terminal would obey."""
-    return _NOT_TEXT.sub("\ufffd", text)
-
-
-def for_log(text: str) -> str:
-    """The same, and with no line that GitHub would take for a command."""
-    return re.sub(r"(?m)^([^\S\n]*):(?=:)", "\\1\ufffd", printable(text))
 
 
 def _junit(cases: Iterable[Case]) -> Iterator[str]:
@@ -59,9 +56,12 @@ def _junit(cases: Iterable[Case]) -> Iterator[str]:
                 counts[f"{kind}s"] += 1
             if case.output:
                 SubElement(element, "system-out").text = printable(case.output)
+            if case.warnings:
+                lines = (f"{each.file}:{each.line}: warning: {each.message} [{each.rule}]" for each in case.warnings)
+                SubElement(element, "system-err").text = printable("\n".join(lines))
             counts["tests"] += 1
             seconds += case.seconds
-            body.write(f"    {tostring(element).decode()}\n")
+            body.write(f"    {for_markup(tostring(element).decode())}\n")
         totals = " ".join(f'{name}="{count}"' for name, count in counts.items()) + f' time="{seconds:.4f}"'
         yield f'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites name="axiomatic" {totals}>\n'
         yield f'  <testsuite name="axiomatic" {totals} skipped="0">\n'
@@ -75,11 +75,11 @@ def _in_full(finding: Finding) -> str:
     return "\n".join(f"{each.file}:{each.line}: {each.message}" for each in places)
 
 
-def _sarif(cases: Iterable[Case], rules: Mapping[str, str]) -> Iterator[str]:
+def _sarif(cases: Iterable[Case], rules: Mapping[str, Rule]) -> Iterator[str]:
     yield '{"$schema": "https://json.schemastore.org/sarif-2.1.0.json", "version": "2.1.0", "runs": [{"results": [\n'
     used: dict[str, int] = {}
     separator = " "
-    for finding in (finding for case in cases for finding in case.findings):
+    for finding in (finding for case in cases for finding in case.findings + case.warnings):
         result = {
             "ruleId": finding.rule,
             "ruleIndex": used.setdefault(finding.rule, len(used)),
@@ -92,16 +92,26 @@ def _sarif(cases: Iterable[Case], rules: Mapping[str, str]) -> Iterator[str]:
                 {"id": number, **_location(note), "message": _message(note.message)}
                 for number, note in enumerate(finding.related, 1)
             ]
-        yield f"{separator} {json.dumps(result)}\n"
+        yield f"{separator} {as_json(result)}\n"
         separator = ","
-    described = [{"id": rule, "shortDescription": {"text": rules.get(rule, rule)}} for rule in used]
+    described = [_descriptor(name, rules.get(name) or Rule(name, "See the message.")) for name in used]
     tool = {"driver": {"name": "axiomatic", "version": __version__, "rules": described}}
-    yield f'], "columnKind": "unicodeCodePoints", "tool": {json.dumps(tool)}}}]}}\n'
+    yield f'], "columnKind": "unicodeCodePoints", "tool": {as_json(tool)}}}]}}\n'
+
+
+def _descriptor(name: str, rule: Rule) -> dict[str, object]:
+    return {
+        "id": name,
+        "shortDescription": _message(rule.summary),
+        "fullDescription": _message(f"{rule.summary} {rule.advice}"),
+        "help": _message(rule.advice),
+    }
 
 
 def _message(text: str) -> dict[str, str]:
-    # SARIF reads `[text](target)` as a link.
-    return {"text": re.sub(r"\[([^\[\]]*)\](?=\()", r"\\[\1\\]", printable(text))}
+    # SARIF reads `[text](target)` as a link, and `{0}` as a placeholder.
+    text = re.sub(r"\[([^\[\]]*)\](?=\()", r"\\[\1\\]", printable(text))
+    return {"text": text.replace("{", "{{").replace("}", "}}")}
 
 
 def _location(place: Finding | Note) -> dict[str, object]:
@@ -122,7 +132,7 @@ def _in_checkout(file: str) -> str:
 
 def _github(cases: Iterable[Case]) -> Iterator[str]:
     for case in cases:
-        for finding in case.findings:
+        for finding in case.findings + case.warnings:
             level = "notice" if finding.level == "note" else finding.level
             yield _annotation(level, finding, f"{case.name}: {finding.rule}")
             others = {(note.file, note.line): note for note in finding.related}
@@ -132,7 +142,7 @@ def _github(cases: Iterable[Case]) -> Iterator[str]:
 
 def _escaper(characters: str) -> Callable[[str], str]:
     table = {ord(each): f"%{ord(each):02X}" for each in characters}
-    return lambda text: printable(text.translate(table))
+    return lambda text: for_log(text.translate(table))
 
 
 _data, _property = _escaper("%\r\n"), _escaper("%\r\n:,")

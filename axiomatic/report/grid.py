@@ -12,9 +12,14 @@ from rich.text import Text
 _GAP = 2
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # Rich would exit with status 1, which means that a test has failed
+
+
 def terminal() -> Console:
     # NO_COLOR by itself would leave bold and dim.
-    return Console(color_system=None if os.environ.get("NO_COLOR") else "auto", soft_wrap=True, highlight=False)
+    return _Console(color_system=None if os.environ.get("NO_COLOR") else "auto", soft_wrap=True, highlight=False)
 
 
 def print_grid(console: Console, header: Sequence[str], rows: Sequence[Sequence[Text]]) -> None:

@@ -6,9 +6,9 @@ from click import style
 
 from axiomatic import LINT_RULES, Finding, Lint, Note
 from axiomatic.report import check
-from axiomatic.report.ci import printable
+from axiomatic.report.ci import Rule, printable
 
-RULES = check.RULES | {name: rule.summary for name, rule in LINT_RULES.items()}
+RULES = check.RULES | {name: Rule(rule.summary, f"To repair it, {rule.repair}.") for name, rule in LINT_RULES.items()}
 
 
 def as_finding(lint: Lint) -> Finding:

@@ -28,7 +28,7 @@ def test_the_json_object():
     assert row.pop("seconds") > 0
     assert row == {
         **{"file": "-", "test": "MP", "model": "lkmm", "status": "ok", "observation": "Never", "flags": []},
-        **{"deadlock": False, "bounded": False, "expected": "Never", "passed": True},
+        **{"deadlock": False, "bounded": False, "expected": "Never", "passed": True, "failures": [], "warnings": []},
         "states": [{"1:r0": 0, "1:r1": 0}, {"1:r0": 0, "1:r1": 1}, {"1:r0": 1, "1:r1": 1}],
     }
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from axiomatic import Comparison, Result, StateGroup, catalogue
 from axiomatic.program.program import state_text
-from axiomatic.report.ci import printable
+from axiomatic.report.safety import for_log
 
 _MOST_NOTES = 20
 
@@ -60,7 +60,7 @@ def tabulate(comparisons: Sequence[Comparison], asked: Sequence[str], only_diffe
 
 
 def one_line(text: str) -> str:
-    return " ".join(printable(text).replace("\t", " ").splitlines())
+    return for_log(text.replace("\t", " ").replace("\n", " "))
 
 
 def _columns(comparisons: Iterable[Comparison]) -> list[str]:
@@ -84,11 +84,14 @@ def _row(comparison: Comparison, models: Sequence[str], unique: bool) -> Row:
 
 def _cell(result: Result) -> Cell:
     if result.problem:
-        return Cell(result.status, (), printable(result.problem.text))
-    remarks = [*result.flags, *dict.fromkeys(failure.rule for failure in result.failures)]
+        return Cell(result.status, (), for_log(result.problem.text))
+    remarks = [*result.flags, *dict.fromkeys(failure.rule for failure in result.failures + result.warnings)]
     remarks += ["deadlock"] * result.deadlock + ["bounded"] * result.bounded + ["failed"] * (result.passed is False)
-    details = dict.fromkeys(f"line {each.line}: {each.message}" for each in result.breaches + result.failures)
-    return Cell(result.observation or "", tuple(map(one_line, remarks)), printable("\n".join(details)))
+    details = dict.fromkeys(
+        f"{'line ' if each.file == result.file else f'{each.file}:'}{each.line}: {each.message}"
+        for each in result.breaches + result.failures + result.warnings
+    )
+    return Cell(result.observation or "", tuple(map(one_line, remarks)), for_log("\n".join(details)))
 
 
 def _states(group: StateGroup) -> States:
