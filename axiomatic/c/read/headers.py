@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from axiomatic.files import is_file
+from axiomatic.source import Source
 
 
 class Header(NamedTuple):
@@ -18,17 +20,19 @@ class Header(NamedTuple):
 class Search:
     folders: tuple[str, ...] = ()  # for both kinds of #include, in order
     roots: tuple[str, ...] = ()  # only for "file", and last
-    first: tuple[str, ...] = ()  # the files that are read before the user's own
-    strict: bool = False  # a <file> that is not found is an error at once
+    spellings: Callable[[str], Sequence[str]] = lambda name: (name,)  # the names to try in the folders
+    edited: tuple[Source, ...] = ()  # these take the place of the files of their names
 
     def find(self, name: str, beside: str | None = None, after: int = -1) -> Header | None:
         """`beside` is the including file, for "file"."""
         if os.path.isabs(name):
             return Header(name) if is_file(name) else None
-        places = [(folder, i) for i, folder in enumerate(self.folders) if i > after]
+        folders = [(i, folder) for i, folder in enumerate(self.folders) if i > after]
+        spellings = self.spellings(name) if after < 0 else (name,)
+        places = [(folder, spelling, i) for spelling in spellings for i, folder in folders]
         if beside is not None:
-            places = [(os.path.dirname(beside), -1), *places, *((root, -1) for root in self.roots)]
-        for folder, i in places:
-            if is_file(path := os.path.join(folder, name.removeprefix("./"))):
+            places = [(os.path.dirname(beside), name, -1), *places, *((root, name, -1) for root in self.roots)]
+        for folder, spelling, i in places:
+            if is_file(path := os.path.join(folder, spelling.removeprefix("./"))):
                 return Header(path, i)
         return None

@@ -48,11 +48,13 @@ class Macro:
     variadic: bool = True
     body: Sequence[_Part] = ()
     busy: bool = False
+    line: Span | None = None  # all that follows `define`
 
 
 class Macros:
     def __init__(self) -> None:
         self.defined: dict[str, Macro] = {}
+        self.used: list[Span] = []  # the lines of those that were expanded
         self.spent = 0
         self.testing = False  # in an #if, `defined` is an operator
         self._limit = 0
@@ -64,7 +66,7 @@ class Macros:
         """`line` starts after the word `define`."""
         if not (head := _HEAD.match(line.source.text, line.start, line.end)):
             raise InputError("a macro needs a name", whole)
-        self.defined[head[1]] = Macro(head[1], Span(line.source, head.end(), line.end), bool(head[2]))
+        self.defined[head[1]] = Macro(head[1], Span(line.source, head.end(), line.end), bool(head[2]), line=line)
 
     def spend(self, tokens: int, span: Span) -> None:
         self.spent += tokens
@@ -89,8 +91,9 @@ class Macros:
             elif macro.takes_arguments and not _is_called(stack):
                 done.append(token)
             else:
-                if macro.text:
+                if macro.text and macro.line:
                     _read(macro, macro.text)
+                    self.used.append(macro.line)
                 if not depth and not busy:
                     keep_time()
                     self._limit = self.spent + MOST_TOKENS_PER_USE

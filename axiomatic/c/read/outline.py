@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from axiomatic.c.read.extensions import CALLS, WORDS
 from axiomatic.c.read.types import NAMED
@@ -15,6 +14,7 @@ from axiomatic.source import Source
 
 _ROOT = re.compile(r"main|P\d+")
 _RUNS_UNCALLED = {"constructor", "__constructor__", "destructor", "__destructor__"}
+_WEAK = {"weak", "__weak__"}
 _NOT_DECLARATORS = {*CALLS, "asm", "_Atomic", "typeof", "typeof_unqual", "__unqual_scalar_typeof"}
 
 
@@ -27,9 +27,10 @@ class Piece:
     body: int | None = None  # where a function's opens
 
 
-def needed(tokens: list[Token], own: Source, wanted: Iterable[str]) -> list[Piece]:
+def needed(pieces: list[Piece], own: Source, wanted: Iterable[str]) -> list[Piece]:
     """The pieces in the test's own file, and all that they or the wanted names lead to."""
-    pieces = list(_pieces(tokens))
+    strong = {name for piece in pieces if piece.body is not None and not _has(piece, _WEAK) for name in piece.names}
+    pieces = [piece for piece in pieces if piece.body is None or not (piece.names <= strong and _has(piece, _WEAK))]
     declaring: dict[str, list[Piece]] = {}
     for piece in pieces:
         for name in piece.names:
@@ -49,10 +50,15 @@ def is_own(piece: Piece, own: Source) -> bool:
 
 
 def _is_root(piece: Piece) -> bool:
+    return (piece.body is not None and any(map(_ROOT.fullmatch, piece.names))) or _has(piece, _RUNS_UNCALLED)
+
+
+def _has(piece: Piece, attributes: set[str]) -> bool:
     head = [token.value for token in piece.tokens[: piece.body]]
-    if piece.body is not None and any(map(_ROOT.fullmatch, piece.names)):
-        return True
-    return any(word in _RUNS_UNCALLED and before in "(,:[" for before, word in pairwise(head))
+    return not attributes.isdisjoint(head) and any(
+        word in attributes and ((before in "([:" and before == earlier) or (before == "," and "__attribute__" in head))
+        for earlier, before, word in zip(head, head[1:], head[2:], strict=False)
+    )
 
 
 def _mentions(tokens: list[Token]) -> set[str]:
@@ -68,7 +74,7 @@ def _mentions(tokens: list[Token]) -> set[str]:
     return names
 
 
-def _pieces(tokens: list[Token]) -> Iterator[Piece]:
+def cut(tokens: list[Token]) -> Iterator[Piece]:
     ends, types = closers(tokens), set(NAMED)
     words = [*(SPELLINGS.get(token.value, token.value) for token in tokens), "", ""]
     at = 0

@@ -48,7 +48,7 @@ class Preprocessor:
     def __init__(self, defines: Iterable[tuple[str, str]] = (), search: Search | None = None) -> None:
         self.macros, self.search = Macros(), search or Search()
         self.missing: dict[str, Span] = {}  # each <header> that was not found
-        self.includes = 0
+        self.sources: list[Source] = []  # each file that was included
         self._guards: dict[str, str | None] = {}  # a file is skipped while this macro is defined; None: always
         self._open: list[Header] = []
         self._marks: dict[Source, tuple[int, str]] = {}  # what #line adds to each line's number, and the file's name
@@ -73,18 +73,19 @@ class Preprocessor:
         if key in self._guards and ((guard := self._guards[key]) is None or guard in self.macros):
             return []
         keep_time()
-        self.includes += 1
-        if self.includes > MOST_INCLUDES or len(self._open) >= MOST_DEPTH:
+        if len(self.sources) >= MOST_INCLUDES or len(self._open) >= MOST_DEPTH:
             limits = f"a test includes at most {MOST_INCLUDES} files, {MOST_DEPTH} deep"
             raise InputError(limits, at, "does a header include itself?")
         try:
-            text = decode(header.path, read_bytes(header.path, MOST_HEADER_BYTES)).text
+            edited = (source for source in self.search.edited if source.name == header.path)
+            text = (next(edited, None) or decode(header.path, read_bytes(header.path, MOST_HEADER_BYTES))).text
         except InputError as error:
             raise InputError(error.message, error.span or at, error.hint) from None
         if at:
             self.macros.spend(len(text) // 100, at)  # text that is skipped takes time too
         self._open.append(header)
-        tokens = self._run(_pieces(_whole(Source(header.path, text, at))), key)
+        self.sources.append(Source(header.path, text, at))
+        tokens = self._run(_pieces(_whole(self.sources[-1])), key)
         self._open.pop()
         return tokens
 
@@ -173,7 +174,9 @@ class Preprocessor:
             return None
         names = [f"<{name}>" for name in self.missing]
         listed = ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
-        if not self.search.roots and any(name.startswith(("linux/", "asm/", "asm-generic/")) for name in self.missing):
+        if self.search.roots:
+            return f"not in the tree, or left out: {listed}"
+        if any(name.startswith(("linux/", "asm/", "asm-generic/")) for name in self.missing):
             return f"not found: {listed}; give a Linux tree with --kernel, or a folder with -I"
         return f"not found: {listed}; give the folder with -I"
 
@@ -192,7 +195,7 @@ class Preprocessor:
         written, header = self._find(tokens, span, is_next)
         if header:
             return self.include(header, span)
-        if written[0] == '"' or (self.search.strict and not self._open):
+        if written[0] == '"':
             raise InputError(f"cannot include {written}: there is no such file", tokens[0].span)
         self.missing.setdefault(written[1:-1], span)
         return []

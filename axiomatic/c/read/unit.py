@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,13 +11,14 @@ from axiomatic.c.read.lexer import operators_as_names, scan, settle
 from axiomatic.c.read.names import Names
 from axiomatic.c.read.parser import parse_macro, parse_unit
 from axiomatic.c.read.words import made
-from axiomatic.errors import AxiomaticError, InputError
+from axiomatic.errors import InputError, Unsupported
 from axiomatic.files import MODELS
 from axiomatic.litmus.test import Reading
 from axiomatic.litmus.tokens import Token
 from axiomatic.source import Source, Span
 
 if TYPE_CHECKING:  # most litmus tests have no directive, and need not load it
+    from axiomatic.c.read.outline import Piece
     from axiomatic.c.read.preprocessor import Preprocessor
 
 STANDARD = MODELS / "include"
@@ -35,6 +36,16 @@ class Text:
     def missing(self) -> tuple[str, ...]:
         """The <headers> that were not found."""
         return tuple(self.preprocessor.missing) if self.preprocessor else ()
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The files that were included."""
+        return tuple(self.preprocessor.sources) if self.preprocessor else ()
+
+    @property
+    def definitions(self) -> tuple[Span, ...]:
+        """Of each macro that was used: what follows the word `define`."""
+        return tuple(self.preprocessor.macros.used) if self.preprocessor else ()
 
     def hint(self) -> str | None:
         """For an error about an unknown name."""
@@ -63,8 +74,12 @@ def read_unit(span: Span, reading: Reading, program: bool = False, wanted: Itera
     try:
         tokens = first + (preprocessor.read(span) if program else _as_herd7(preprocessor.run(tokens), span))
         words = set()
-        if preprocessor.includes:
-            unit = tuple(_needed(tokens, span.source, wanted, names, words))
+        if reading.kernel:
+            _check_tree(preprocessor, span.source, reading.kernel)
+        if preprocessor.sources:
+            pieces = _needed(tokens, span.source, wanted, bool(reading.kernel))
+            words.update(token.value for piece in pieces for token in piece.tokens)
+            unit = tuple(each for piece in pieces for each in _parsed(piece, span.source, names))
         else:
             unit, words = parse_unit(names.settle(tokens), span), {token.value for token in tokens}
     except InputError as error:
@@ -81,30 +96,62 @@ def _start(reading: Reading, program: bool) -> tuple[Preprocessor, list[Token]]:
     from axiomatic.c.read.headers import Header, Search
     from axiomatic.c.read.preprocessor import Preprocessor
 
-    search = Search(reading.includes)
-    if program:
-        prelude = STANDARD / "prelude.h"
-        search = Search((str(STANDARD), *reading.includes), first=(str(prelude),) * prelude.is_file())
-    preprocessor = Preprocessor(reading.defines, search)
-    return preprocessor, [token for path in search.first for token in preprocessor.include(Header(path), None)]
+    standard, first, defines = (str(STANDARD),) * program, [STANDARD / "prelude.h"] * program, reading.defines
+    edited = getattr(reading, "edited", ())
+    search = Search((*standard, *reading.includes), edited=edited)
+    if reading.kernel:
+        from axiomatic.c.kernel import tree
+
+        folders = (*standard, *tree.folders(reading.kernel, reading.includes))
+        search = Search(folders, (reading.kernel,), tree.spellings, edited)
+        first, defines = [*first, tree.PRELUDE], tree.configuration(defines)
+    preprocessor = Preprocessor(defines, search)
+    headers = [Header(str(path)) for path in first if path.is_file()]
+    return preprocessor, [token for header in headers for token in preprocessor.include(header, None)]
 
 
-def _needed(
-    tokens: list[Token], own: Source, wanted: Iterable[str], names: Names, words: set[str]
-) -> Iterator[s.Declaration | s.Function | s.StaticAssertion]:
-    from axiomatic.c.read.outline import is_own, needed
+def _check_tree(preprocessor: Preprocessor, own: Source, root: str) -> None:
+    """Without the header that a test names, a primitive of ours might be checked in place of the tree's code."""
+    from axiomatic.c.kernel import tree
 
-    for piece in needed(tokens, own, wanted):
-        words.update(token.value for token in piece.tokens)
-        end = piece.tokens[-1].span
-        try:
-            yield from parse_unit(names.settle(piece.tokens), end)
-        except AxiomaticError as error:
-            if piece.body is None or is_own(piece, own):
-                raise
-            for each in parse_unit(names.settle(piece.tokens[: piece.body] + made("{ }", end)), end):
-                body = s.Block(end, (s.Unreadable(error.span or end, error),))
-                yield each._replace(body=body) if isinstance(each, s.Function) else each
+    for name, at in list(preprocessor.missing.items()):
+        wrapper = at.source.name.endswith(name) and at.source.included_from
+        asker = wrapper.source if wrapper else at.source
+        if asker is own and name.startswith(("linux/", "asm-generic/")) and not tree.is_left_out(name):
+            raise InputError(f"<{name}> is not in the tree {root}", wrapper or at)
+        if asker.name.startswith(str(tree.STAND_INS)):
+            del preprocessor.missing[name]  # a stand-in serves several versions of the tree
+
+
+def _needed(tokens: list[Token], own: Source, wanted: Iterable[str], kernel: bool) -> list[Piece]:
+    from axiomatic.c.read.outline import cut, needed
+
+    pieces = list(cut(tokens))
+    if not kernel:
+        return needed(pieces, own, wanted)
+    from axiomatic.c.kernel import dialect, tree
+
+    ours, declared = tree.built_in_types(), {name for piece in pieces for name in piece.names}
+    pieces = needed([piece for piece in pieces if piece.names.isdisjoint(ours)], own, wanted)
+    for piece in pieces:
+        head, body = piece.tokens[: piece.body], piece.tokens[piece.body or len(piece.tokens) :]
+        head = dialect.translated(head, declared)
+        piece.tokens, piece.body = head + dialect.translated(body, declared), piece.body and len(head)
+    return pieces
+
+
+def _parsed(piece: Piece, own: Source, names: Names) -> s.Unit:
+    from axiomatic.c.read.outline import is_own
+
+    end = piece.tokens[-1].span
+    try:
+        return parse_unit(names.settle(piece.tokens), end)
+    except (InputError, Unsupported) as error:
+        if piece.body is None or is_own(piece, own):
+            raise
+        body = s.Block(end, (s.Unreadable(error.span or end, error),))
+        heads = parse_unit(names.settle(piece.tokens[: piece.body] + made("{ }", end)), end)
+        return tuple(each._replace(body=body) if isinstance(each, s.Function) else each for each in heads)
 
 
 def _as_herd7(tokens: list[Token], span: Span) -> list[Token]:

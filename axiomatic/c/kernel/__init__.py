@@ -1,0 +1,1 @@
+"""Says how a Linux source tree is read, with no configuration or build."""

@@ -1,0 +1,4 @@
+// A check fails if the kernel can panic.
+#pragma once
+
+#define panic(...) BUG()

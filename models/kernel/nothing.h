@@ -1,0 +1,1 @@
+// Stands in for the headers that have nothing to say here.
