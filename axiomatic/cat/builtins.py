@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 from axiomatic.cat.values import (
     EMPTY,
+    Directions,
     Function,
     Listed,
     Mapped,
@@ -109,6 +110,7 @@ def environment() -> dict[str, Value]:
         "linearisations": _orders(by_location=False),
         "generate_orders": _orders(by_location=True),
         "one-source": lambda pair: Picks(as_set(as_pair(pair)[0]), as_relation(as_pair(pair)[1])),
+        "either-way": lambda pairs: Directions(as_relation(pairs)),
     }
     refused = ("classes", "classes-loc", "partition", "lift", "delift", "fromto", "tag2scope", "bisimulation", "fail")
     return {
@@ -135,6 +137,11 @@ def choose(name: str, options: Value, first_order: bool) -> tuple[Value, list[Co
             chosen = graph.free(label, allowed)
             twice = chosen @ chosen.inverse() - ID
             return chosen, [("empty", chosen - allowed), ("empty", targets - chosen.range()), ("empty", twice)]
+        case Directions(pairs):
+            allowed = pairs | pairs.inverse()
+            chosen = graph.free(label, allowed)
+            misfits = [chosen - allowed, pairs - chosen - chosen.inverse(), chosen & chosen.inverse()]
+            return chosen, [("empty", each) for each in misfits]
         case Orders(events, partial, by_location):
             pairs = events * events & _LOC if by_location else events * events
             if first_order and is_coherence(options):
@@ -143,7 +150,7 @@ def choose(name: str, options: Value, first_order: bool) -> tuple[Value, list[Co
             order = graph.free(label, pairs - ID)
             misfits = [order - pairs, pairs - ID - order - order.inverse(), (partial & pairs) - order]
             return order, [*(("empty", each) for each in misfits), ("acyclic", order)]
-    raise Unrunnable("'with' can choose from 'generate_orders', 'linearisations', 'cross' or 'one-source'")
+    raise Unrunnable("'with' chooses from 'generate_orders', 'linearisations', 'cross', 'one-source' or 'either-way'")
 
 
 def is_coherence(options: Value) -> bool:

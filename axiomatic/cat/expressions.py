@@ -10,7 +10,9 @@ from functools import reduce
 from axiomatic.cat import values
 from axiomatic.cat.syntax import Syntax
 from axiomatic.cat.values import EMPTY, Function, Listed, Member, Misuse, Tag, Unrunnable, Value, as_relation, as_set
+from axiomatic.deadline import keep_time
 from axiomatic.errors import AxiomaticError, InputError, Unsupported
+from axiomatic.hints import did_you_mean
 from axiomatic.relations import graph
 from axiomatic.relations.graph import Node
 from axiomatic.source import Source
@@ -47,6 +49,7 @@ class Scope:
 
 
 def evaluate(syntax: Syntax, scope: Scope) -> Value:
+    keep_time()
     scope.run.steps += 1
     if scope.run.steps > _MOST_STEPS:
         raise Unsupported(f"the model takes more than {_MOST_STEPS} steps to read", syntax.span(scope.source))
@@ -112,13 +115,9 @@ def _operate(rule: str, operands: list[Value]) -> Value:
 
 
 def _unknown(syntax: Syntax, scope: Scope) -> InputError:
-    import difflib
-
     name = str(syntax.parts[0])
-    close = difflib.get_close_matches(name, scope.values, 1)
     hint = 'it comes from: include "cos.cat"' if name in ("co", "coe", "coi", "fr", "fre", "fri") else None
-    hint = hint or (f"did you mean '{close[0]}'?" if close else None)
-    return InputError(f"'{name}' is not defined", syntax.span(scope.source), hint)
+    return InputError(f"'{name}' is not defined", syntax.span(scope.source), hint or did_you_mean(name, scope.values))
 
 
 def holds(condition: Syntax, scope: Scope) -> bool:

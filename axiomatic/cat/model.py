@@ -24,6 +24,19 @@ class Model:
     macros: Path | None = None  # a user's def file, for the primitives of C tests
     variants: frozenset[str] = frozenset()
 
+    @property
+    def assertions(self) -> frozenset[str]:
+        """The flags that stand for its own failed `assert`s."""
+        return self._flags_of("assert")
+
+    @property
+    def undefined(self) -> frozenset[str]:
+        """The flags that stand for a failed `undefined_unless`."""
+        return self._flags_of("undefined_unless")
+
+    def _flags_of(self, role: str) -> frozenset[str]:
+        return frozenset(flag.name for flag, _ in self.theory.flags if flag.span and flag.span.text == role)
+
     def __repr__(self) -> str:
         return f"Model({self.name!r})"
 

@@ -76,7 +76,14 @@ class Orders:
     by_location: bool
 
 
-Value: TypeAlias = "Node | Tag | Listed | Function | Member | Mapped | Picks | Orders | tuple[Value, ...]"
+@dataclass(frozen=True, slots=True)
+class Directions:
+    """All the relations that have each of `pairs` one way round. No pair is there both ways."""
+
+    pairs: Node
+
+
+Value: TypeAlias = "Node | Tag | Listed | Function | Member | Mapped | Picks | Orders | Directions | tuple[Value, ...]"
 EMPTY = Listed()
 
 

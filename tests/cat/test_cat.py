@@ -75,7 +75,7 @@ def test_each_choice_of_a_free_relation_is_an_execution(run):
 @pytest.mark.parametrize(
     ("cat", "kind", "column", "message"),
     [
-        ("acyclic po | rfx", InputError, 14, "did you mean 'rf"),
+        ("acyclic po | adrr", InputError, 14, "did you mean 'addr"),
         ("acyclic po | W", InputError, 9, "expected a relation"),
         ("acyclic po fr", InputError, 9, "operator missing"),
         ("acyclic (po", InputError, 12, "ends too early"),
@@ -84,7 +84,7 @@ def test_each_choice_of_a_free_relation_is_an_execution(run):
         ('include "my.cat"', InputError, 9, "includes itself"),
         ("let rec f x = f x acyclic f po", InputError, 19, "too deeply"),
         ("let n = match W with {} -> 0 || e ++ rest -> 0 end", Unsupported, 15, "cannot take apart"),
-        ("with r from {po, rf}", Unsupported, 6, "can choose from"),
+        ("with r from {po, rf}", Unsupported, 6, "chooses from"),
         ("let c = classes(loc)", Unsupported, 9, "'classes' is not supported"),
     ],
 )
