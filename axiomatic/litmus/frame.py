@@ -40,6 +40,11 @@ class Frame:
     body: Span  # the threads
     ending: Ending
 
+    def find_key(self, key: str) -> Span | None:
+        """The place of a line of the header."""
+        found = re.search(rf"{re.escape(key)}\s*=", self.source.text)
+        return found and Span(self.source, *found.span())
+
 
 def read_frame(source: Source) -> Frame:
     text = source.text

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from axiomatic.errors import InputError, Unsupported
+from axiomatic.hints import did_you_mean
 from axiomatic.litmus.state import Entry, Location, Register, Symbol, Value
-from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.program.arithmetic import narrow, wrap
 from axiomatic.program.memory import Cell, Memory
 from axiomatic.program.program import Observable
 from axiomatic.source import Span
 
-_SIZES = {"char": 1, "short": 2, "int": 4, "long": 8, "intptr_t": 8, "size_t": 8, "atomic_t": 4}
+_SIZES = {"char": 1, "short": 2, "int": 4, "long": 8, "intptr_t": 8, "size_t": 8, "atomic_t": 4, "ins_t": 4}
 _SIZES |= {f"int{bits}_t": bits // 8 for bits in (8, 16, 32, 64)}
+_LABEL = re.compile(r"P(\d+):(.+)")
 _ELEMENT = re.compile(r"([^\[]+)\[(\d+)\]")
 
 
@@ -47,13 +49,20 @@ class Layout:
     """An `outcome.Scope`. As in herd7, a location or a register with no stated type is an `int`.
 
     `name_register` gives a register's name in the code and its name in a state, or raises InputError.
+    `code` gives the value of a label or of an instruction, and None for any other name.
     """
 
     def __init__(
-        self, initial: Iterable[Entry], name_register: Callable[[Register], tuple[str, str]], default: Width = INT
+        self,
+        initial: Iterable[Entry],
+        name_register: Callable[[Register], tuple[str, str]],
+        default: Width = INT,
+        memory: Memory | None = None,
+        code: Callable[[Symbol | Register], int | None] = lambda _: None,
     ) -> None:
-        self.memory = Memory()
-        self.registers: list[tuple[Register, int | Register]] = []  # initial values; a Register there is a label
+        self.memory, self._code = memory or Memory(), code
+        self.registers: list[tuple[Register, int]] = []  # initial values
+        self.uses = Counter[str]()  # how often each location is named, other than to set it
         self.widths: dict[str, Width] = {}  # of the locations whose type is stated
         self._name_register, self._default = name_register, default
         self._addresses: dict[str, int] = {}
@@ -67,11 +76,15 @@ class Layout:
 
     def address(self, name: str, span: Span | None = None) -> int:
         """The address of `x` or `v[1]`. A location comes to exist when the initial state or the code names it."""
+        self.uses[name.partition("[")[0]] += 1
+        return self._address(name, span)
+
+    def _address(self, name: str, span: Span | None) -> int:
         if element := _ELEMENT.fullmatch(name):
             name, index = element[1], int(element[2])
             if index >= self._lengths.get(name, 1):
                 raise InputError(f"'{name}' has no element {index}", span)
-            return self.address(name, span) + index * self._width(name).bits // 8
+            return self._address(name, span) + index * self._width(name).bits // 8
         if name not in self._addresses:
             size, length = self._width(name).bits // 8, self._lengths.get(name)
             base = self._addresses[name] = self.memory.allocate(name, size * (length or 1), span)
@@ -88,11 +101,16 @@ class Layout:
 
     def location(self, location: Location) -> Sequence[Observable]:
         name, address = location.name, self.value(Symbol(*location))
+        if address not in self.memory.cells:
+            raise InputError(f"'{name}' is no location", location.span)
         width = self._width(name.partition("[")[0])
         places = [address + i * width.bits // 8 for i in range(self._lengths.get(name, 1))]
         return [Observable(self.memory.cells[place].name, None, place, *width) for place in places]
 
     def value(self, symbol: Symbol) -> int:
+        label = _LABEL.fullmatch(symbol.name)
+        if (code := self._code(Register(symbol.span, int(label[1]), label[2]) if label else symbol)) is not None:
+            return code
         name = symbol.name.partition("[")[0]
         if name not in self._addresses:
             raise InputError(f"the test has no location '{name}'", symbol.span, did_you_mean(name, self._addresses))
@@ -117,11 +135,9 @@ class Layout:
     def _initialise(self, entry: Entry) -> None:
         place, value = entry.place, entry.value
         if isinstance(place, Register):
-            self.registers.append(
-                (place, value if isinstance(value, Register) else self._number(value or 0, place.span))
-            )
+            self.registers.append((place, self._number(value or 0, place.span)))
             return
-        address, width = self.address(place.name, place.span), self._width(place.name.partition("[")[0])
+        address, width = self._address(place.name, place.span), self._width(place.name.partition("[")[0])
         values = value if isinstance(value, list) else [] if value is None else [value]
         if len(values) > self._lengths.get(place.name, 1):
             raise InputError(f"too many values for '{place.name}'", place.span)
@@ -133,8 +149,10 @@ class Layout:
         match value:
             case int():
                 return wrap(value)
+            case Symbol() | Register() if (code := self._code(value)) is not None:
+                return code
             case Symbol():
                 return self.address(value.name, value.span)
             case Register():
-                raise Unsupported("a code address in memory is not modelled", value.span)
+                raise InputError(f"there is no label '{value.name}'", value.span)
         raise InputError("only an array takes a list of values", span)

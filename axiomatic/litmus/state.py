@@ -10,11 +10,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from lark import Transformer
 
+from axiomatic.deadline import keep_time
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.tokens import Grammar, Token, comment_end
 from axiomatic.source import Source, Span
 
 MOST_NESTING = 60
+TRANSLATION = "address translation (virtual memory)"
 
 
 class Register(NamedTuple):
@@ -33,14 +35,21 @@ class Location(NamedTuple):
 
 
 class Symbol(NamedTuple):
-    """A name used as a value: the address of `x` or of `slot[1]`, or in C a constant."""
+    """A name used as a value: the address of `x` or of `slot[1]`, an instruction, or in C a constant."""
+
+    span: Span
+    name: str
+
+
+class PageFrame(NamedTuple):
+    """`(oa:phy_x)`: a page-table entry that maps the memory of `x`."""
 
     span: Span
     name: str
 
 
 Place: TypeAlias = Register | Location
-Value: TypeAlias = int | Symbol | Register | list["Value"]
+Value: TypeAlias = int | Symbol | Register | PageFrame | list["Value"]
 
 
 class Entry(NamedTuple):
@@ -83,13 +92,30 @@ class Ending(NamedTuple):
 _TOKEN = re.compile(
     r"""\s*(?:
       (?P<comment>\(\*|/\*|//|<<)
-    | (?P<REGISTER>P?\d{1,6}\s*:\s*[%$]?[A-Za-z_][\w.]*(?:\[\d{1,9}\][\w.]*)* | %[A-Za-z_][\w.]*)
+    | label:"(?P<label>P?\d{1,6}:[A-Za-z_.][\w.$]*)" | (?P<instruction>instr:"[^"\n]*")
+    | (?P<REGISTER>P?\d{1,6}\s*:\s*(?:[%$]?[A-Za-z_]|\$\d)[\w.]*(?:\[\d{1,9}\][\w.]*)* | %[A-Za-z_][\w.]*)
     | (?P<NUMBER>-?(?:0[xX][0-9a-fA-F]+|\d+)[uUlL]*\b)
-    | (?P<system>(?:PTE|TTD|PA|[fF]ault|TAG|tag)(?=\s*\() | (?:instr|label|oa)(?=:) | (?:pteval|ins|parel1)_t\b)
+    | (?P<translation>(?:PTE|TTD|PA)(?=\s*\() | oa(?=:) | (?:pteval|parel1)_t\b)
+    | (?P<faults>[fF]ault(?=\s*\()) | (?P<tags>(?:TAG|tag)(?=\s*\()) | (?P<stacks>SS(?:Cap)?(?=\s*\())
+    | (?P<signatures>pac[di][ab](?=\s*\())
     | (?P<NAME>[A-Za-z_][\w.$]*(?:\s*\[\s*\d{1,9}\s*\][\w.]*)*)
     | (?P<mark>/\\|\\/|=>|==|!=|<>|\S))""",
     re.VERBOSE | re.ASCII,
 )
+# These can only be told from other things after an `=`.
+_VALUE = re.compile(
+    r"""\s*(?: \(\s*oa\s*:\s*phy_(?P<frame>\w+)\s*\)
+    | (?P<translation>\(\s*[a-z]\w*\s*:[^)\n]*\)?) | (?P<tags>(?!P\d|instr:|label:)[A-Za-z_]\w*:[a-z]\w*))""",
+    re.VERBOSE | re.ASCII,
+)
+_FRAME = "oa:"
+_UNMODELLED = {
+    "translation": TRANSLATION,
+    "faults": "the handling of faults",
+    "tags": "memory tagging",
+    "stacks": "a guarded control stack",
+    "signatures": "pointer authentication",
+}
 _ARRAY = re.compile(r"([^\[]+)\[(\d+)\]")
 
 
@@ -109,15 +135,20 @@ def _tokens(source: Source, at: int, initial: bool) -> list[Token]:
     literals, text = _grammar().literals, source.text
     tokens: list[Token] = []
     depth = 0
-    while found := _TOKEN.match(text, at):
+    while found := (tokens and tokens[-1].value == "=" and _VALUE.match(text, at)) or _TOKEN.match(text, at):
+        keep_time()
         kind = found.lastgroup or ""
         word, at = found[kind], found.end()
-        span = Span(source, at - len(word), at)
+        span = Span(source, *found.span(kind))
         if kind == "comment":
             at = comment_end(source, span.start)
             continue
-        if kind == "system":
-            raise Unsupported(f"'{word}': virtual memory, faults, tags and instruction fetch are not modelled", span)
+        if kind == "frame" and initial:
+            tokens.append(Token("NAME", _FRAME + word, span))
+            continue
+        if feature := _UNMODELLED.get("translation" if kind == "frame" else kind):
+            raise Unsupported(f"'{word}' needs {feature}, which is not modelled", span)
+        kind = {"label": "REGISTER", "instruction": "NAME"}.get(kind, kind)
         if kind == "mark" and word not in literals:
             raise InputError(f"unexpected character {word!r}", span, "is a '}' missing above?" if initial else None)
         tokens.append(Token(kind if initial and kind == "NAME" else literals.get(word, kind), word, span))
@@ -133,7 +164,7 @@ def _tokens(source: Source, at: int, initial: bool) -> list[Token]:
 
 
 def _name(token: Token) -> str:
-    return "".join(token.value.split())
+    return token.value if '"' in token.value else "".join(token.value.split())
 
 
 def _place(item: Token | Location) -> Place:
@@ -155,6 +186,8 @@ def _value(item: Any) -> Any:
         if len(digits) > 40 or not -(1 << 63) <= (number := int(digits, 16 if "x" in digits else 10)) < 1 << 64:
             raise InputError("this number does not fit in 64 bits", item.span)
         return number
+    if item.value.startswith(_FRAME):
+        return PageFrame(item.span, item.value.removeprefix(_FRAME))
     return Symbol(item.span, _name(item)) if item.type == "NAME" else _place(item)
 
 
@@ -184,6 +217,8 @@ def _entry(items: list[Any]) -> Entry:
     words = [item.value for item in items[:-1]]
     if isinstance(place, Location) and (words or isinstance(value, list)) and (array := _ARRAY.fullmatch(place.name)):
         place, length = Location(place.span, array[1]), int(array[2])
+    if isinstance(value, list) and any(isinstance(part, PageFrame) for part in value):
+        raise Unsupported(f"'{place.name}' needs {TRANSLATION}, which is not modelled", place.span)
     return Entry(place, tuple(word for word in words if word != "*"), words.count("*"), length, value)
 
 
@@ -259,6 +294,8 @@ class _Builder(Transformer[Any, Any]):
         elif isinstance(place, Location) and not any(isinstance(part, list) for part in value):
             cells = [Equal(Location(place.span, f"{place.name}[{i}]"), part) for i, part in enumerate(value)]
             equal = Connective("and", tuple(cells), 1)
+        elif isinstance(place, Register):
+            raise Unsupported(f"'{place.name}': vector and floating-point registers are not modelled", place.span)
         else:
             raise InputError("only an array can equal a list, of plain values", place.span)
         return equal if items[1].value in ("=", "==") else _connect("not", [equal], items[1])

@@ -3,7 +3,7 @@
 import pytest
 
 from axiomatic.litmus.asm import dialect_of
-from axiomatic.litmus.asm.assembler import decode
+from axiomatic.litmus.asm.decoding import decode
 from tests.support.assembly import build, verdict
 
 # For each dialect: the registers that point to x, y and z, one that holds 1, and the register that is observed.

@@ -24,6 +24,7 @@ from axiomatic.litmus.asm.words import (
     shift,
     zext,
 )
+from axiomatic.litmus.state import TRANSLATION
 from axiomatic.program.code import Expr
 
 _REGISTERS = {
@@ -32,6 +33,8 @@ _REGISTERS = {
 _LINK = _REGISTERS["x30"]
 _REGISTERS |= {"sp": Register("SP", 64), "wsp": Register("SP", 32), "fp": _REGISTERS["x29"], "lr": _LINK}
 _NZCV = (OVERFLOW, CARRY, ZERO, NEGATIVE)  # from the least significant bit
+
+_BRANCHES = {f"b{dot}{code}": holds for code, holds in CONDITIONS.items() for dot in (".", "")}
 
 _Change = Callable[[Expr], Expr]
 
@@ -210,7 +213,7 @@ def _instructions() -> dict[str, Handler]:
         "tbnz": partial(_branch_on_value, "ne", True),
         "bti": hint,
         **{f"mov{kind}": partial(_move_wide, kind) for kind in "znk"},
-        **{f"b{dot}{code}": partial(_branch_if, holds) for code, holds in CONDITIONS.items() for dot in (".", "")},
+        **{name: partial(_branch_if, holds) for name, holds in _BRANCHES.items()},
         **dict.fromkeys(("nop", "yield", "wfe", "sev", "sevl"), nothing),
     }
     operations = {name: name for name in ("add", "sub", "and", "lsl", "lsr", "asr", "ror", "sdiv", "udiv")}
@@ -246,14 +249,13 @@ AARCH64 = Dialect(
     zero="XZR",
     instructions=_instructions(),
     vector_registers=r"(?:[vqdshbzp]|za)\d+(?:\.\w+)?",
+    patchable=frozenset(("b", "bl", "cbz", "cbnz", "tbz", "tbnz", "isb", "nop", *_BRANCHES)),
     refusals={
-        "virtual memory": r"tlbi|at|(?:ld|st)tr\w*|adrp",
-        "instruction fetch": r"ic",
-        "cache maintenance": r"dc",
+        TRANSLATION: r"tlbi|at|(?:ld|st)tr\w*|adrp",
         "memory tagging": r"(?:ld|st|stz|st2|stz2)g[mp]?|irg|addg|subg",
         "pointer authentication": r"(?:pac|aut|xpac)\w+",
         "privileged state": r"svc|hvc|smc|eret|udf|brk|wfi",
         "a limited ordering region": r"(?:ldlar|stllr)[bh]?",
-        "the vector unit": r"(?:ld|st)[1-4]\w*|ptrue|while\w+|smst(?:art|op)|(?:cnt|inc)[bhwd]|rdvl|addvl",
+        "the vector unit": r"(?:ld|st)[1-4]\w*|ptrue|while\w+|smst(?:art|op)|(?:cnt|inc)[bhwd]|cterm\w+|rdvl|addvl",
     },
 )

@@ -1,14 +1,16 @@
-"""Turns AArch64's loads, stores, atomics and barriers into the shared instruction set."""
+"""Turns AArch64's loads, stores, atomics, barriers and cache maintenance into the shared instruction set."""
 
 from __future__ import annotations
 
 from functools import partial
 
-from axiomatic.litmus.asm.aarch64_operands import address, base_address
+from axiomatic.errors import Unsupported
+from axiomatic.litmus.asm.aarch64_operands import address, base_address, base_register
 from axiomatic.litmus.asm.line import (
     ADDRESS_OF,
+    NOWHERE,
     PLAIN,
-    RESERVED,
+    STATUS_AND_INPUT,
     Handler,
     Line,
     Register,
@@ -18,7 +20,7 @@ from axiomatic.litmus.asm.line import (
 )
 from axiomatic.litmus.asm.operands import Bracketed
 from axiomatic.litmus.asm.words import BINARY, Binary, calc, zext
-from axiomatic.program.code import Expr, Tags
+from axiomatic.program.code import Expr, Marker, Tags
 
 _OPTIONS = ("sy", "st", "ld", *(domain + kind for domain in ("osh", "ish", "nsh") for kind in ("", "st", "ld")))
 _OPERATIONS = {"add": "add", "clr": "and-not", "eor": "xor", "set": "or"}
@@ -30,20 +32,23 @@ def _load(bits: int | None, signed: bool, marks: Tags, line: Line) -> None:
     if line.unmark("&"):
         line.write(result, ADDRESS_OF + line.label())
         return
-    where, write_back = address(line)
+    where, write_back = address(line, result)
     value = line.load(where, bits or result.bits, marks, signed)
     write_back()
     line.write(result, value)
 
 
 def _store(bits: int | None, marks: Tags, line: Line) -> None:
-    source, (where, write_back) = line.register(), address(line)
+    source = line.register()
+    where, write_back = address(line, source)
     line.store(where, line.read(source), bits or source.bits, marks)
     write_back()
 
 
 def _load_pair(bits: int | None, marks: Tags, line: Line) -> None:
-    results, (where, write_back) = (line.register(), line.register()), address(line)
+    results = line.register(), line.register()
+    line.keep_apart("loaded twice", *results)
+    where, write_back = address(line, *results)
     signed, bits = bits is not None, bits or results[0].bits
     values = [line.load(calc("add", where, i * bits // 8), bits, marks, signed) for i in range(2)]
     write_back()
@@ -53,7 +58,7 @@ def _load_pair(bits: int | None, marks: Tags, line: Line) -> None:
 
 def _store_pair(marks: Tags, line: Line) -> None:
     sources, operand = (line.register(), line.register()), line.peek()
-    bits, (where, write_back) = sources[0].bits, address(line)
+    bits, (where, write_back) = sources[0].bits, address(line, *sources)
     # STILP pushes onto a stack from the top.
     for i in (1, 0) if isinstance(operand, Bracketed) and operand.written_back else (0, 1):
         line.store(calc("add", where, i * bits // 8), line.read(sources[i]), bits, marks)
@@ -82,9 +87,16 @@ def _load_torn_pair(line: Line, where: Expr, marks: Tags) -> list[Expr]:
     return [first, "second half"]
 
 
+def _footprint(bits: int, count: int) -> int:
+    """What both sides of an exclusive pair must have in common: the size, and the number of registers."""
+    return bits + count
+
+
 def _load_exclusive(bits: int | None, count: int, marks: Tags, line: Line) -> None:
     results = [line.register() for _ in range(count)]
-    where, bits = line.assign(RESERVED, base_address(line)), bits or results[0].bits
+    line.keep_apart("loaded twice", *results)
+    bits = bits or results[0].bits
+    where = line.reserve(base_address(line), _footprint(bits, count))
     if count * bits == 128:  # only a successful STXP shows that these were read together
         values = _load_torn_pair(line, where, marks)
     else:
@@ -94,9 +106,10 @@ def _load_exclusive(bits: int | None, count: int, marks: Tags, line: Line) -> No
 
 
 def _store_exclusive(bits: int | None, count: int, marks: Tags, line: Line) -> None:
-    status, sources, where = line.register(), [line.register() for _ in range(count)], base_address(line)
-    bits = bits or sources[0].bits
-    with line.if_still_reserved(where) as failed:
+    status, sources, base = line.register(), [line.register() for _ in range(count)], base_register(line)
+    line.keep_apart(STATUS_AND_INPUT, status, *sources, base)
+    where, bits = line.read(base), bits or sources[0].bits
+    with line.if_still_reserved(where, _footprint(bits, count)) as failed:
         for source, (part, own) in zip(sources, _parts(where, count, bits, marks), strict=True):
             line.store(part, line.read(source), bits, own, "exclusive")
     line.write(status, failed)
@@ -140,6 +153,16 @@ def _barrier(name: str, line: Line) -> None:
     line.fence(name if name == "ISB" else f"{name}.{option.upper()}")
 
 
+def _maintain_cache(name: str, line: Line) -> None:
+    kind = f"{name}.{line.take(str, 'an operation such as IVAU').upper()}"
+    if kind in ("IC.IALLU", "IC.IALLUIS"):
+        line.fence(kind)
+    elif kind in ("DC.CVAU", "IC.IVAU"):
+        line.code.append(Marker(NOWHERE, line.source(), tags(kind)))
+    else:
+        raise Unsupported(f"'{kind.replace('.', ' ')}' is cache maintenance that is not modelled")
+
+
 def instructions() -> dict[str, Handler]:
     table: dict[str, Handler] = {
         "ldp": partial(_load_pair, None, PLAIN),
@@ -151,6 +174,7 @@ def instructions() -> dict[str, Handler]:
         "stilp": partial(_store_pair, tags("L")),
         "clrex": clear_reservation,
         **{name: partial(_barrier, name.upper()) for name in ("dmb", "dsb", "isb")},
+        **{name: partial(_maintain_cache, name.upper()) for name in ("dc", "ic")},
         **dict.fromkeys(("prfm", "prfum"), hint),
     }
     for size, bits in (("", None), ("b", 8), ("h", 16)):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from axiomatic.errors import InputError
 from axiomatic.litmus.asm.flags import ARM_CONDITIONS
-from axiomatic.litmus.asm.line import Line
+from axiomatic.litmus.asm.line import WRITTEN_BACK, Line, Register
 from axiomatic.litmus.asm.operands import Bracketed, Modifier
 from axiomatic.litmus.asm.words import calc, extend, shift
 from axiomatic.program.code import Expr
@@ -34,7 +34,7 @@ def flexible(line: Line, bits: int) -> Expr:
     return shift(kind, value, amount, bits)
 
 
-def address(line: Line) -> tuple[Expr, Callable[[], None]]:
+def address(line: Line, *transferred: Register) -> tuple[Expr, Callable[[], None]]:
     """The address, and what to do to the base register afterwards."""
     operand = line.take(Bracketed, "an address such as [X1]")
     parts = line.within(operand.parts)
@@ -44,13 +44,18 @@ def address(line: Line) -> tuple[Expr, Callable[[], None]]:
     parts.finish()
     moved = calc("add", line.read(base), offset)
     if after or operand.written_back:
+        line.keep_apart(WRITTEN_BACK, base, *transferred)
         return line.read(base) if after else moved, lambda: line.write(base, moved)
     return moved, lambda: None
 
 
-def base_address(line: Line) -> Expr:
+def base_register(line: Line) -> Register:
     """The address of an atomic or exclusive instruction, which takes no offset."""
     operand = line.take(Bracketed, "an address such as [X1]")
     if operand.written_back or operand.parts[1:] not in ((), (0,)):
         raise InputError("this instruction takes an address with no offset, such as [X1]")
-    return line.within(operand.parts).source()
+    return line.within(operand.parts).register()
+
+
+def base_address(line: Line) -> Expr:
+    return line.read(base_register(line))

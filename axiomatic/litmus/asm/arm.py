@@ -12,6 +12,8 @@ from axiomatic.litmus.asm.line import (
     ADDRESS_OF,
     PLAIN,
     RESERVED,
+    STATUS_AND_INPUT,
+    WRITTEN_BACK,
     Dialect,
     Handler,
     Line,
@@ -22,7 +24,7 @@ from axiomatic.litmus.asm.line import (
     nothing,
     tags,
 )
-from axiomatic.litmus.asm.operands import Bracketed, Marked, Modifier, RegisterList
+from axiomatic.litmus.asm.operands import Bracketed, Marked, Modifier, Operand, RegisterList
 from axiomatic.litmus.asm.words import (
     BINARY,
     bit,
@@ -74,7 +76,7 @@ def _flexible(line: Line) -> tuple[Expr, Expr]:
     return _shifted(value, parts.option(_SHIFTS, "a shift"), _amount(parts))
 
 
-def _address(line: Line) -> tuple[Expr, Callable[[], None]]:
+def _address(line: Line, *transferred: Register) -> tuple[Expr, Callable[[], None]]:
     """The address, and what to do to the base register afterwards."""
     if isinstance(line.peek(), str):  # herd7 takes R1 for [R1]
         return line.source(), lambda: None
@@ -88,6 +90,7 @@ def _address(line: Line) -> tuple[Expr, Callable[[], None]]:
         moved = zext(calc(sign, moved, _flexible(offset)[0]), 32)
     parts.finish()
     if after or operand.written_back:
+        line.keep_apart(WRITTEN_BACK, base, *transferred)
         moved = line.keep(moved)
         return line.read(base) if after else moved, lambda: line.write(base, moved)
     return moved, lambda: None
@@ -98,15 +101,16 @@ def _load(bits: int, signed: bool, marks: Tags, line: Line) -> None:
     if line.unmark("&"):
         line.write(result, ADDRESS_OF + line.label())
         return
-    address, write_back = _address(line)
+    address, write_back = _address(line, result)
     value = line.load(address, bits, marks, signed)
     write_back()
     line.write(result, value)
 
 
 def _store(bits: int, marks: Tags, line: Line) -> None:
-    value, (address, write_back) = line.source(), _address(line)
-    line.store(address, value, bits, marks)
+    source = line.register()
+    address, write_back = _address(line, source)
+    line.store(address, line.read(source), bits, marks)
     write_back()
 
 
@@ -125,10 +129,21 @@ def _position(register: Register) -> int:
     return _FILE.index(register)
 
 
+def _named_in(line: Line, operand: Operand | None) -> list[Register]:
+    """The registers of an address, the base first."""
+    parts = operand.parts if isinstance(operand, Bracketed) else (operand,)
+    names = (part.name if isinstance(part, Marked) else part for part in parts)
+    return [line.dialect.register(name) for name in names if isinstance(name, str)]
+
+
 def _double(loading: bool, line: Line) -> None:
     first = line.register()
     second = line.register() if isinstance(line.peek(), str) else line.dialect.register(f"R{_position(first) + 1}")
-    address, write_back = _address(line)
+    if loading:
+        line.keep_apart("loaded twice", first, second)
+        for index in _named_in(line, line.peek())[1:]:
+            line.keep_apart("both loaded and the offset", index, first, second)
+    address, write_back = _address(line, first, second)
     _transfer(line, loading, [first, second], address)
     write_back()
 
@@ -143,8 +158,10 @@ def _multiple(loading: bool, mode: str, on_stack: bool, line: Line) -> None:
         numbers.update(range(low, high + 1))
     size, start = 4 * len(numbers), line.keep(line.read(base))
     offset = {"ia": 0, "ib": 4, "da": 4 - size, "db": -size}[mode]
-    _transfer(line, loading, [_FILE[number] for number in sorted(numbers)], calc("add", start, offset))
+    listed = [_FILE[number] for number in sorted(numbers)]
+    _transfer(line, loading, listed, calc("add", start, offset))
     if written_back:
+        line.keep_apart(WRITTEN_BACK, base, *listed[not loading :])  # a store of it first has its old value
         line.write(base, calc("add", start, size if mode[0] == "i" else -size))
 
 
@@ -155,9 +172,11 @@ def _load_exclusive(bits: int, marks: Tags, line: Line) -> None:
 
 
 def _store_exclusive(bits: int, marks: Tags, line: Line) -> None:
-    result, value, (address, write_back) = line.register(), line.source(), _address(line)
+    result, source = line.register(), line.register()
+    line.keep_apart(STATUS_AND_INPUT, result, source, *_named_in(line, line.peek()))
+    value, (address, write_back) = line.read(source), _address(line)
     address = line.keep(calc("also", address, RESERVED))
-    with line.if_still_reserved(address) as failed:
+    with line.if_still_reserved(address, bits) as failed:
         line.store(address, value, bits, marks, "exclusive")
     # The status waits for the instruction's inputs, but not for the store.
     line.write(result, calc("also", calc("also", failed, value), address))

@@ -9,10 +9,24 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 from axiomatic.errors import InputError, Unsupported
+from axiomatic.hints import did_you_mean
 from axiomatic.litmus.asm.operands import Marked, Operand
-from axiomatic.litmus.asm.words import calc, extend, insert, zext
-from axiomatic.litmus.tokens import did_you_mean
-from axiomatic.program.code import Assign, Choose, Expr, Fence, Instruction, Jump, Label, Load, Store, Tags
+from axiomatic.litmus.asm.words import Binary, calc, extend, insert, zext
+from axiomatic.program.code import (
+    Assert,
+    Assign,
+    Assume,
+    Choose,
+    Expr,
+    Fence,
+    Instruction,
+    Jump,
+    Label,
+    Load,
+    Store,
+    Tags,
+    Update,
+)
 from axiomatic.source import Source, Span
 
 # A line is decoded once for all the places where it stands. The assembler gives it its span, makes the labels that
@@ -20,12 +34,18 @@ from axiomatic.source import Source, Span
 NOWHERE = Span(Source("", ""), 0, 0)
 LOCAL = "@"
 ADDRESS_OF = "&"
-RETURN = LOCAL + "return"  # the label after a call
+RETURN = LOCAL + "return"  # the place after a call
 COMPUTED = LOCAL + "computed"  # a jump here goes to the address in the register of this name
 END = "the end"  # the label after a thread's last instruction
 
 RESERVED = "reserved address"  # 0 while the thread has no reservation
+_RESERVED_BITS = "reserved size"
+FOUND = "value found"  # for a compare-and-swap, whichever way it went
 PLAIN: Tags = frozenset()
+
+# Roles that one register must not have at once.
+WRITTEN_BACK = "both transferred and written back"
+STATUS_AND_INPUT = "both the status and an input"
 
 T = TypeVar("T")
 Handler: TypeAlias = Callable[["Line"], None]
@@ -51,7 +71,11 @@ class Dialect:
     vector_registers: str  # a pattern
     zero: str | None = None  # the register that always reads as 0
     shown: Mapping[str, str] = field(default_factory=dict)  # names that a state keeps, although they are aliases
+    other_models: tuple[str, ...] = ()  # those of the architecture's extensions
     later_model: tuple[str, Tags] | None = None  # the default for code that has an event with one of these tags
+    infix: bool = False  # the grammar reads the whole line, and gives the instruction's name as the first operand
+    patchable: frozenset[str] = frozenset()  # where code may change: what is safe to change while it may be running
+    herd7_tags: Mapping[str, str] = field(default_factory=dict)  # herd7's names for ours, for a user's own model
 
     def register(self, name: str) -> Register:
         lower = name.lower()
@@ -111,7 +135,7 @@ class Line:
     def option(self, choices: Collection[str], what: str) -> str:
         word = self.take(str, what)
         if word.lower() not in choices:
-            raise InputError(f"expected {what}, not '{word}'", None, did_you_mean(word, choices))
+            raise InputError(f"expected {what}, not '{word}'", None, did_you_mean(word, choices, terse=True))
         return word.lower()
 
     def label(self) -> str:
@@ -170,6 +194,26 @@ class Line:
     ) -> None:
         self.code.append(Store(NOWHERE, address, zext(value, bits), tags, bits // 8, pair, status))
 
+    def update(self, address: Expr, operation: Binary, operand: Expr, bits: int, tags: Tags) -> Expr:
+        """An atomic that is one event. Gives what it read."""
+        old = self.fresh()
+        value = zext(operation(calc("nodep", old), operand, bits), bits)
+        self.code.append(Update(NOWHERE, old, address, value, tags, bits // 8))
+        return old
+
+    def assume(self, condition: Expr) -> None:
+        self.code.append(Assume(condition))
+
+    def unpredictable(self, condition: Expr, why: str) -> None:
+        """Warns where the condition holds: a processor may then do other things than we go on to do."""
+        if condition != 0:
+            self.code.append(Assert(NOWHERE, calc("not", condition), why, "unpredictable"))
+
+    def keep_apart(self, roles: str, register: Register, *others: Register) -> None:
+        """For the operands that the architecture requires to be different registers."""
+        shared = any(other.place == register.place for other in others)
+        self.unpredictable(int(shared), f"{register.place} is {roles}, for which the architecture defines no result")
+
     def fence(self, *names: str) -> None:
         self.code.append(Fence(NOWHERE, tags(*names)))
 
@@ -185,8 +229,6 @@ class Line:
             self.assign(COMPUTED, self.read(target))
         self.write(link, ADDRESS_OF + RETURN)
         self.jump(COMPUTED if isinstance(target, Register) else target)
-        if link.place != self.dialect.zero:
-            self.code.append(Label(RETURN))
 
     @contextmanager
     def only_if(self, condition: Expr, dependency: Literal["nodep", "pick"] = "nodep") -> Iterator[None]:
@@ -195,15 +237,23 @@ class Line:
         yield
         self.code.append(Label(label))
 
+    def reserve(self, address: Expr, bits: int) -> Expr:
+        self.assign(_RESERVED_BITS, bits)
+        return self.assign(RESERVED, address)
+
     def load_exclusive(self, address: Expr, bits: int, tags: Tags, signed: bool = False) -> Expr:
-        return self.load(self.assign(RESERVED, address), bits, tags, signed, reserve=True)
+        return self.load(self.reserve(address, bits), bits, tags, signed, reserve=True)
 
     @contextmanager
-    def if_still_reserved(self, address: Expr) -> Iterator[str]:
+    def if_still_reserved(self, address: Expr, bits: int) -> Iterator[str]:
         """For an exclusive store, which may always fail. Gives a register that is 1 if it did, with no dependency."""
-        held = calc("both", calc("ne", RESERVED, 0), calc("eq", RESERVED, address))
-        succeeds = calc("both", self.choose(spurious=True), held)
-        failed = self.assign(self.fresh(), calc("nodep", calc("not", succeeds)))
+        reserved = calc("ne", RESERVED, 0)
+        matches = calc("both", calc("eq", RESERVED, address), calc("eq", _RESERVED_BITS, bits))
+        why = "this store is not of the address and size that were reserved: it fails here, but a processor may do it"
+        self.unpredictable(calc("both", reserved, calc("not", matches)), why)
+        held, lucky = self.keep(calc("both", reserved, matches)), self.choose(spurious=True)
+        self.assume(calc("either", held, lucky))  # a failure with a cause is one execution, and is not spurious
+        failed = self.assign(self.fresh(), calc("nodep", calc("not", calc("both", lucky, held))))
         with self.only_if(calc("not", failed)):
             yield failed
         self.assign(RESERVED, 0)

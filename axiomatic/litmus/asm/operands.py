@@ -60,7 +60,8 @@ Operand: TypeAlias = str | int | Modifier | Bracketed | RegisterList | Marked | 
 
 @cache
 def parser(grammar: str) -> Lark:
-    return load_parser(Path(__file__).with_name(f"{grammar}.lark"), start="operands", transformer=_Builder())
+    builder = _InfixBuilder() if grammar == "bpf" else _Builder()
+    return load_parser(Path(__file__).with_name(f"{grammar}.lark"), start="operands", transformer=builder)
 
 
 def _sum(*parts: Sum | None) -> Sum:
@@ -142,3 +143,50 @@ class _Builder(Transformer[Any, Any]):
         if items[0].lower() not in _POINTER_BITS:
             raise InputError(f"expected byte, word, dword or qword, not '{items[0]}'")
         return replace(items[1], bits=_POINTER_BITS[items[0].lower()])
+
+
+class _InfixBuilder(_Builder):
+    """Each method gives the name of what it has read, and then its operands."""
+
+    def operands(self, items: list[Any]) -> tuple[Operand, ...]:
+        return tuple(items[0])
+
+    def assignment(self, items: list[Any]) -> list[Operand]:
+        result, source = str(items[0]), items[1]
+        return [f"= {source[0]}", result, *source[1:]] if isinstance(source, list) else ["=", result, source]
+
+    def unary(self, items: list[str]) -> list[Operand]:
+        return [str(item) for item in items]
+
+    def wide(self, items: list[Operand]) -> list[Operand]:
+        return ["ll", *items]
+
+    def load(self, items: list[Any]) -> list[Operand]:
+        return ["*", *items[0]]
+
+    def update(self, items: list[Any]) -> list[Operand]:
+        return [str(items[1]), str(items[0]), items[2]]
+
+    def store(self, items: list[Any]) -> list[Operand]:
+        return ["* =", *items[0], items[1]]
+
+    def locked(self, items: list[Any]) -> list[Operand]:
+        return [f"lock {items[1]}", *items[0], str(items[2])]
+
+    def call(self, items: list[Any]) -> list[Operand]:
+        return [str(items[0]), *(items[1] if isinstance(items[1], list) else items[1:2]), *items[2:]]
+
+    def jump(self, items: list[Any]) -> list[Operand]:
+        return ["goto", items[-1]] if items[0] is None else [f"if {items[1]}", items[0], *items[2:]]
+
+    def exit(self, _: list[Any]) -> list[Operand]:
+        return ["exit"]
+
+    def comparison(self, items: list[str]) -> str:
+        return str(items[0])
+
+    def pointer(self, items: list[Any]) -> list[Operand]:
+        return [str(items[0]), items[1]]
+
+    def offset(self, items: list[Any]) -> Sum:
+        return Sum(int(items[1] + "1") * items[2] if items[1] else 0, ((str(items[0]), 1),))

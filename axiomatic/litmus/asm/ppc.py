@@ -21,6 +21,7 @@ from axiomatic.litmus.asm.words import (
     shift,
     zext,
 )
+from axiomatic.litmus.state import TRANSLATION
 from axiomatic.program.code import Expr
 
 _REGISTERS = {name: Register(f"r{i}", 64) for i in range(32) for name in (f"r{i}", str(i))}
@@ -57,6 +58,8 @@ def _address(line: Line, indexed: bool, update: bool) -> tuple[Expr, Register | 
         offset, base = address.offset, line.dialect.register(address.terms[0][0])
     # Nothing lies at a small absolute address, so 0(r0) can only mean the register, as it does in herd7.
     total = offset if indexed and base.place == "r0" else calc("add", line.read(base), offset)
+    why = "an update of r0 is an invalid form, for which the architecture defines no result"
+    line.unpredictable(int(update and base.place == "r0"), why)
     return total, base if update else None
 
 
@@ -64,6 +67,7 @@ def _load(bits: int, signed: bool, indexed: bool, update: bool, line: Line) -> N
     result, (address, base) = line.register(), _address(line, indexed, update)
     value = line.load(address, bits, signed=signed)
     if base:
+        line.keep_apart("both loaded and updated", result, base)
         line.write(base, address)
     line.write(result, value)
 
@@ -83,7 +87,7 @@ def _load_and_reserve(bits: int, line: Line) -> None:
 
 def _store_conditional(bits: int, line: Line) -> None:
     value, address = line.keep(calc("also", line.source(), RESERVED)), _address(line, True, False)[0]
-    with line.if_still_reserved(address) as failed:
+    with line.if_still_reserved(address, bits) as failed:
         line.store(address, value, bits, _EXCLUSIVE, "exclusive")
     # The whole field waits for the instruction's inputs, but not for the store.
     for name, result in (("lt", 0), ("gt", 0), ("eq", calc("not", failed))):
@@ -144,6 +148,14 @@ def _compute(formula: _Formula, record: bool, line: Line) -> None:
 
 def _binary(operation: Binary, bits: int = 64, signed: bool = False) -> _Formula:
     return lambda line: extend(operation(line.source(), line.source(), bits), bits, signed)
+
+
+def _divide(bits: int, signed: bool, line: Line) -> Expr:
+    a, b = extend(line.source(), bits, signed), extend(line.source(), bits, signed)
+    overflows = calc("both", calc("eq", a, -(1 << bits - 1)), calc("eq", b, -1)) if signed else 0
+    why = "this divides by 0, or its quotient does not fit: the architecture defines no result"
+    line.unpredictable(calc("either", calc("not", b), overflows), why)
+    return extend(BINARY["sdiv" if signed else "udiv"](a, b, bits), bits, signed)
 
 
 def _immediate(name: str, up: int = 0) -> _Formula:
@@ -211,9 +223,9 @@ def _formulas() -> dict[str, _Formula]:
         "clrrwi": lambda line: calc("and", line.source(), _mask(32, 63 - line.number(0, 31))),
     }
     for size, bits in (("w", 32), ("d", 64)):
-        for name, meaning in (("div", "div"), ("mulh", "mulh")):
-            formulas[f"{name}{size}"] = _binary(BINARY[f"s{meaning}"], bits, True)
-            formulas[f"{name}{size}u"] = _binary(BINARY[f"u{meaning}"], bits)
+        for suffix, signed in (("", True), ("u", False)):
+            formulas[f"div{size}{suffix}"] = partial(_divide, bits, signed)
+            formulas[f"mulh{size}{suffix}"] = _binary(BINARY["smulh" if signed else "umulh"], bits, signed)
         for name, kind in (("sl", "lsl"), ("sr", "lsr"), ("sra", "asr")):
             formulas[f"{name}{size}"] = partial(_shift, kind, bits, False)
             formulas[f"{name}{size}i"] = partial(_shift, kind, bits, True)
@@ -295,7 +307,7 @@ PPC = Dialect(
     instructions=_instructions(),
     vector_registers=r"(?:vs?|fr?)\d+",
     refusals={
-        "virtual memory": r"tlb\w+|slb\w+|ptesync",
+        TRANSLATION: r"tlb\w+|slb\w+|ptesync",
         "instruction fetch": r"icb[it]",
         "cache maintenance": r"dcb[zia]",
         "privileged state": r"m[tf](?:spr|msrd?)|sc|h?rfid?",

@@ -1,4 +1,4 @@
-"""Turns RISC-V instructions (RV64IMA, with load-acquire and store-release) into the shared instruction set."""
+"""Turns RISC-V instructions (RV64IMA, with Zabha, Zacas and Zalasr) into the shared instruction set."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ import re
 from functools import partial
 
 from axiomatic.errors import InputError
-from axiomatic.litmus.asm.line import ADDRESS_OF, NOWHERE, Dialect, Handler, Line, Register, branch, nothing, tags
+from axiomatic.litmus.asm.line import ADDRESS_OF, FOUND, Dialect, Handler, Line, Register, branch, nothing, tags
 from axiomatic.litmus.asm.operands import Sum
 from axiomatic.litmus.asm.words import BINARY, Binary, calc, divide, extend, multiply_high, sext, zext
-from axiomatic.program.code import Expr, Tags, Update
+from axiomatic.litmus.state import TRANSLATION
+from axiomatic.program.code import Expr, Tags
 
 _ABI = "zero ra sp gp tp t0 t1 t2 s0 s1 a0 a1 a2 a3 a4 a5 a6 a7 s2 s3 s4 s5 s6 s7 s8 s9 s10 s11 t3 t4 t5 t6"
 _REGISTERS = {name: Register(f"x{i}", 64) for i, alias in enumerate(_ABI.split()) for name in (f"x{i}", alias)}
@@ -38,16 +39,30 @@ def _load_reserved(bits: int, marks: Tags, line: Line) -> None:
 
 def _store_conditional(bits: int, marks: Tags, line: Line) -> None:
     result, value, address = line.register(), line.source(), _address(line)
-    with line.if_still_reserved(address) as failed:
+    with line.if_still_reserved(address, bits) as failed:
         line.store(address, value, bits, marks, "exclusive", status=failed)
     line.write(result, failed)
 
 
 def _amo(operation: Binary, bits: int, marks: Tags, line: Line) -> None:
-    result, operand, address, old = line.register(), line.source(), _address(line), line.fresh()
-    value = zext(operation(calc("nodep", old), operand, bits), bits)
-    line.code.append(Update(NOWHERE, old, address, value, marks, bits // 8))
-    line.write(result, sext(old, bits))
+    result, operand = line.register(), line.source()
+    line.write(result, sext(line.update(_address(line), operation, operand, bits, marks), bits))
+
+
+def _compare_and_swap(bits: int, order: str, line: Line) -> None:
+    """One that fails is a load and no release, so the outcome is guessed first.
+
+    It may also write back what it read, but that would only order more.
+    """
+    result, new, address = line.register(), line.source(), _address(line)
+    expected, succeeds = zext(line.read(result), bits), line.choose()
+    with line.only_if(succeeds):
+        old = line.update(address, BINARY["swap"], calc("also", new, expected), bits, tags("X", "AMO", order))
+        line.assume(calc("eq", line.assign(FOUND, zext(old, bits)), expected))
+    with line.only_if(calc("not", succeeds)):
+        old = line.load(address, bits, tags("X", "Acq" * order.startswith("Acq")))
+        line.assume(calc("ne", line.assign(FOUND, old), expected))
+    line.write(result, sext(FOUND, bits))
 
 
 def _fence(line: Line) -> None:
@@ -164,6 +179,7 @@ def _instructions() -> dict[str, Handler]:
             if bits >= 32:
                 table[f"lr.{size}{suffix}"] = partial(_load_reserved, bits, tags("X", loading))
                 table[f"sc.{size}{suffix}"] = partial(_store_conditional, bits, tags("X", storing))
+            table[f"amocas.{size}{suffix}"] = partial(_compare_and_swap, bits, order)
             for name, meaning in atomics.items():
                 table[f"amo{name}.{size}{suffix}"] = partial(_amo, BINARY[meaning], bits, tags("X", "AMO", order))
     return table
@@ -172,6 +188,7 @@ def _instructions() -> dict[str, Handler]:
 RISCV = Dialect(
     name="RISCV",
     model="riscv",
+    other_models=("riscv-tso", "riscv-zalasr"),
     grammar="offset",
     bits=64,
     registers=_REGISTERS,
@@ -179,11 +196,11 @@ RISCV = Dialect(
     instructions=_instructions(),
     vector_registers=r"(?:v|f[tsa]?)\d+",
     refusals={
-        "virtual memory": r"[sh]fence\..*|[sh]inval\..*",
+        TRANSLATION: r"[sh]fence\..*|[sh]inval\..*",
         "instruction fetch": r"auipc",
         "cache maintenance": r"cbo\..*",
         "privileged state": r"csr\w+|ecall|ebreak|[ms]ret|wfi",
         "the vector unit": r"v[a-z].*",
-        "the Zacas extension": r"amocas\..*",
+        "a 128-bit access": r"amocas\.q.*",
     },
 )

@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from axiomatic.deadline import keep_time
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.frame import without_comments
 from axiomatic.source import Span
 
 # The semicolon of x86's `lock; xadd` ends no row.
 _PREFIX = re.compile(r"(?i)\b(lock[^\S\n]*);(?=[^\S\n]*[a-z])")
+_BAR = re.compile(r"\|(?!=)")  # BPF has the operator |=
 _LABEL = re.compile(r"([A-Za-z_.][\w.$]*)\s*:\s*")
 _THREAD = re.compile(r"P(\d{1,6})(\.F)?(?::\w+)?")
 
@@ -32,7 +34,8 @@ def read_columns(body: Span) -> list[list[Entry]]:
     columns: list[list[Entry]] = [[] for _ in numbers]
     at += len(heading) + 1
     for row in rows:
-        cells = row.split("|")
+        keep_time()
+        cells = _BAR.split(row) if "|=" in row else row.split("|")
         if len(cells) != len(columns) and row.strip():
             raise _ragged(row, Span(source, at, at + len(row)), len(cells), len(columns))
         for number, cell in zip(numbers, cells, strict=False):

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
 
 from axiomatic.errors import InputError
 from axiomatic.litmus.asm import flags
-from axiomatic.litmus.asm.flags import CARRY, LESS, NEGATIVE, OVERFLOW, ZERO, Flags, set_flags
+from axiomatic.litmus.asm.flags import CARRY, LESS, NEGATIVE, OVERFLOW, ZERO, Flags
 from axiomatic.litmus.asm.line import (
-    ADDRESS_OF,
     END,
     NOWHERE,
-    PLAIN,
     Dialect,
     Handler,
     Line,
@@ -21,14 +19,14 @@ from axiomatic.litmus.asm.line import (
     branch,
     hint,
     nothing,
-    tags,
 )
 from axiomatic.litmus.asm.operands import Sum
 from axiomatic.litmus.asm.words import BINARY, bit, calc, extend, invert, reverse_bytes, sext, shift, zext
-from axiomatic.program.code import Assert, Expr, Load, Store
+from axiomatic.litmus.asm.x86_operands import InMemory, Operation, register_names
+from axiomatic.litmus.state import TRANSLATION
+from axiomatic.program.code import Assert, Expr, Load, Store, registers
 
 _SUFFIXES = {"": None, "b": 8, "w": 16, "l": 32, "q": 64}
-_LOCKED = tags("X")
 _CONDITIONS = flags.with_opposites(
     ("e z", "ne nz", ZERO),
     ("b c nae", "nb nc ae", CARRY),
@@ -40,79 +38,20 @@ _CONDITIONS = flags.with_opposites(
 )
 
 
-@dataclass(frozen=True, slots=True)
-class _Memory:
-    address: Expr
+def _set_flags(line: Line, values: Flags, undefined: Collection[str] = ()) -> None:
+    """Beside each flag is a register that says whether the manual leaves its value undefined."""
+    flags.set_flags(line, values)
+    flags.set_flags(line, {_undefined(flag): int(flag in undefined) for flag in (*values, *undefined)})
 
 
-_Place = Register | _Memory
+def _undefined(flag: str) -> str:
+    return f"{flag} is undefined"
 
 
-class _Operation:
-    """A line, with its operands in Intel's order, its operand size and its lock prefix."""
-
-    def __init__(self, line: Line, bits: int | None, locked: bool) -> None:
-        if line.dialect.bits == 64:
-            line.operands.reverse()
-        memory = [operand for operand in line.operands if isinstance(operand, Sum)]
-        if len(memory) > 1:
-            raise InputError("an instruction has at most one operand in memory")
-        if locked and not memory:
-            raise InputError("a locked instruction needs an operand in memory")
-        self.line, self.locked = line, locked
-        self.stated = bits or (memory[0].bits if memory else None)
-        registers = (line.dialect.register(name).bits for name in line.operands if isinstance(name, str))
-        known = self.stated or next(registers, None)
-        self.bits = known or line.dialect.bits
-        self.size_is_open = not known and self.bits == 64  # `mov $1,(x)` fits whatever x is
-
-    def address(self) -> Expr:
-        line, operand = self.line, self.line.take(Sum, "an address")
-        total: Expr = 0
-        for name, scale in operand.terms:
-            if name.lower() != "%rip":  # x(%rip) is x
-                is_register = name[0] == "%" or name.lower() in line.dialect.registers
-                term = line.read(line.dialect.register(name)) if is_register else ADDRESS_OF + name
-                total = calc("add", total, term if scale == 1 else calc("mul", term, scale))
-        total = calc("add", total, operand.offset)
-        return total if isinstance(total, str) else zext(total, line.dialect.bits)
-
-    def place(self) -> _Place:
-        return _Memory(self.address()) if isinstance(self.line.peek(), Sum) else self.line.register()
-
-    def value(self) -> Expr:
-        if isinstance(self.line.peek(), int):
-            return self.line.number()
-        if self.line.unmark("&"):
-            return ADDRESS_OF + self.line.label()
-        return self.line.keep(self.read(self.place()))
-
-    def read(self, place: _Place) -> Expr:
-        if isinstance(place, Register):
-            return self.line.read(place)
-        return self.line.load(place.address, self.bits, _LOCKED if self.locked else PLAIN, reserve=self.locked)
-
-    def write(self, place: _Place, value: Expr) -> None:
-        if isinstance(place, Register):
-            self.line.write(place, zext(value, self.bits))
-        elif self.locked:
-            self.line.store(place.address, value, self.bits, _LOCKED, "amo")
-        else:
-            self.line.store(place.address, value, self.bits)
-
-    def destination(self) -> tuple[_Place, Expr]:
-        """The first operand, and what it holds."""
-        place = self.place()
-        if self.locked and isinstance(place, Register):
-            raise InputError("a locked instruction needs its destination in memory")
-        if isinstance(place, _Memory):
-            place = _Memory(self.line.keep(place.address))
-        return place, self.line.keep(self.read(place))
-
-    def implicit(self, letter: str) -> Register:
-        """The accumulator, "a", or the data register, "d", at the operand size."""
-        name = {8: f"{letter}l", 16: f"{letter}x", 32: f"e{letter}x", 64: f"r{letter}x"}[self.bits]
-        return self.line.dialect.register(name)
+def _tested(line: Line, condition: Expr) -> Expr:
+    for flag in sorted(set(registers(condition))):
+        line.unpredictable(_undefined(flag), "this tests a flag that an earlier instruction has left undefined")
+    return condition
 
 
 def _borrowing(result: Flags) -> Flags:
@@ -121,6 +60,7 @@ def _borrowing(result: Flags) -> Flags:
 
 def _arithmetic(line: Line, name: str, a: Expr, b: Expr, bits: int) -> tuple[Expr, Flags]:
     if name in ("adc", "sbb"):
+        _tested(line, CARRY)
         b, carry = (b, line.keep(CARRY)) if name == "adc" else (invert(b), line.keep(calc("not", CARRY)))
         result = flags.of_sum(a, b, bits, carry)
         return calc("add", calc("add", a, b), carry), result if name == "adc" else _borrowing(result)
@@ -132,35 +72,40 @@ def _arithmetic(line: Line, name: str, a: Expr, b: Expr, bits: int) -> tuple[Exp
     return value, flags.of_result(value, bits) | {CARRY: 0}
 
 
-def _binary(name: str, writes: bool, it: _Operation) -> None:
+def _binary(name: str, writes: bool, it: Operation) -> None:
     place, old = it.destination()
     value, result = _arithmetic(it.line, name, old, it.value(), it.bits)
-    set_flags(it.line, result)
+    _set_flags(it.line, result)
     if writes:
         it.write(place, value)
 
 
-def _step(name: str, it: _Operation) -> None:
+def _step(name: str, it: Operation) -> None:
     place, old = it.destination()
     value, result = _arithmetic(it.line, name, old, 1, it.bits)
     del result[CARRY]
-    set_flags(it.line, result)
+    _set_flags(it.line, result)
     it.write(place, value)
 
 
-def _negate(it: _Operation) -> None:
+def _negate(it: Operation) -> None:
     place, old = it.destination()
     value, result = _arithmetic(it.line, "sub", 0, old, it.bits)
-    set_flags(it.line, result)
+    _set_flags(it.line, result)
     it.write(place, value)
 
 
-def _unary(formula: Callable[[Expr, int], Expr], it: _Operation) -> None:
+def _unary(formula: Callable[[Expr, int], Expr], it: Operation) -> None:
     place, old = it.destination()
     it.write(place, formula(old, it.bits))
 
 
-def _shift(kind: str, it: _Operation) -> None:
+def _swap_bytes(it: Operation) -> None:
+    it.line.unpredictable(int(it.bits < 32), "the architecture defines no result for a swap of fewer than 4 bytes")
+    _unary(reverse_bytes, it)
+
+
+def _shift(kind: str, it: Operation) -> None:
     line = it.line
     if isinstance(line.peek(), Sum):  # the count, CL, says nothing of the size
         it.bits = it.stated or line.dialect.bits
@@ -168,7 +113,6 @@ def _shift(kind: str, it: _Operation) -> None:
     amount = line.keep(calc("and", line.source_or_number() if line.operands else 1, 63 if bits == 64 else 31))
     value = line.keep(shift(kind, old, amount, bits))
     top = bit(value, bits - 1)
-    # The overflow flag is defined only for a shift by 1.
     carry, overflow = {
         "lsl": (bit(old, calc("sub", bits, amount)), calc("xor", top, bit(old, bits - 1))),
         "lsr": (bit(zext(old, bits), calc("sub", amount, 1)), bit(old, bits - 1)),
@@ -181,53 +125,58 @@ def _shift(kind: str, it: _Operation) -> None:
         result = {LESS: calc("xor", NEGATIVE, overflow), OVERFLOW: overflow, CARRY: carry}
     if amount != 0:
         keeps = not isinstance(amount, int)  # a shift by 0 changes no flag
-        set_flags(line, {flag: calc("ite", amount, new, flag) if keeps else new for flag, new in result.items()})
+        doubts: Flags = dict.fromkeys(result, 0) | dict.fromkeys((LESS, OVERFLOW), calc("ne", amount, 1))
+        if kind in ("lsl", "lsr"):
+            doubts[CARRY] = calc("ule", bits, amount)
+        result |= {_undefined(flag): doubt for flag, doubt in doubts.items()}
+        flags.set_flags(line, {flag: calc("ite", amount, new, flag) if keeps else new for flag, new in result.items()})
     it.write(place, value)
 
 
-def _multiply(signed: bool, it: _Operation) -> None:
+def _multiply(signed: bool, it: Operation) -> None:
     line, bits = it.line, it.bits
     widening = len(line.operands) == 1 or not signed
     place = it.implicit("a") if widening else line.register()
     a, b = it.value() if len(line.operands) == 2 and signed else line.keep(line.read(place)), it.value()
     low, high = calc("mul", a, b), BINARY["smulh" if signed else "umulh"](a, b, bits)
     lost = calc("ne", sext(high, bits), calc("ashr", sext(low, bits), 63) if signed else 0)
-    set_flags(line, flags.of_result(low, bits, lost) | {CARRY: lost})
+    _set_flags(line, flags.of_result(low, bits, lost) | {CARRY: lost}, (ZERO, NEGATIVE, LESS))
     it.write(place, low)
     if widening:
         it.write(line.dialect.register("ah") if bits == 8 else it.implicit("d"), high)
 
 
-def _divide(signed: bool, it: _Operation) -> None:
+def _divide(signed: bool, it: Operation) -> None:
     line, bits = it.line, it.bits
     low, high = it.implicit("a"), line.dialect.register("ah") if bits == 8 else it.implicit("d")
     divisor, dividend = extend(it.value(), bits, signed), line.read(low)
     if bits == 64:
         fits = calc("eq", line.read(high), calc("ashr", dividend, 63) if signed else 0)
-        line.code.append(Assert(NOWHERE, fits, "a dividend of more than 64 bits is not modelled"))
+        line.code.append(Assert(NOWHERE, fits, "a dividend of more than 64 bits is not modelled", "unsupported"))
     else:
         dividend = extend(calc("or", calc("shl", line.read(high), bits), dividend), 2 * bits, signed)
     quotient = line.keep(calc("sdiv" if signed else "udiv", dividend, divisor))
     valid = calc("both", divisor, calc("eq", quotient, extend(quotient, bits, signed)))
     line.code.append(Assert(NOWHERE, valid, "this divides by 0, or its quotient does not fit"))
+    _set_flags(line, {}, (ZERO, NEGATIVE, LESS, CARRY, OVERFLOW))
     it.write(high, calc("srem" if signed else "urem", dividend, divisor))
     it.write(low, quotient)
 
 
-def _bit_test(change: str | None, it: _Operation) -> None:
+def _bit_test(change: str | None, it: Operation) -> None:
     line, bits = it.line, it.bits
     place = it.place()
     number = it.value()
-    if isinstance(place, _Memory) and not isinstance(number, int):  # a register may point past the first word
+    if isinstance(place, InMemory) and not isinstance(number, int):  # a register may point past the first word
         words = calc("ashr", sext(number, bits), bits.bit_length() - 1)
-        place = _Memory(calc("add", place.address, calc("mul", words, bits // 8)))
+        place = InMemory(calc("add", place.address, calc("mul", words, bits // 8)))
     number, old = calc("and", number, bits - 1), it.read(place)
-    line.assign(CARRY, bit(old, number))
+    _set_flags(line, {CARRY: bit(old, number)}, (NEGATIVE, LESS, OVERFLOW))
     if change:
         it.write(place, BINARY[change](old, calc("shl", 1, number), bits))
 
 
-def _exchange(it: _Operation) -> None:
+def _exchange(it: Operation) -> None:
     it.line.operands.sort(key=lambda operand: not isinstance(operand, Sum))
     it.locked = isinstance(it.line.peek(), Sum)  # with or without the prefix
     (place, old), register = it.destination(), it.line.register()
@@ -235,21 +184,21 @@ def _exchange(it: _Operation) -> None:
     it.write(register, old)
 
 
-def _exchange_and_add(it: _Operation) -> None:
+def _exchange_and_add(it: Operation) -> None:
     (place, old), register = it.destination(), it.line.register()
     value, result = _arithmetic(it.line, "add", old, it.line.keep(it.read(register)), it.bits)
-    set_flags(it.line, result)
+    _set_flags(it.line, result)
     it.write(register, old)
     it.write(place, value)
 
 
-def _compare_and_exchange(it: _Operation) -> None:
+def _compare_and_exchange(it: Operation) -> None:
     line, accumulator = it.line, it.implicit("a")
     (place, old), new = it.destination(), line.source()
     result = _arithmetic(line, "sub", line.read(accumulator), old, it.bits)[1]
-    set_flags(line, result)
+    _set_flags(line, result)
     equal = line.keep(result[ZERO])
-    if isinstance(place, _Memory):
+    if isinstance(place, InMemory):
         it.write(place, calc("ite", equal, new, old))  # a failure writes the old value back
     else:
         _write_if(line, equal, place, new)
@@ -262,11 +211,11 @@ def _write_if(line: Line, condition: Expr, register: Register, value: Expr) -> N
     line.assign(register.place, calc("ite", condition, register.place, before))
 
 
-def _move(it: _Operation) -> None:
+def _move(it: Operation) -> None:
     it.write(it.place(), it.value())
 
 
-def _move_extended(signed: bool, bits: int | None, it: _Operation) -> None:
+def _move_extended(signed: bool, bits: int | None, it: Operation) -> None:
     register, source = it.line.register(), it.place()
     bits = bits or (source.bits if isinstance(source, Register) else it.stated)
     if bits is None:
@@ -275,40 +224,40 @@ def _move_extended(signed: bool, bits: int | None, it: _Operation) -> None:
     it.line.write(register, extend(it.read(source), bits, signed))
 
 
-def _move_if(condition: Expr, it: _Operation) -> None:
+def _move_if(condition: Expr, it: Operation) -> None:
     register = it.line.register()
-    it.write(register, calc("select", calc("pick", condition), it.value(), it.read(register)))
+    it.write(register, calc("select", calc("pick", _tested(it.line, condition)), it.value(), it.read(register)))
 
 
-def _set_if(condition: Expr, it: _Operation) -> None:
+def _set_if(condition: Expr, it: Operation) -> None:
     # herd7 takes a whole register here, and writes all of it.
     if isinstance(it.line.peek(), Sum):
         it.bits, it.size_is_open = it.stated or 8, False
-    it.write(it.place(), condition)
+    it.write(it.place(), _tested(it.line, condition))
 
 
-def _load_address(it: _Operation) -> None:
+def _load_address(it: Operation) -> None:
     it.write(it.line.register(), it.address())
 
 
 def _sign_of_accumulator(bits: int, line: Line) -> None:
-    it = _Operation(line, bits, False)
+    it = Operation(line, bits, False)
     it.write(it.implicit("d"), calc("ashr", sext(it.read(it.implicit("a")), bits), 63))
 
 
 def _jump_if(condition: Expr, line: Line) -> None:
-    line.jump(line.label(), condition)
+    line.jump(line.label(), _tested(line, condition))
 
 
-def _run(body: Callable[[_Operation], None], bits: int | None, locked: bool, line: Line) -> None:
-    it = _Operation(line, bits, locked)
+def _run(body: Callable[[Operation], None], bits: int | None, locked: bool, line: Line) -> None:
+    it = Operation(line, bits, locked)
     body(it)
     if it.size_is_open:
         line.code[:] = [replace(step, size=None) if isinstance(step, Load | Store) else step for step in line.code]
 
 
 def _instructions() -> dict[str, Handler]:
-    lockable: dict[str, Callable[[_Operation], None]] = {
+    lockable: dict[str, Callable[[Operation], None]] = {
         **{name: partial(_binary, name, True) for name in ("add", "adc", "sub", "sbb", "and", "or", "xor")},
         "inc": partial(_step, "add"),
         "dec": partial(_step, "sub"),
@@ -322,7 +271,7 @@ def _instructions() -> dict[str, Handler]:
         "cmpxchg": _compare_and_exchange,
     }
     shifts = {"shl": "lsl", "sal": "lsl", "shr": "lsr", "sar": "asr", "rol": "rol", "ror": "ror"}
-    others: dict[str, Callable[[_Operation], None]] = {
+    others: dict[str, Callable[[Operation], None]] = {
         "mov": _move,
         "movabs": _move,
         "movzx": partial(_move_extended, False, None),
@@ -332,7 +281,7 @@ def _instructions() -> dict[str, Handler]:
         "cmp": partial(_binary, "sub", False),
         "test": partial(_binary, "and", False),
         "bt": partial(_bit_test, None),
-        "bswap": partial(_unary, reverse_bytes),
+        "bswap": _swap_bytes,
         "mul": partial(_multiply, False),
         "imul": partial(_multiply, True),
         "div": partial(_divide, False),
@@ -361,32 +310,14 @@ def _instructions() -> dict[str, Handler]:
         "sfence": lambda line: line.fence("SFENCE"),
         "jmp": branch,
         "ret": lambda line: line.jump(END),
-        "clc": lambda line: set_flags(line, {CARRY: 0}),
-        "stc": lambda line: set_flags(line, {CARRY: 1}),
+        "clc": lambda line: _set_flags(line, {CARRY: 0}),
+        "stc": lambda line: _set_flags(line, {CARRY: 1}),
         **dict.fromkeys(("cdq", "cltd"), partial(_sign_of_accumulator, 32)),
         **dict.fromkeys(("cqo", "cqto"), partial(_sign_of_accumulator, 64)),
         **dict.fromkeys(("cdqe", "cltq"), lambda line: line.write(line.dialect.register("rax"), sext("rax", 32))),
         **dict.fromkeys(("pause", "endbr32", "endbr64"), nothing),
         **dict.fromkeys(("prefetchw", "prefetcht0", "prefetcht1", "prefetcht2", "prefetchnta"), hint),
     }
-
-
-def _registers(wide: bool) -> dict[str, Register]:
-    table: dict[str, Register] = {}
-    for stem in ("ax", "bx", "cx", "dx", "si", "di", "bp", "sp"):
-        place = f"r{stem}" if wide else f"E{stem.upper()}"
-        table |= {f"e{stem}": Register(place, 32), stem: Register(place, 16)}
-        if stem[1] == "x":
-            table |= {f"{stem[0]}l": Register(place, 8), f"{stem[0]}h": Register(place, 8, 8)}
-        elif wide:
-            table[f"{stem}l"] = Register(place, 8)
-    if wide:
-        numbered = [f"r{i}" for i in range(8, 16)]
-        for suffix, bits in (("d", 32), ("w", 16), ("b", 8)):
-            table |= {place + suffix: Register(place, bits) for place in numbered}
-        table |= {place: Register(place, 64) for place in (*(found.place for found in table.values()), "rip", "cs")}
-        table |= {f"%{name}": register for name, register in table.items()}
-    return table
 
 
 _dialect = partial(
@@ -398,12 +329,12 @@ _dialect = partial(
     refusals={
         "non-temporal memory": r"movnt\w+",
         "cache maintenance": r"clflush(?:opt)?|clwb|wbinvd",
-        "virtual memory": r"invlpg|invpcid",
+        TRANSLATION: r"invlpg|invpcid",
         "the stack": r"(?:push|pop|call|leave|enter)[wlq]?",
         "a string operation": r"rep\w*|(?:movs|stos|lods|cmps|scas)[bwdlq]?",
         "a double-width access": r"(?:lock )?cmpxchg(?:8|16)b",
         "privileged state": r"cpuid|serialize|syscall|int3?|iret[dq]?|(?:rd|wr)msr",
     },
 )
-X86 = _dialect(name="X86", bits=32, registers=_registers(False))
-X86_64 = _dialect(name="X86_64", bits=64, registers=_registers(True))
+X86 = _dialect(name="X86", bits=32, registers=register_names(False))
+X86_64 = _dialect(name="X86_64", bits=64, registers=register_names(True))

@@ -33,7 +33,6 @@ CASES = [
     ("AArch64", "x=-1; 0:X1=x; 0:X2=3", "LDSMINAL W2,W0,[X1]", {"x": -1}),
     ("AArch64", "x=4; 0:X1=x; 0:X2=9", "CAS W0,W2,[X1]; MOV W3,W0; CAS W0,W2,[X1]", {"0:X3": 4, "x": 9}),
     ("AArch64", f"{ARRAY} 0:X0=10; 0:X1=20; 0:X2=1; 0:X4=v", "CASP W0,W1,W2,W3,[X4]", {"v[0]": 1, "v[1]": 0}),
-    ("AArch64", "0:X1=x; 0:X2=y", "LDXR W0,[X1]; STXR W3,W0,[X2]", {"0:X3": 1}),
     ("AArch64", "0:X1=x", "LDXR W0,[X1]; CLREX; STXR W3,W0,[X1]", {"0:X3": 1}),
     ("AArch64", "0:X0=0x7fffffff", "ADDS W0,W0,#1; CSET W1,VS; CSET W2,LT; CSETM W3,MI", {"0:X2": 0, "0:X3": -1}),
     ("AArch64", "0:X0=1", "CMP W0,#2; CCMP W0,#0,#4,EQ; CINC W1,W0,EQ", {"0:X1": 2}),
