@@ -12,6 +12,7 @@ static __attribute__((per_cpu)) struct task_struct current_task;
 // A harness may define its own, to let a waiter give up.
 __attribute__((weak)) bool need_resched(void) { return 0; }
 
+#define __sched
 #define vcpu_is_preempted(cpu) 0
 #define cond_resched() ({ barrier(); 0; })
 #define yield barrier
