@@ -50,18 +50,18 @@ def _vacuous(
     test: Test, search: Search, witness: Execution | None, counterexample: Execution | None
 ) -> Iterator[tuple[Span, str]]:
     unrolled, terms = search.unrolled, search.unrolled.terms
-    if witness is None and counterexample is None:
+    if not (known := [each for each in (witness, counterexample) if each]):
         finished = terms.negate(terms.any(stop.guard for stop in unrolled.stops))
         if unrolled.filter != 1 and search.find(finished):
             yield _place(test, "filter"), "no execution passes the filter"
         return
     values = _Unordered(unrolled)
-    for thread, span in _idle_threads(test, unrolled, witness or counterexample, values):
+    for thread, span in _idle_threads(test, unrolled, known[0], values):
         yield span, f"{unrolled.program.thread_name(thread)} never does anything"
     if test.quantifier is None:
         yield from _unconditional(test, unrolled, values)
         return
-    complaints = [*_comparisons(test, unrolled, values)]
+    complaints = [*_comparisons(test, unrolled, known, values)]
     yield from complaints
     if complaints or (witness and counterexample):
         return
@@ -69,14 +69,13 @@ def _vacuous(
         yield _place(test, name), f"{name} is asked to have two values at once"
     elif len(unrolled.unknowns) > 1 and values.of(unrolled.condition) in (_FALSE, _TRUE):
         how = "holds" if witness else "is false"
-        yield condition_span(test), f"the condition {how} in whatever order the accesses happen"
+        cause = _cause(unrolled, unrolled.condition)
+        yield condition_span(test), f"the condition {how} in whatever order the accesses happen{cause}"
 
 
-def _idle_threads(
-    test: Test, unrolled: Unrolled, known: Execution | None, values: _Unordered
-) -> Iterator[tuple[int, Span]]:
+def _idle_threads(test: Test, unrolled: Unrolled, known: Execution, values: _Unordered) -> Iterator[tuple[int, Span]]:
     """Those that have code, none of which can run."""
-    busy = {event.thread for event in known.events} if known else set()
+    busy = {event.thread for event in known.events}
     events: dict[int, list[Event]] = defaultdict(list)
     for event in unrolled.events:
         if event.thread is not None and event.thread not in busy:
@@ -100,27 +99,32 @@ def _unconditional(test: Test, unrolled: Unrolled, values: _Unordered) -> Iterat
                 return
 
 
-def _comparisons(test: Test, unrolled: Unrolled, values: _Unordered) -> Iterator[tuple[Span, str]]:
+def _comparisons(
+    test: Test, unrolled: Unrolled, known: list[Execution], values: _Unordered
+) -> Iterator[tuple[Span, str]]:
     """Those in the condition and the filter that can come out only one way."""
     program = unrolled.program
-    for name, wanted in dict.fromkeys(_equalities(program.condition, program.filter)):
+    for name, wanted, asked in dict.fromkeys(_equalities((program.condition, program.filter), True)):
         observed = unrolled.observed[name]
-        if (possible := values.of(observed)) is None:
-            continue
-        shown = program.memory.describe(wanted)
-        if wanted not in possible:
-            yield _place(test, name), f"nothing gives {name} the value {shown}{_cause(unrolled, observed)}"
-        elif possible == _FALSE and len(unrolled.unknowns) > 1 and (cause := _cause(unrolled, observed)):
-            yield _place(test, name), f"{name} is always 0{cause}"
+        seen = {each.value(observed) for each in known}
+        if wanted not in seen:
+            if asked and wanted not in (values.of(observed) or (wanted,)):
+                shown = program.memory.describe(wanted)
+                yield _place(test, name), f"nothing gives {name} the value {shown}{_cause(unrolled, observed)}"
+        elif seen == _FALSE and len(unrolled.unknowns) > 1 and values.of(observed) == _FALSE:
+            if cause := ": nothing is loaded into it" if observed == 0 else _cause(unrolled, observed):
+                yield _place(test, name), f"{name} is always 0{cause}"
 
 
-def _equalities(*formulas: Expr) -> Iterator[tuple[str, int]]:
+def _equalities(formulas: Iterable[Expr], asked: bool) -> Iterator[tuple[str, int, bool]]:
+    """Each name, its number, and whether the two are asked to be equal or to differ."""
     for formula in formulas:
-        match formula:
-            case Op("eq", (str(name), int(wanted))):
-                yield name, wanted
-            case Op(_, parts):
-                yield from _equalities(*parts)
+        if isinstance(formula, Op):
+            name, wanted = formula.args[0], formula.args[-1]
+            if formula.name == "eq" and isinstance(name, str) and isinstance(wanted, int):
+                yield name, wanted, asked
+            else:
+                yield from _equalities(formula.args, asked != (formula.name == "not"))
 
 
 def _contradicted(formula: Expr) -> str | None:
@@ -137,8 +141,6 @@ def _contradicted(formula: Expr) -> str | None:
 
 def _cause(unrolled: Unrolled, value: Value) -> str:
     """The end of a sentence on why the value is so limited, or nothing."""
-    if value == 0:
-        return ": nothing is loaded into it"
     values, cells = _Unordered(unrolled), unrolled.program.memory.cells
     values.of(value)
     for name in (cells[cell].name for cell in values.silent if cells[cell].initial == 0):

@@ -27,10 +27,9 @@ _LOOKALIKE = re.compile(
     rf"(?i:(?:{'|'.join(_WORDS[:-1])}|Flag [\w.-]+)[ \t]*)++(?:\*[)/]|$)",
     re.MULTILINE,
 )
-_IN_OTHER_WORDS = re.compile(
-    r"(?:expect\w*|result|outcome|verdict|observation)[ \t]*+[:=]?[ \t]*+"
-    r"(?:never|sometimes|always)[ \t.]*+(?:\*[)/]|$)",
-    re.MULTILINE,
+_IN_OTHER_WORDS = (
+    r"(?:expect\w{0,6}|result|outcome|verdict|observation)[ \t]*+[:=]?[ \t]*+"
+    r"(?:never|sometimes|always)[ \t.]*+(?:\*[)/]|$)"
 )
 _QUANTIFIER = re.compile(r"~\s*exists\b|exists\b|forall\b")
 
@@ -72,7 +71,10 @@ def stated_results(source: Source) -> dict[str | None, Expectation]:
 
 def unread_result(source: Source) -> Span | None:
     """A comment such as `Expected: Never`, in a test that has no `Result:`."""
-    found = None if _RESULT.search(source.text) else _IN_OTHER_WORDS.search(source.text.lower())
+    text = source.text.lower()
+    if not ("never" in text or "sometimes" in text or "always" in text) or _RESULT.search(source.text):
+        return None
+    found = re.search(_IN_OTHER_WORDS, text, re.MULTILINE)
     return Span(source, *found.span()) if found else None
 
 

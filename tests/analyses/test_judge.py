@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.gate import gate, mp, two
+from tests.support.gate import gate, mp, run, two
 
 RACY = {"load": "*x", "barrier": ""}
 SELF_DEADLOCK = "spin_lock(l); spin_lock(l); WRITE_ONCE(*x, 1);"
@@ -152,3 +152,58 @@ def test_a_verdict_up_to_the_bound_is_undecided(result):
 def test_a_witness_within_the_bound_is_a_failure():
     assert gate(two(ENDLESS, "WRITE_ONCE(*y, 1);", "Result: Never", "exists (x=1)"))[0] == 1
     assert gate(two(ENDLESS, "WRITE_ONCE(*y, 1);", "Result: Never", "exists (x=5)"), "--unroll", "6")[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("code", "flag"),
+    [
+        ("spin_unlock(l);", "unmatched-unlock"),
+        ("rcu_read_lock();", "unmatched-rcu-lock"),
+        ("if (READ_ONCE(*x)) rcu_read_unlock();", "unmatched-rcu-unlock"),
+        ("spin_lock(l); spin_unlock(l); WRITE_ONCE(*(int *)l, 0);", "mixed-lock-accesses"),
+    ],
+)
+def test_a_misuse_fails_as_a_data_race_does(code, flag):
+    def outcome(comment):
+        return gate(two(code, "WRITE_ONCE(*x, 1);", comment, "exists (x=0)"))
+
+    status, row = outcome("Result: Never")
+    assert (status, [(each["rule"], each["line"]) for each in row["reasons"]]) == (1, [("flag", 4)])
+    assert flag in row["reasons"][0]["message"]
+    assert [outcome(comment)[0] for comment in (f"Result: Never Flag {flag}", "")] == [0, 0]
+
+
+def test_so_does_a_failed_assertion_of_the_model(tmp_path):
+    (model := tmp_path / "m.cat").write_text('include "cos.cat"\nacyclic po | rf | co | fr\nassert empty rfe as mine\n')
+    assert [gate(mp(result), "-m", model)[0] for result in ("Never", "Never Flag failed-mine")] == [1, 0]
+
+
+def test_to_list_a_lock_is_no_misuse():
+    text = two("spin_lock(l); WRITE_ONCE(*x, 1); spin_unlock(l);", "", "Result: Never", "locations [l] exists (x=0)")
+    status, row = gate(text)
+    assert (status, row["flags"]) == (0, ["lock-final"])
+
+
+def test_a_test_that_expects_a_race_promises_nothing_about_faults():
+    reader = "int *p = 0; if (*x) WRITE_ONCE(*p, 1);"
+    status, row = gate(two(reader, "*x = 1;", "Result: Maybe DATARACE", "exists (x=1)"))
+    assert (status, [each["rule"] for each in row["failures"]]) == (0, ["fault"])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "comment", "model", "headline"),
+    [
+        ("", "", "", "lkmm", "PASS -: two: no data race, failed assertion, bad memory access or hang in any"),
+        ("*x = 1;", "*x = 2;", "", "sc", "PASS -: two: no failed assertion, bad memory access or hang in any"),
+        ("*x = 1;", "BUG_ON(*x);", "", "lkmm", "FAIL -: two: found a data race and a failed assertion under lkmm"),
+        ("rcu_read_lock();", "", "", "lkmm", "FAIL -: two: found a misuse under lkmm, flagged unmatched-rcu-lock"),
+        ("", "", "Result: Hang", "lkmm", "FAIL -: two: not the expected result under lkmm"),
+    ],
+)
+def test_the_headline_says_what_was_proved_or_found(first, second, comment, model, headline):
+    assert run("--no-config", "check", "-", "-m", model, text=two(first, second, comment)).stdout.startswith(headline)
+
+
+def test_a_race_is_reported_on_its_lines_where_nothing_is_stated():
+    (reason,) = gate(two("*x = 1;", "*x = 2;"))[1]["reasons"]
+    assert (reason["line"], reason["message"][-3:]) == (4, "-:5")
