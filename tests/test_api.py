@@ -3,20 +3,58 @@
 import ast
 import doctest
 import pickle
+import re
+import subprocess
+import sys
 
 import pytest
 
 import axiomatic
 from tests.support import ROOT
-from tests.support.gate import mp
+from tests.support.gate import ENVIRONMENT, mp
 
 
-def test_the_manual_is_true(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["docs/api.md", "tests/released/api-0.1.0.txt"])
+def test_the_examples_run(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
-    text = (ROOT / "docs" / "api.md").read_text().replace("```", "")
-    result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "api.md", None, 0))
+    text = (ROOT / page).read_text(encoding="utf-8").replace("```", "")
+    result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, page, None, 0))
     assert result.attempted > 10
     assert result.failed == 0
+
+
+def test_the_manuals_script_runs_where_workers_are_spawned(tmp_path):
+    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.DOTALL)
+    # As on macOS and Windows.
+    spawning = "import axiomatic.batch.workers as w, types; w.sys = types.SimpleNamespace(platform='other')\n"
+    (tmp_path / "script.py").write_text(spawning + script)
+    (tmp_path / "litmus").mkdir()
+    (tmp_path / "litmus/mp.litmus").write_text(mp("Never"))
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("litmus/mp.litmus Never\n", "")
+
+
+def test_the_manual_names_only_fields_that_exist():
+    rows = re.findall(r"^\| `([A-Z]\w+)` \|(.*)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert len(rows) > 8
+    for name, text in rows:
+        kind = getattr(axiomatic, name)
+        known = {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}
+        assert set(re.findall(r"`([a-z_]+)(?:\(\))?`", text)) <= known, name
+
+
+def test_a_model_may_be_given_in_the_same_ways_everywhere():
+    test, model = axiomatic.parse_test(mp(barrier="")), axiomatic.load_model("sc")
+    for given in ("sc", model, ["sc"], [model]):
+        assert [(each.model, each.observation) for each in axiomatic.compare(test, given).results] == [("sc", "Never")]
+        assert not axiomatic.fix(test, given).changes
+    assert axiomatic.reorderings("sc") == axiomatic.reorderings(model)
+
+
+def test_headers_are_found_in_the_folders_given(tmp_path):
+    (tmp_path / "my.h").write_text("#define BARRIER smp_rmb()\n")
+    test = axiomatic.parse_test(mp(barrier="\n#include <my.h>\nBARRIER;"), includes=[tmp_path])
+    assert axiomatic.check(test).observation == "Never"
 
 
 def test_type_checkers_see_the_same_names():

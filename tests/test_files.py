@@ -6,7 +6,7 @@ import pytest
 
 from axiomatic import InputError, rewrite, write_atomically
 from axiomatic.files import MOST_BYTES, read_source
-from tests.support.gate import gate, mp
+from tests.support.gate import gate, mp, run
 
 CLEAN = mp("Never").replace("{}", "(* café *)\n{}")
 FORMS = {
@@ -89,3 +89,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         write_atomically(file, "new")
     assert (file.read_text(), os.listdir(tmp_path)) == ("old", ["a"])
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    (file := tmp_path / "a.litmus").write_text(mp("Never", ""))
+    file.chmod(0o444)
+    done = run("fix", file, "--write")
+    assert (done.exit_code, "read-only" in done.stderr, file.read_text()) == (2, True, mp("Never", ""))

@@ -112,7 +112,8 @@ def _comparisons(
                 shown = program.memory.describe(wanted)
                 yield _place(test, name), f"nothing gives {name} the value {shown}{_cause(unrolled, observed)}"
         elif seen == _FALSE and len(unrolled.unknowns) > 1 and values.of(observed) == _FALSE:
-            if cause := ": nothing is loaded into it" if observed == 0 else _cause(unrolled, observed):
+            cause = ": nothing is loaded into it" if observed == 0 else _cause(unrolled, observed)
+            if cause:
                 yield _place(test, name), f"{name} is always 0{cause}"
 
 

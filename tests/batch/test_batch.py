@@ -1,14 +1,17 @@
 """Batches keep their order, and a test that goes wrong costs only its own result."""
 
 import os
+import re
 import signal
+import subprocess
 import sys
 import time
 
 import pytest
 
-from axiomatic import Input, Problem, run_batch
+from axiomatic import Input, Problem, progress, run_batch
 from axiomatic.batch import workers
+from axiomatic.batch.attempt import fall_back_on
 from tests.support.gate import COMMAND, ENVIRONMENT, counter, mp, rows, run, save, spawn
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
@@ -116,7 +119,6 @@ def test_a_closed_pipe_ends_the_run_quietly(tmp_path):
 @posix
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     import pty
-    import subprocess
 
     save(tmp_path, a=mp(), b=mp())
     ours, theirs = pty.openpty()
@@ -127,3 +129,62 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
     os.close(theirs)
     assert b"[############------------] 1/2" in shown
     assert len(rows(done.stdout)) == 2
+
+
+def dawdle(file):
+    progress.established("the first half holds")
+    progress.working_on("looking at the second half")
+    if file.name == "known":
+        fall_back_on("so far")
+    time.sleep(600)
+
+
+def test_a_worker_that_is_killed_leaves_what_it_knew(monkeypatch):
+    monkeypatch.setattr(workers, "_GRACE", 1.5)
+    monkeypatch.setattr(workers, "_REPORT_SECONDS", 0.05)
+    (_, lost), (_, known) = run_batch(dawdle, [Input("lost"), Input("known")], jobs=2, timeout=0.1)
+    assert lost.text.splitlines() == [
+        "lost: no verdict within 0.1 s",
+        "  it stopped while looking at the second half",
+        "  established: the first half holds",
+    ]
+    assert known == "so far"
+
+
+@pytest.mark.parametrize("mishap", [lambda: time.sleep(600), lambda: os._exit(1)], ids=["overruns", "dies"])
+def test_a_failure_stands_whatever_its_explanation_does(monkeypatch, mishap):
+    monkeypatch.setattr(workers, "_GRACE", 0)
+    monkeypatch.setattr("axiomatic.analyses.explain.explain_briefly", lambda *_, **__: mishap())
+    run("check", "-", "--format", "json", text=mp())  # so that the worker has nothing left to load
+    done = run("check", "-", "--timeout", "2", text=mp("Never", ""))
+    assert (done.exit_code, done.stdout[:4]) == (1, "FAIL")
+
+
+@posix
+def test_a_terminal_shows_what_a_slow_test_is_working_on(tmp_path):
+    import pty
+    import select
+
+    save(tmp_path, slow=counter(12))
+    for limit in ([], ["--timeout", "100"]):  # in this process, and in a worker
+        ours, theirs = pty.openpty()
+        command, shown = [*COMMAND, "check", tmp_path, "--states", *limit], b""
+        with subprocess.Popen(command, env=ENVIRONMENT | {"TERM": "xterm"}, stderr=theirs) as process:
+            while not (found := re.search(rb"slow.litmus: \d+ s, \w+ing", shown)) and shown.count(b"slow") < 30:
+                assert select.select([ours], [], [], 60)[0]
+                shown += os.read(ours, 4096)
+            process.kill()
+        os.close(ours)
+        os.close(theirs)
+        assert found
+
+
+@posix
+def test_a_fifo_that_nobody_named_is_not_opened(tmp_path):
+    save(tmp_path, a=mp())
+    os.mkfifo(tmp_path / "b.litmus")
+    os.mkfifo(tmp_path / "@more")
+    (tmp_path / "@all").write_text("b.litmus\n@more\n")
+    done = run("check", tmp_path, tmp_path / "@all", "--format", "json")
+    assert [row["status"] for row in rows(done.stdout)] == ["ok", "error", "error", "error"]
+    assert (done.exit_code, done.stderr.count("not a regular file")) == (2, 2)

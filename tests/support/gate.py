@@ -69,3 +69,14 @@ def gate(text, *arguments):
 def spawn(*arguments, **options):
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
+
+
+def rcu_ring(threads):
+    """Each thread reads what the one before it writes: a reader and an updater by turns."""
+    lines = []
+    for n in range(threads):
+        load, store = f"int r0 = READ_ONCE(*x{n});", f"WRITE_ONCE(*x{(n + 1) % threads}, 1);"
+        body = f"rcu_read_lock(); {load} {store} rcu_read_unlock();" if n % 2 else f"{load} synchronize_rcu(); {store}"
+        lines.append(f"P{n}(int *x{n}, int *x{(n + 1) % threads}) {{ {body} }}")
+    condition = " /\\ ".join(f"{n}:r0=1" for n in range(threads))
+    return "\n".join(["C ring", "{}", *lines, f"exists ({condition})\n"])
