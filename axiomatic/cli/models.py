@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from typing import Any
 
 import click
 
 import axiomatic
-from axiomatic.cli import options
+from axiomatic.cli import options, terminal
 
 
 @click.command("models", short_help="The models and what each may reorder.")
@@ -19,12 +18,18 @@ def command(models: tuple[str, ...], form: str, reorderings: bool) -> None:
     """List the bundled models, or those given with -m."""
     entries = {entry.name: entry for entry in axiomatic.catalogue()}
     loaded = [axiomatic.load_model(name) for name in axiomatic.models_to_compare(models or ["all"])]
-    allowed = {model.name: axiomatic.reorderings(model) for model in loaded} if reorderings else {}
+    allowed: dict[str, dict[str, bool]] = {}
+    stale: dict[str, bool | None] = {}
+    if reorderings:
+        from axiomatic.analyses.reorderings import incoherent_icache
+
+        allowed = {model.name: axiomatic.reorderings(model) for model in loaded}
+        stale = {model.name: incoherent_icache(model) for model in loaded}
     if form == "text":
         from axiomatic.report import models as report
 
         if reorderings:
-            report.show_reorderings(allowed)
+            report.show_reorderings({name: {**kinds, "stale-code": stale[name]} for name, kinds in allowed.items()})
         else:
             report.show_descriptions(loaded)
         return
@@ -34,4 +39,5 @@ def command(models: tuple[str, ...], form: str, reorderings: bool) -> None:
             found |= {"kind": entry.kind, "linux": entry.linux}
         if reorderings:
             found["reorders"] = [kind for kind, allows in allowed[model.name].items() if allows]
-        click.echo(json.dumps(found))
+            found["incoherent_icache"] = stale[model.name]
+        terminal.emit(found)

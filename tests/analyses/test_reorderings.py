@@ -8,7 +8,7 @@ from tests.support.gate import rows, run
 
 KINDS = ["load-load", "load-store", "store-store", "store-load", "atomic-load", "atomic-store", "dependent-loads"]
 
-# Table 1 of McKenney, "Memory Ordering in Modern Microprocessors, Part II", less its instruction-cache column.
+# Table 1 of McKenney, "Memory Ordering in Modern Microprocessors, Part II", less its last column.
 TABLE_1 = {
     "alpha": "YYYYYYY",
     "amd64-2005": "Y--Y---",
@@ -23,6 +23,7 @@ TABLE_1 = {
     "x86-oostore": "YYYY---",
     "zseries": "---Y---",
 }
+COHERENT_IN_TABLE_1 = {"amd64-2005", "parisc", "sc"}
 LATER = {
     "x86tso": "---Y---",
     "aarch64": "YYYYYY-",
@@ -32,12 +33,27 @@ LATER = {
     "rc11": "Y-YYYYY",
     "rc20": "Y-YYYYY",
     "c11": "YYYYYYY",
+    "rmc": "YYYYYYY",
+    "riscv-tso": "---Y---",
+    "riscv-zalasr": "YYYYYY-",
+    "bpf": "YYYYYY-",
 }
 
 
 @pytest.mark.parametrize(("model", "row"), (TABLE_1 | LATER).items())
 def test_the_computed_row_is_the_published_one(model, row):
     assert reorderings(load_model(model)) == {kind: mark == "Y" for kind, mark in zip(KINDS, row, strict=True)}
+
+
+def test_the_instruction_cache_column_is_the_published_one():
+    found = rows(run("models", "--reorderings", "--format", "json", "-m", ",".join([*TABLE_1, "rc11"])).stdout)
+    column = {row["name"]: row["incoherent_icache"] for row in found}
+    assert column == {model: model not in COHERENT_IN_TABLE_1 for model in TABLE_1} | {"rc11": None}
+    assert all(set(row["reorders"]) <= set(KINDS) for row in found)
+
+
+def test_a_name_will_do_for_a_model():
+    assert reorderings("sc") == dict.fromkeys(KINDS, False)
 
 
 def test_the_catalogue_has_every_model_once():
@@ -55,8 +71,8 @@ def test_models_lists_names_and_marks_the_historical():
 
 def test_the_table_as_text():
     header, row, *_ = run("models", "--reorderings", "-m", "sparc-pso").stdout.splitlines()
-    assert header.split() == ["model", *KINDS]
-    assert row.split() == ["sparc-pso", *TABLE_1["sparc-pso"]]
+    assert header.split() == ["model", *KINDS, "stale-code"]
+    assert row.split() == ["sparc-pso", *TABLE_1["sparc-pso"], "Y"]
 
 
 def test_a_users_model_is_probed_too(tmp_path):

@@ -14,6 +14,9 @@ from tests.support import ROOT
 
 LIBRARY = ROOT / "litmus"
 MACHINES = [entry.name for entry in catalogue() if entry.kind not in ("language", "reference")]
+# The tables below leave out these, which vary another machine or stand for several.
+VARIANTS = {"riscv-tso", "riscv-zalasr", "bpf"}
+ALL = set(MACHINES) - VARIANTS
 NESTED = ["sc", "sparc-tso", "sparc-pso", "sparc-rmo"]
 LINUX = "int *x, int *y, int *z, atomic_t *a, spinlock_t *l, spinlock_t *m, struct srcu_struct *s"
 C11 = "atomic_int *x, atomic_int *y, atomic_int *z"
@@ -25,7 +28,7 @@ def program(threads, condition, parameters=LINUX):
 
 
 def reachable_on(test):
-    return {model for model in MACHINES if check(test, model).observation != "Never"}
+    return {model for model in ALL if check(test, model).observation != "Never"}
 
 
 def states(test, model):
@@ -42,7 +45,6 @@ def between(first, middle, second):
     return program([" ".join(p0), " ".join(p1)], f"exists ({condition})")
 
 
-ALL = set(MACHINES)
 SERIALISING = {"x86tso", "zseries", "sparc-tso", "parisc", "x86-2005", "amd64-2005", "x86-oostore"}
 WEAK = ALL - SERIALISING
 RMB_IS_FULL = {"alpha", "arm", "ia64", "parisc", "x86-2005", "x86-oostore"}
@@ -70,7 +72,8 @@ RMB_IS_FULL = {"alpha", "arm", "ia64", "parisc", "x86-2005", "x86-oostore"}
         ("W", "smp_mb__before_atomic(); atomic_inc(a);", "R", set()),
         ("W", "atomic_inc(a); smp_mb__after_atomic();", "R", set()),
         ("W", "smp_mb__before_atomic();", "R", SERIALISING | {"ia64", "sparc-pso", "sparc-rmo"}),
-        ("W", "spin_lock(l);", "R", WEAK - {"alpha", "arm"}),
+        ("W", "spin_lock(l);", "R", WEAK - {"alpha", "arm", "riscv"}),
+        ("W", "mutex_lock(l);", "R", WEAK - {"alpha", "arm"}),
         ("W", "spin_lock(l); smp_mb__after_spinlock();", "R", set()),
         ("R", "atomic_inc(a); smp_rmb();", "R", set()),
         ("W", "rcu_read_lock(); rcu_read_unlock();", "R", ALL),
@@ -136,7 +139,7 @@ def orders(*names):
     ("store", "load", "passes_on"),
     [
         ("seq_cst", "seq_cst", set()),
-        ("release", "acquire", ALL - {"aarch64"}),
+        ("release", "acquire", ALL),
         ("seq_cst", "relaxed", {"aarch64", "power", "riscv"}),
         ("relaxed", "seq_cst", ALL - {"power", "riscv"}),
     ],

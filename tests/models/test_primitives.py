@@ -74,7 +74,7 @@ def test_values_where_v_starts_at_5(call, result, after):
         ("xchg(x, 1)", ["Load MB RMW", "Store MB RMW"]),
         ("atomic_inc(x)", ["Load NORETURN RMW", "Store NORETURN RMW"]),
         ("rcu_read_lock()", ["Fence Rcu-lock"]),
-        ("mutex_lock(x); mutex_unlock(x)", ["Marker LK LKR", "Marker LK LKW", "Marker UL"]),
+        ("spin_lock(x); spin_unlock(x)", ["Marker LK LKR", "Marker LK LKW", "Marker UL"]),
         ('asm volatile("" ::: "memory")', ["Fence Barrier"]),
     ],
 )

@@ -25,7 +25,7 @@ MOST_MACROS = 50_000
 _COMMENT = re.compile(r"""//.*|/\*[\s\S]*?\*/|^\(\*[\s\S]*?\*\)|("[^"\n]*")""", re.MULTILINE)
 _ENTRY = re.compile(r"\S.*(?:\s*\n(?:[^\S\n]+\S|[{}]).*)*")
 _DEFINITION = re.compile(r"([A-Za-z_$][\w$]*)\s*(?:\(([\w\s,]*)\)|=)")
-_DIRECTIVE = re.compile(r"(include|per-machine|models|plain|family)\s+(?![\s(=])([\s\S]*)")
+_DIRECTIVE = re.compile(r"(include|per-machine|models|plain|device|family)\s+(?![\s(=])([\s\S]*)")
 _MAPPING = re.compile(r"([\w-]+)/([\w-]+)\.def")
 _VARIABLE = re.compile(r"\$[A-Z]")
 
@@ -55,6 +55,7 @@ class Primitives:
     macros: dict[str, Macro] = field(default_factory=dict)
     models: list[str] = field(default_factory=list)  # those that take this file's events as they are
     plain: frozenset[str] = frozenset()  # the tags of a plain access
+    device: frozenset[str] = frozenset()  # those of a device's; none where the model has no devices
     families: dict[str, list[dict[str, str]]] = field(default_factory=dict)
     files: list[tuple[Path, bytes]] = field(default_factory=list)
     machines: tuple[str, ...] = ()  # the folders that `per-machine` reads, the machine's own last
@@ -182,6 +183,8 @@ def _obey(word: str, rest: str, span: Span, path: Path, into: Primitives) -> Non
         into.models = rest.split()
     elif word == "plain":
         into.plain = tags(rest)
+    elif word == "device":
+        into.device = tags(rest)
     elif word == "family":
         names, _, values = rest.partition("=")
         variables, rows = names.split(), [row.split() for row in values.split(",")]

@@ -1,0 +1,109 @@
+"""Turns RMC's labels and edges into tags, relations between tags, and the macros that common/rmc-api.def lists."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
+
+from axiomatic.c.lower import access, macros
+from axiomatic.c.lower.context import Operand
+from axiomatic.c.lower.uses import Builtin, Use
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import LONG
+from axiomatic.c.read.values import Value
+from axiomatic.hints import did_you_mean
+from axiomatic.program.code import Expr, Fence, Instruction, Load, Op, Relate, Store, Update
+
+_KINDS = {"XEDGE": "execution", "VEDGE": "visibility", "PEDGE": "push"}
+_LABELS = ("L", "LS", "LPRE", "LPOST")
+
+
+class _Edge(NamedTuple):
+    kind: str
+    source: str
+    target: str
+
+
+def _declared(use: Use) -> tuple[set[str], list[_Edge]]:
+    """The labels and edges of the present function. An edge holds all through it, and from one call to the next."""
+    labels, edges = set[str](), list[_Edge]()
+    for node in s.walk(use.t.calls[-1].function):
+        if isinstance(node, s.Call) and isinstance(node.function, s.Name):
+            name, words = node.function.name, [each.name if isinstance(each, s.Name) else "" for each in node.arguments]
+            if name in _KINDS and len(words) == 2:
+                edges.append(_Edge(_KINDS[name], *words))
+            elif name in _LABELS and words:
+                labels.add(words[0])
+                if name == "LPRE":
+                    edges.append(_Edge("visibility", "pre", words[0]))
+                elif name == "LPOST":
+                    edges.append(_Edge("visibility", words[0], "post"))
+    return labels, list(dict.fromkeys(edges))
+
+
+def _edge(use: Use) -> Operand:
+    """It does nothing where it stands, so this only checks it."""
+    labels, names = _declared(use)[0], (use.word(0), use.word(1))
+    if names == ("pre", "post") or names[0] == "post" or names[1] == "pre":
+        raise use.t.error("an edge leads from a label or 'pre' to a label, or from a label to 'post'", use.span)
+    for name in names:
+        if name not in (*labels, "pre", "post"):
+            raise use.t.error(f"{use.t.calls[-1].name} has no label '{name}'", use.span, did_you_mean(name, labels))
+    return None
+
+
+def _label(use: Use) -> Operand:
+    t, name, start = use.t, use.word(0), len(use.t.code)
+    if name in ("pre", "post"):
+        raise t.error(f"'{name}' cannot be a label: in an edge it stands for many actions", use.span)
+    result = access.loaded(t, t.evaluate(use.arguments[1]))
+    body, t.code[start:] = t.code[start:], []
+    if not any(isinstance(each, Load | Store | Update | Fence) for each in body):
+        body += _expansion(use, "__no_op")
+    t.code += _around(use, name, body)
+    return result
+
+
+def _around(use: Use, name: str, body: list[Instruction]) -> list[Instruction]:
+    """The label's code, with what its edges need before and after it."""
+    function = use.t.calls[-1].name
+    own, before, after = f"{function} {name}", list[Instruction](), list[Instruction]()
+    stores = any(isinstance(each, Store | Update) for each in body)
+    loads: list[Expr] = [each.register for each in body if isinstance(each, Load | Update)]
+    edges = _declared(use)[1]
+    for kind, source, target in edges:
+        relation, mark = f"{kind}-edge", f"{own} {kind}"
+        if target == name and source != "pre" and (stores or kind != "visibility"):
+            before += _expansion(use, f"__into_{kind}")
+        # One from `pre` or from the label itself ends at a mark, which leaves the label's own actions unordered.
+        if target == name and source in ("pre", name):
+            entry = _expansion(use, f"__from_all_{kind}" if source == "pre" else "__no_op")
+            before += [Relate(relation, own, mark)] * (source == name) + _tagged(entry, mark)
+            before.append(Relate(relation if kind == "visibility" else "execution-edge", mark, own))
+        elif target == name:
+            before.append(Relate(relation, f"{function} {source}", own))
+        elif source == name and target == "post":
+            after.append(Relate(relation if kind == "execution" else "visibility-edge", own, f"{mark} ends"))
+            after += _tagged(_expansion(use, f"__to_all_{kind}"), f"{mark} ends")
+    if loads and any(source == name and target != "post" and kind != "push" for kind, source, target in edges):
+        after += _expansion(use, "__after_loads", [Value(reduce(lambda a, b: Op("also", (a, b)), loads), LONG)])
+    return [*before, *_tagged(body, own), *after]
+
+
+def _expansion(use: Use, macro: str, arguments: Sequence[Value] = ()) -> list[Instruction]:
+    code, start = use.t.code, len(use.t.code)
+    macros.expand(use.t, macro, arguments, use.span)
+    made, code[start:] = code[start:], []
+    return made
+
+
+def _tagged(code: list[Instruction], tag: str) -> list[Instruction]:
+    return [
+        replace(each, tags=each.tags | {tag}) if isinstance(each, Load | Store | Update | Fence) else each
+        for each in code
+    ]
+
+
+BUILTINS: dict[str, Builtin] = {"__rmc_edge": (_edge, 2, 2), "__rmc_label": (_label, 2, 2)}
