@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 from axiomatic.relations import graph
-from axiomatic.relations.graph import ANY, EXECUTED, ID, Kind, Node, base
+from axiomatic.relations.graph import ANY, CO, EXECUTED, EXT, FR, ID, LOC, PO, RF, RMW, Kind, Node, base
 from axiomatic.source import Span
 
 BASE_SETS = ("R", "W", "M", "F", "IW", "FW")
@@ -20,9 +20,7 @@ DEPENDENCIES = (
 # `co` orders each cell's writes; `lock-co` is the part of the same order that involves a lock's acquisitions.
 BASE_RELATIONS = ("po", "loc", "int", "ext", "rf", "co", "lock-co", "same-value", *DEPENDENCIES)
 
-_PO, _LOC, _EXT, _RF, _CO, _RMW = (base(name, Kind.RELATION) for name in ("po", "loc", "ext", "rf", "co", "rmw"))
 _R = base("R", Kind.SET)
-_FR = _RF.inverse() @ _CO - ID
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,22 +62,22 @@ class Theory:
     @cached_property
     def coherent(self) -> bool:
         """Whether an axiom plainly says that each location, taken alone, is sequentially consistent."""
-        return self._forbids("acyclic", _PO & _LOC | _RF | _CO | _FR)
+        return self._forbids("acyclic", PO & LOC | RF | CO | FR)
 
     @cached_property
     def nearly_coherent(self) -> bool:
         """The same, except that two reads of one location may swap."""
-        return self._forbids("acyclic", (_PO & _LOC) - _R * _R | _RF | _CO | _FR)
+        return self._forbids("acyclic", (PO & LOC) - _R * _R | RF | CO | FR)
 
     @cached_property
     def atomic(self) -> bool:
         """Whether an axiom plainly says that no other thread's write falls inside a read-modify-write."""
-        return self._forbids("empty", _RMW & (_FR & _EXT) @ (_CO & _EXT))
+        return self._forbids("empty", RMW & (FR & EXT) @ (CO & EXT))
 
     @cached_property
     def causal(self) -> bool:
         """Whether an axiom plainly says that no read sees a write that comes from the read's own future."""
-        return self._forbids("acyclic", _PO | _RF)
+        return self._forbids("acyclic", PO | RF)
 
     def _forbids(self, test: str, shape: Node) -> bool:
         return any(

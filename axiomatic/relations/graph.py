@@ -152,6 +152,10 @@ def intersection(*nodes: Node) -> Node:
     return _combine("intersection", nodes) if all(nodes) else empty(nodes[0].kind)
 
 
+PO, LOC, EXT, RF, CO, RMW = (base(name, Kind.RELATION) for name in ("po", "loc", "ext", "rf", "co", "rmw"))
+FR = RF.inverse() @ CO - ID
+
+
 def recursive(kinds: Sequence[Kind], define: Callable[[list[Node]], list[Node]]) -> list[Node]:
     """The solutions of `x = define(x)`. Raises ValueError for a group that uses an unfinished one round it."""
     unknowns = [Node("recursive", kind, (), "") for kind in kinds]
