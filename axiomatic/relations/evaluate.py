@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from axiomatic.deadline import keep_time
 from axiomatic.errors import Unsupported
 from axiomatic.relations.graph import Group, Kind, Node
 from axiomatic.relations.matrix import Space
+
+MOST_ROUNDS = 8  # of a recursive group, that are kept whole
 
 
 class Evaluation(dict[Node, int]):
@@ -55,6 +58,12 @@ class Round(Evaluation):
 
     def home(self, node: Node) -> Evaluation:
         return self if node in self.group.inside else self.parent
+
+    def forget(self) -> None:
+        """Keeps only what the round starts from."""
+        start = {unknown: self[unknown] for unknown in self.group.bodies}
+        self.clear()
+        self.update(start)
 
     def result(self) -> dict[Node, int]:
         return {unknown: self[body] for unknown, body in self.group.bodies.items()}
@@ -134,6 +143,9 @@ def _recursive(values: Evaluation, node: Node) -> int:
     while True:
         rounds.append(Round(values, group, current))
         current, before = rounds[-1].result(), current
+        keep_time()
+        if len(rounds) > MOST_ROUNDS:
+            rounds[-1].forget()
         if current == before:
             values.update(current)
             return current[node]

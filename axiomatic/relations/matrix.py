@@ -5,10 +5,16 @@ Union, intersection and difference are then `|`, `&` and `& ~`. The edge from i 
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
+from itertools import compress
+
+from axiomatic.deadline import keep_time
 
 _LARGE = 96
+_MOST_FACTORS = 6
+_DIGITS = [(b"0" * 2**bit + b"1" * 2**bit) * (128 >> bit) for bit in range(8)]  # turn a byte into one of its bits
 
 
 def members(bits: int) -> Iterator[int]:
@@ -30,18 +36,21 @@ def lowest(bits: int) -> int:
     return (bits & -bits).bit_length() - 1
 
 
-@lru_cache(maxsize=128)
 def space(size: int) -> Space:
-    return Space(size) if size <= _LARGE else LargeSpace(size)
+    return _small(size) if size <= _LARGE else LargeSpace(size)
+
+
+@cache
+def _small(size: int) -> Space:
+    return Space(size, max(8, 1 << size.bit_length()))
 
 
 class Space:
     """The operators on relations over `size` events."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
-        # A power of two, for `inverse`; with a spare bit in each row, for `_starts`.
-        self.stride = stride = max(8, 1 << size.bit_length())
+    def __init__(self, size: int, stride: int) -> None:
+        """The stride is a power of two, for `inverse`, and leaves a spare bit in each row, for `_starts`."""
+        self.size, self.stride = size, stride
         self.everything = (1 << size) - 1
         self._column = self.pack([1] * size)
         self.diagonal = self.pack(1 << i for i in range(size))
@@ -140,34 +149,75 @@ class Space:
 class LargeSpace(Space):
     """Works a row at a time, since a step on the whole matrix costs too much at this size."""
 
+    def __init__(self, size: int, stride: int | None = None) -> None:
+        super().__init__(size, stride or size // 8 * 8 + 8)
+        self._width = self.stride // 8
+        self._layout = struct.Struct(f"{self._width}s" * size)
+        self._factors: list[_Factor] = []
+
+    def _chunks(self, relation: int) -> tuple[bytes, ...]:
+        return self._layout.unpack(relation.to_bytes(self._layout.size, "little"))
+
+    def rows(self, relation: int) -> list[int]:
+        chunks = self._chunks(relation)
+        known = {chunk: int.from_bytes(chunk, "little") for chunk in set(chunks)}
+        return list(map(known.__getitem__, chunks))
+
+    def column(self, relation: int, j: int) -> int:
+        octets = relation.to_bytes(self._layout.size, "little")[j // 8 :: self._width]
+        return int(octets.translate(_DIGITS[j % 8])[::-1], 2)
+
+    def domain(self, relation: int) -> int:
+        return int(bytes(map(bytes(self._width).__ne__, self._chunks(relation))).translate(_DIGITS[0])[::-1], 2)
+
+    def product(self, sources: int, targets: int) -> int:
+        return self._spread(sources, targets.to_bytes(self._width, "little"))
+
+    def identity(self, events: int) -> int:
+        return self.product(events, events) & self.diagonal
+
+    def _spread(self, sources: int, row: bytes) -> int:
+        choices = {"0": bytes(self._width), "1": row}
+        return int.from_bytes(b"".join(map(choices.__getitem__, bin(sources)[:1:-1])), "little")
+
+    def inverse(self, relation: int) -> int:
+        square = _square(self.size)
+        wide = int.from_bytes(bytes(square._width - self._width).join(self._chunks(relation)), "little")
+        chunks = square._chunks(Space.inverse(square, wide))
+        return int.from_bytes(b"".join([chunk[: self._width] for chunk in chunks]), "little")
+
+    def _factor(self, relation: int) -> _Factor:
+        """A recursive definition uses the same few relations in every round."""
+        factors = self._factors
+        found = next((each for each in factors if each.relation is relation), None) or _Factor(self, relation)
+        self._factors = [found, *(each for each in factors if each is not found)][:_MOST_FACTORS]
+        return found
+
     def compose(self, a: int, b: int) -> int:
         if not a or not b:
             return 0
-        targets, useful = self.rows(b), self.domain(b)
-        # Neighbours in a thread tend to have nested rows, so one midpoint stands for those that follow it.
-        rest = [0] * self.size
-        covered = below = 0
-        for k in reversed(list(members(useful))):
-            covered = (0 if below & ~targets[k] else covered) | 1 << k
-            rest[k], below = ~covered, targets[k]
-        result = self.rows(a)
-        known = {0: 0}
+        keep_time()
+        factor, chunks = self._factor(b), self._chunks(a)
+        targets, useful, rest, known = factor.targets, factor.useful, factor.rest, factor.known
         before = reached = 0
-        for i in reversed(range(self.size)):
-            row = result[i] & useful
-            if row not in known:
+        for chunk in dict.fromkeys(reversed(chunks)):
+            if chunk not in known:
+                row = int.from_bytes(chunk, "little") & useful
                 middle, reached = (row, 0) if before & ~row else (row ^ before, reached)
                 while middle:
                     k = (middle & -middle).bit_length() - 1
                     reached |= targets[k]
                     middle &= rest[k]
-                before, known[row] = row, reached
-            result[i] = known[row]
-        return self.pack(result)
+                before, known[chunk] = row, reached.to_bytes(self._width, "little")
+        result = int.from_bytes(b"".join(map(known.__getitem__, chunks)), "little")
+        if len(known) > 4 * self.size:
+            factor.known = {}
+        return result
 
     def closure(self, relation: int) -> int:
         rows = self.rows(relation)
         closed = 0
+        keep_time()
         for i in self._postorder(rows):
             reached = pending = rows[i]
             while pending:
@@ -190,3 +240,23 @@ class LargeSpace(Space):
                 unseen ^= 1 << stack[-1]
             else:
                 yield stack.pop()
+
+
+class _Factor:
+    """A relation, made ready to come second in a sequence. `known` has the rows that others' rows have given."""
+
+    def __init__(self, space: LargeSpace, relation: int) -> None:
+        self.relation, self.targets = relation, space.rows(relation)
+        self.known: dict[bytes, bytes] = {}
+        # Neighbours in a thread tend to have nested rows, so one midpoint stands for those that follow it.
+        self.rest = [0] * space.size
+        self.useful = covered = below = 0
+        for k in reversed(list(compress(range(space.size), self.targets))):
+            covered = (0 if below & ~self.targets[k] else covered) | 1 << k
+            self.rest[k], below = ~covered, self.targets[k]
+            self.useful |= 1 << k
+
+
+@lru_cache(maxsize=4)
+def _square(size: int) -> LargeSpace:
+    return LargeSpace(size, 1 << size.bit_length())

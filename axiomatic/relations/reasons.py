@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from heapq import heappop, heappush
 from typing import TypeAlias
 
-from axiomatic.relations.evaluate import Evaluation, Round
+from axiomatic.relations.evaluate import MOST_ROUNDS, Evaluation, Round
 from axiomatic.relations.graph import Node
 from axiomatic.relations.matrix import lowest, members
 
@@ -68,8 +69,11 @@ class Reasons:
         whole = values.parent if isinstance(values, Round) else values
         if node.group not in whole.rounds and whole.fixed is not None:
             whole = whole.fixed
-        body = node.group.bodies[node]
-        return next(step for step in whole.rounds[node.group] if step[body] >> bit & 1), body, bit
+        rounds = whole.rounds[node.group]
+        if len(rounds) > MOST_ROUNDS and isinstance(values, Round):
+            values.forget()
+        first = bisect_left(rounds, 1, key=lambda step: step[node] >> bit & 1)  # that starts with the bit
+        return rounds[first - 1], node.group.bodies[node], bit
 
     def tree(self, values: Evaluation, node: Node, start: int) -> dict[int, int]:
         """For each event that `start` reaches by edges of the node, the one before it on a shortest way there."""
