@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -11,9 +10,11 @@ from typing import Any, TypeVar
 import click
 
 import axiomatic
-from axiomatic import AxiomaticError, Input, Problem, Repair, Settings
+from axiomatic import AxiomaticError, Input, Problem, Repair, Settings, files
+from axiomatic.analyses.repair.results import EditedFile
+from axiomatic.c.read.preprocessor import MOST_HEADER_BYTES
 from axiomatic.cli import options
-from axiomatic.cli.terminal import colour, complain
+from axiomatic.cli.terminal import complain, emit, say
 from axiomatic.report import repair as report
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -21,7 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def shared_options(command: F) -> F:
     for option in (
-        click.option("--write", is_flag=True, help="Apply the changes to FILE."),
+        click.option("--write", is_flag=True, help="Apply the changes to FILE and the files that it includes."),
         options.reading,
         options.limits,
         options.formats(),
@@ -47,23 +48,60 @@ def run(name: str, file: str, models: tuple[str, ...], form: str, write: bool, *
     [(_, result)] = options.run(
         partial(_repair, name, settings, models), [options.one_input(file)], {}, settings.timeout
     )
-    written = False
-    if write and isinstance(result, Repair) and result.text not in (None, result.original):
-        try:
-            if Input(file).read().text != result.original:
-                raise AxiomaticError(f"{file}: the file has changed meanwhile, and is left as it is")
-            axiomatic.rewrite(file, result.text or "")
-            written = True
-        except AxiomaticError as error:
-            result = Problem.of(error, file)
+    saved: dict[str, bytes] = {}
+    edited = _edited(file, result) if isinstance(result, Repair) else []
+    try:
+        saved = {each.file: _saved(each) for each in edited if each.file != "-" and files.is_file(each.file)}
+        if write:
+            _write(edited, saved)
+    except AxiomaticError as error:
+        result = Problem.of(error, file)
     if form == "json":
-        click.echo(json.dumps(report.as_json(file, result, name)))
+        emit(report.as_json(file, result, name))
     if isinstance(result, Problem):
         complain(result.text)
         sys.exit(result.exit_status)
     if form == "text":
-        # The summary is no part of the diff, and `patch` passes over it.
-        click.echo(report.diff(file, result) + report.summary(file, result, name, written), color=colour())
+        for each in edited:
+            _show(each, saved.get(each.file))
+        say(report.summary(file, result, name, write))  # no part of the diff, and `patch` passes over it
     elif result.obstacle:
         complain(f"{file}: {result.obstacle}")
     sys.exit(1 if result.obstacle else 3 if result.bounded else 0)
+
+
+def _edited(file: str, repair: Repair) -> list[EditedFile]:
+    own = EditedFile(file, repair.original, repair.text or repair.original)
+    return [each for each in (own, *repair.files) if each.text != each.original]
+
+
+def _saved(edited: EditedFile) -> bytes:
+    data = files.read_bytes(edited.file, MOST_HEADER_BYTES)
+    if files.decode(edited.file, data).text != edited.original:
+        raise AxiomaticError(f"{edited.file}: the file has changed meanwhile, and is left as it is")
+    return data
+
+
+def _write(edited: list[EditedFile], saved: dict[str, bytes]) -> None:
+    """Half a repair is none, so no file is written unless all can be."""
+    for each in edited:
+        if each.file not in saved:
+            raise AxiomaticError(f"cannot write {each.file}: it is not a regular file")
+        files.ensure_replaceable(each.file)
+    for each in edited:
+        files.write_atomically(each.file, files.edited_bytes(saved[each.file], each.file, each.text))
+
+
+def _show(edited: EditedFile, saved: bytes | None) -> None:
+    file, original, text = edited
+    if sys.stdout.isatty():
+        say(report.on_terminal(file, original, text).removesuffix("\n"))
+        return
+    # No tool patches UTF-16, or lines that end in a bare carriage return.
+    if saved is None or b"\0" in saved or b"\n" not in saved:
+        patch = report.as_patch(file, original.encode(), text.encode())
+    else:
+        patch = report.as_patch(file, saved, files.edited_bytes(saved, file, text))
+    click.echo(patch.data, nl=False)
+    if not patch.exact:
+        complain(f"{file}: control codes in the diff have been replaced, so it will not apply; use --write")

@@ -58,7 +58,8 @@ def reasons(unrolled: Unrolled, model: Model, goal: Value, deadline: Deadline) -
     found, cut = _collect(unrolled, model, goal, deadline, [])
     telling = [reason for reason in found if not reason.routine]
     # The search normally leaves out what breaks coherence or atomicity before it starts.
-    if model.theory.coherent or model.theory.atomic:
+    theory = model.theory.for_tags(frozenset().union(*(event.tags for event in unrolled.events)))
+    if theory.coherent or theory.atomic:
         try:
             patience = Deadline(min(_EXTRA_SECONDS, deadline.remaining() or _EXTRA_SECONDS)) if found else deadline
             more, short = _collect(unrolled, model, goal, patience, found, up_front=False)

@@ -2,60 +2,89 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from axiomatic.analyses.check import Verdict, decide
-from axiomatic.analyses.fragility.fragile import Edge, Fragile
+from axiomatic.analyses.check import decide
+from axiomatic.analyses.fragility.fragile import KINDS, Edge, every_edge, find_fragile, without
+from axiomatic.analyses.fragility.replay import survives
 from axiomatic.analyses.fragility.rules import Lint
-from axiomatic.analyses.goal import Goal, Violation
+from axiomatic.analyses.goal import Goal, Violation, as_it_is
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.litmus.expectation import DATA_RACE
+from axiomatic.program.code import Tags
 from axiomatic.program.events import Unrolled
-from axiomatic.solver.influence import Influence
 from axiomatic.solver.search import Search
 from axiomatic.source import Span
 
-
-def breakable(
-    search: Search, model: Model, verdict: Verdict, unwanted: bool | None, plain: Collection[Span], deadline: Deadline
-) -> list[Lint]:
-    """`verdict` is what the search decided, and `plain` are the spans of the plain accesses."""
-    with Influence(search.unrolled.terms, deadline) as influence:
-        fragile = Fragile(search.flow, influence, plain).findings()
-    # Only what holds now can rest on a dependency.
-    reached = verdict.witness if unwanted else verdict.counterexample
-    failing = frozenset((each.kind, each.span.start) for each in verdict.failures)
-    holds = Goal(None if reached else unwanted, {model: frozenset(verdict.raised)}, failing)
-    heeded = {each: edges for each, edges in fragile.items() if not each.silenced}
-    return list(_load_bearing(heeded, search.unrolled, model, holds, deadline))
+_MANY_EDGES = 100  # from here on, one search without any of them is quicker than a look at each
 
 
-def _load_bearing(
-    fragile: dict[Lint, list[Edge]], unrolled: Unrolled, model: Model, goal: Goal, deadline: Deadline
-) -> Iterator[Lint]:
-    """Two fragile dependencies may back each other up, so this looks for the least sets whose loss matters."""
+@dataclass
+class Bearing:
+    """One test under one model, which meets the goal as it is written.
 
-    def without(lints: Iterable[Lint]) -> Violation | None:
-        edges = [edge for each in lints for edge in fragile[each]]
-        saved = {edge.event: edge.event.after for edge in edges}
-        for event, kind, key in edges:
-            event.after = event.after | {kind: {k: when for k, when in event.after[kind].items() if k != key}}
-        try:
-            with Search(unrolled, model.theory, deadline) as search:
-                others = goal.violations(decide(search), model)
-                return next((each for each in others if not each.is_flag or each.kind == DATA_RACE), None)
-        finally:
-            for event, after in saved.items():
-                event.after = after
+    `plain` are the tags of a plain access, and `original` leads from an edited text to the one that the goal speaks of.
+    """
 
-    remaining = list(fragile)
-    while remaining and (violation := without(remaining)):
-        needed = remaining
-        for each in remaining:
-            rest = [other for other in needed if other is not each]
-            if rest and (still := without(rest)):
-                needed, violation = rest, still
-        consequence = f"; that allows {violation.describe()}"
-        yield from (each._replace(message=each.message + consequence) for each in needed)
-        remaining = [each for each in remaining if each not in needed]
+    unrolled: Unrolled
+    model: Model
+    goal: Goal
+    plain: Tags
+    deadline: Deadline
+    trusted: Callable[[Lint], bool] = lambda lint: False
+    original: Callable[[Span], Span] = as_it_is
+
+    @cached_property
+    def _edges(self) -> list[Edge]:
+        heeded = any(node.label in KINDS for node in self.model.theory.bases)
+        return every_edge(self.unrolled) if heeded else []
+
+    @cached_property
+    def _fragile(self) -> dict[Lint, list[Edge]]:
+        if not self._edges:
+            return {}
+        found = find_fragile(Search(self.unrolled, self.model.theory, self.deadline).flow, self.plain, self.deadline)
+        return {lint: edges for lint, edges in found.items() if not (lint.silenced or self.trusted(lint))}
+
+    def _of(self, lints: Iterable[Lint]) -> list[Edge]:
+        return [edge for lint in lints for edge in self._fragile[lint]]
+
+    def _without(self, edges: list[Edge]) -> Violation | None:
+        if not edges:
+            return None
+        unrolled, asked = self.unrolled, [self.unrolled.condition, self.unrolled.filter]
+        with without(unrolled, edges), Search(unrolled, self.model.theory, self.deadline, only=asked) as search:
+            if found := self.goal.outcome(search, self.model):
+                return found
+            others = replace(self.goal, unwanted=None).violations(decide(search), self.model, self.original)
+            return next((each for each in others if not each.is_flag or each.kind == DATA_RACE), None)
+
+    @cached_property
+    def violation(self) -> Violation | None:
+        """One that arises once all the fragile dependencies are gone."""
+        if len(self._edges) >= _MANY_EDGES and not self._without(self._edges):
+            return None
+        return self._without(self._of(self._fragile))
+
+    def allows(self, violation: Violation, lints: Iterable[Lint] | None = None) -> bool | None:
+        """Whether that execution is still a violation with these gone, or all. None if only the solver can tell."""
+        with without(self.unrolled, self._of(self._fragile if lints is None else lints)):
+            return survives(violation, self.unrolled, self.deadline)
+
+    def findings(self) -> Iterator[tuple[Lint, Violation]]:
+        """Two fragile dependencies may back each other up, so this looks for the least sets whose loss matters."""
+        violation = self.violation
+        remaining = list(self._fragile) if violation else []
+        while violation:
+            needed = remaining
+            for each in remaining:
+                if rest := [other for other in needed if other is not each]:
+                    allowed = self.allows(violation, rest)
+                    if still := self._without(self._of(rest)) if allowed is None else allowed and violation:
+                        needed, violation = rest, still
+            yield from ((each, violation) for each in needed)
+            remaining = [each for each in remaining if each not in needed]
+            violation = self._without(self._of(remaining))

@@ -1,8 +1,9 @@
-"""Finds the branches that test what a load gave, so that a finding can point at one."""
+"""Finds in a thread's code the branches that test what a load gave, and the loops that do nothing."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from axiomatic.program import code
 from axiomatic.program.code import Expr, Instruction
@@ -36,6 +37,24 @@ def governing(thread: Sequence[Instruction], load: Span, event: Span) -> Span:
         if any(at < place < labels.get(jump.until or "", len(thread)) for place in places)
     ]
     return around[-1] if around else event
+
+
+def has_own(thread: Sequence[Instruction], load: Span) -> bool:
+    """Whether the primitive that makes the load goes on to branch on it, to the next instruction."""
+    return any(
+        isinstance(jump, code.Jump) and jump.span == load and jump.until is None and after == code.Label(jump.target)
+        for jump, after in pairwise(thread)
+    )
+
+
+def is_idle(thread: Sequence[Instruction], loop: Span, plain: code.Tags) -> bool:
+    """Whether there is a loop here with no event in it but plain accesses."""
+    labels = {each.name: at for at, each in enumerate(thread) if isinstance(each, code.Label)}
+    return any(
+        all((getattr(each, "tags", None) or plain) <= plain for each in thread[labels[jump.target] : at])
+        for at, jump in enumerate(thread)
+        if isinstance(jump, code.Jump) and jump.span == loop and labels[jump.target] < at
+    )
 
 
 def _names(expression: Expr, registers: set[str]) -> bool:

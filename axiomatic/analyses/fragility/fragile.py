@@ -1,125 +1,144 @@
-"""Finds the dependencies of a test that a compiler is free to remove."""
+"""Finds the dependencies of a test that are not of a form which is known to outlast a compiler."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from functools import cache
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from axiomatic.analyses.fragility import branches
+from axiomatic.analyses.fragility.forms import Flaw, Forms
+from axiomatic.analyses.fragility.knowledge import Knowledge
 from axiomatic.analyses.fragility.rules import Lint
-from axiomatic.program.events import Event
+from axiomatic.analyses.goal import line_of
+from axiomatic.deadline import Deadline
+from axiomatic.program.code import Tags
+from axiomatic.program.events import Event, Unrolled
 from axiomatic.program.flow import Flow
-from axiomatic.program.terms import Term, Value
-from axiomatic.solver.influence import Influence
-from axiomatic.source import Span
+from axiomatic.program.terms import Value
 
-_COMPILER_BARRIER = frozenset({"F", "Barrier"})
+KINDS = ("addr", "data", "ctrl")
+# The model pairs an SRCU lock with its unlock by a data dependency, which orders nothing.
+_BOOKKEEPING = frozenset({"Srcu-lock", "Srcu-unlock"})
+_UNPROVEN = {
+    "echoed": "what {load} gave comes back through plain memory, where a compiler may see more than lint does",
+    "nonlinear": "what {load} gave is multiplied or divided by a variable, which is not a form known to be safe",
+}
 
 
 class Edge(NamedTuple):
-    """An entry of `event.after[kind]`."""
+    """An entry of `event.after[kind]`, with the condition on which it stays, and the edges that else replace it."""
 
     event: Event
     kind: str
     key: tuple[int, bool]
+    stays: Value = 0
+    instead: tuple[tuple[str, Event, Value], ...] = ()
 
 
-class Fragile:
-    """`plain` are the spans of the plain accesses."""
+def every_edge(unrolled: Unrolled) -> list[Edge]:
+    """Those that a compiler has any say in. A primitive's own dependencies are in assembly, out of its reach."""
+    events, threads, own_branch = unrolled.events, unrolled.program.threads, dict[int, bool]()
+    found = []
+    for event in events:
+        for kind in KINDS:
+            for key in event.after.get(kind, ()):
+                load = events[key[0]]
+                assert load.span and load.thread is not None
+                if key[0] not in own_branch:
+                    own_branch[key[0]] = branches.has_own(threads[load.thread], load.span)
+                fixed = key in event.after.get("rmw", ()) or (kind == "ctrl" and own_branch[key[0]])
+                paired = kind == "data" and not _BOOKKEEPING.isdisjoint(load.tags | event.tags)
+                if not (fixed or paired or "Cut" in event.tags or (load.written is not None and not load.read)):
+                    found.append(Edge(event, kind, key))
+    return found
 
-    def __init__(self, flow: Flow, influence: Influence, plain: Collection[Span]) -> None:
-        self._flow, self._influence, self._plain = flow, influence, plain
-        self._unrolled, self._events = flow.unrolled, flow.unrolled.events
-        self._follows = cache(self._follows_uncached)
 
-    def findings(self) -> dict[Lint, list[Edge]]:
-        """What would be reported, each with the edges that would go."""
-        edges: dict[Event, list[Edge]] = defaultdict(list)
-        for event in self._events:
-            for kind in ("addr", "data", "ctrl"):
-                for key in event.after.get(kind, ()):
-                    edges[self._events[key[0]]].append(Edge(event, kind, key))
-        found: dict[Lint, list[Edge]] = defaultdict(list)
-        for load, own in edges.items():
-            for lint, edge in self._of_load(load, own) if load.read else ():
-                found[lint].append(edge)
-        return found
+@contextmanager
+def without(unrolled: Unrolled, edges: Iterable[Edge]) -> Iterator[None]:
+    """The test as a compiler may leave it."""
+    terms, saved, added = unrolled.terms, {}, []
+    for event, kind, key, stays, instead in edges:
+        if event not in saved:
+            saved[event], event.after = event.after, {name: dict(needs) for name, needs in event.after.items()}
+        when = event.after[kind].pop(key)
+        if (left := terms.both(when, stays)) != 0:
+            event.after[kind][key] = left
+        gone = terms.both(when, terms.negate(stays))
+        added += [(event, name, (load.index, False), terms.both(gone, given)) for name, load, given in instead]
+    for event, kind, key, when in added:
+        if when != 0:
+            needs = event.after.setdefault(kind, {})
+            needs[key] = terms.either(needs.get(key, 0), when)
+    try:
+        yield
+    finally:
+        for event, after in saved.items():
+            event.after = after
 
-    def _of_load(self, load: Event, edges: list[Edge]) -> Iterator[tuple[Lint, Edge]]:
+
+def find_fragile(flow: Flow, plain: Tags, deadline: Deadline) -> dict[Lint, list[Edge]]:
+    """What would be reported, each with the edges that would go. `plain` are the tags of a plain access."""
+    events, found = flow.unrolled.events, defaultdict[Lint, list[Edge]](list)
+    by_load, threads = defaultdict[Event, list[Edge]](list), dict[int, Knowledge]()
+    for edge in every_edge(flow.unrolled):
+        by_load[events[edge.key[0]]].append(edge)
+    for load, edges in by_load.items():
         assert load.span and load.thread is not None
-        thread, at, name = self._unrolled.program.threads[load.thread], load.span, f"the load on line {load.span.line}"
-        # A primitive's own dependencies are in assembly, out of the compiler's reach.
-        own_branch = any(jump.span == at for jump in branches.testing(thread, at).values())
-        edges = [edge for edge in edges if edge.event.span != at and not (own_branch and edge.kind == "ctrl")]
-        common = self._common(load, [edge.event for edge in edges if edge.kind == "ctrl"])
-        related = ((at, "the load"),)
+        if load.thread not in threads:
+            threads[load.thread] = Knowledge(flow, load.thread, plain)
+        known = threads[load.thread]
+        if known.is_plain(load):
+            found[Lint("plain-dependency", load.span, "a dependency starts at this plain load")] += edges
+            continue
+        forms = Forms(known, load, deadline)
         for edge in edges:
-            event, kind, _ = edge
-            assert event.span
-            what = "address" if kind == "addr" else "value"
-            if at in self._plain and self._is_shared(load):
-                yield Lint("plain-dependency", at, "a dependency starts at this plain load"), edge
-            elif kind == "ctrl":
-                if not any(self._follows(part, load) for part in (event.guard, event.address, event.written)):
-                    message = f"this condition is the same whatever {name} gives, so a compiler may drop the branch"
-                    yield Lint("constant-condition", branches.governing(thread, at, event.span), message, related), edge
-                elif event in common:
-                    message = f"every leg has the same store, which a compiler may make without waiting for {name}"
-                    yield Lint("same-store", branches.governing(thread, at, event.span), message, related), edge
-            elif not self._follows(event.address if kind == "addr" else event.written, load):
-                message = f"this {what} is the same whatever {name} gives, so a compiler may drop the dependency"
-                yield Lint("false-dependency", event.span, message, related), edge
-            elif self._is_known(edge):
-                message = f"a comparison has fixed this {what}, so a compiler need not take it from {name}"
-                yield (
-                    Lint("compared-pointer" if kind == "addr" else "false-dependency", event.span, message, related),
-                    edge,
-                )
+            deadline.remaining()
+            if judged := _judge(known, forms, load, edge):
+                found[judged[0]].append(judged[1])
+    return found
 
-    def _is_shared(self, load: Event) -> bool:
-        """A plain load of what only its own thread stores is a variable that happens to be in memory."""
-        writes = (write for cell in self._flow.cells[load] for write in self._flow.writes.get(cell, ()))
-        return any(write.thread != load.thread for write in writes)
 
-    def _follows_uncached(self, value: Value | None, load: Event) -> bool:
-        # A choice stands for how an atomic operation turned out, which a compiler cannot know either.
-        return isinstance(value, Term) and self._influence.varies(
-            value, lambda unknown: unknown is load.read or unknown.op == "choice"
+def _judge(known: Knowledge, forms: Forms, load: Event, edge: Edge) -> tuple[Lint, Edge] | None:
+    event, kind, key = edge[:3]
+    assert load.span and event.span
+    span, stores, plain = event.span, event.written is not None, known.is_plain(event)
+    related = ((load.span, "the load"),)
+    if stores and plain and kind != "addr" and known.is_shared(event):
+        return Lint("plain-dependency", span, "a dependency ends at this plain store", related), edge
+    if kind == "ctrl":
+        stays, flaw = forms.controlled(event)
+        span = branches.governing(known.code, load.span, span)
+    else:
+        value, when = (event.address if kind == "addr" else event.written) or 0, event.after[kind][key]
+        stays, flaw = forms.computed(event, value, when)
+        if flaw and stores and not plain:
+            edge = edge._replace(instead=(("ctrl", load, forms.controlled(event).holds),))
+        if flaw == "compared":
+            others = ((kind, *each) for each in forms.stand_ins(event, value, when))
+            edge = edge._replace(instead=(*edge.instead, *others))
+    if flaw is None:
+        return None
+    rule, message = _wording(kind, flaw)
+    name = f"the load on {line_of(load.span, span.source)}"
+    return Lint(rule, span, message.format(load=name), related), edge._replace(stays=stays)
+
+
+def _wording(kind: str, flaw: Flaw) -> tuple[str, str]:
+    what = "address" if kind == "addr" else "value"
+    if flaw in _UNPROVEN:
+        return "unproven-dependency", _UNPROVEN[flaw]
+    if flaw == "alike":
+        return "same-store", "every leg has the same store, which a compiler may make without waiting for {load}"
+    if kind == "ctrl":
+        return (
+            "constant-condition",
+            "this condition is the same whatever {load} gives, so a compiler may drop the branch",
         )
-
-    def _is_known(self, edge: Edge) -> bool:
-        """Whether the branches on the way to the access leave the load no say in it."""
-        event, kind, key = edge
-        needs = event.after[kind]
-        others = {self._events[index].read for index, _ in needs if index != key[0]}
-        value = event.address if kind == "addr" else event.written
-        given = self._unrolled.terms.both(event.guard, needs[key])
-        return given != 1 and not self._influence.varies(value or 0, lambda unknown: unknown not in others, given)
-
-    def _common(self, load: Event, governed: list[Event]) -> set[Event]:
-        """The stores and fences that come first, or last, on every way through a branch on the load."""
-        terms, moved = self._unrolled.terms, set[Event]()
-        alike: dict[object, list[Event]] = defaultdict(list)
-        for event in governed:
-            if event.read is None and event.tags != _COMPILER_BARRIER:
-                alike[event.tags, event.address, event.written].append(event)
-        # A compiler keeps volatile accesses in order, but may move a store past anything else.
-        fixed = [event for event in governed if event.tags != _COMPILER_BARRIER and event.span not in self._plain]
-
-        def is_outermost(event: Event, side: int) -> bool:
-            beyond = (other.guard for other in fixed if (other.index - event.index) * side > 0 and other not in moved)
-            return event not in moved and not self._influence.possible(terms.both(event.guard, terms.any(beyond)))
-
-        def can_leave(copies: list[Event]) -> bool:
-            parts = terms.any(event.guard for event in copies), copies[0].address, copies[0].written
-            return not any(self._follows(part, load) for part in parts)
-
-        groups = [group for group in alike.values() if len(group) > 1]
-        while True:
-            ends = ([event for event in group if is_outermost(event, side)] for group in groups for side in (-1, 1))
-            copies = next((each for each in ends if len(each) > 1 and can_leave(each)), None)
-            if copies is None:
-                return moved
-            moved.update(copies)
+    if flaw == "compared":
+        rule = "compared-pointer" if kind == "addr" else "false-dependency"
+        return rule, f"a comparison has fixed this {what}, so a compiler need not take it from {{load}}"
+    if flaw == "confined":
+        return "false-dependency", f"C allows only one {what} here, so a compiler need not take it from {{load}}"
+    return "false-dependency", f"this {what} is the same whatever {{load}} gives, so a compiler may drop the dependency"

@@ -20,7 +20,7 @@ LINT_RULES = {
         f"test something that the loaded value can change, or {_ACQUIRE}",
     ),
     "same-store": Rule(
-        "Both legs of a branch begin or end with the same store, which a compiler may move out of the branch.",
+        "Every leg of a branch has the same store, which a compiler may move out of the branch.",
         f"make both stores releases, or {_ACQUIRE}; barrier() does not help",
     ),
     "false-dependency": Rule(
@@ -28,12 +28,16 @@ LINT_RULES = {
         f"{_ACQUIRE}, or put a barrier after it",
     ),
     "compared-pointer": Rule(
-        "A pointer was compared equal to a known address, which a compiler may use in its place.",
+        "A pointer or an index is known to equal another, which a compiler may use in its place.",
         f"{_ACQUIRE}, or do not use the pointer where it has compared equal",
     ),
     "plain-dependency": Rule(
         "A dependency starts at a plain load, or ends at a plain store.",
         "mark the access, as with READ_ONCE() or WRITE_ONCE()",
+    ),
+    "unproven-dependency": Rule(
+        "A dependency has none of the forms that are known to outlast a compiler.",
+        f"{_ACQUIRE}, or put a barrier after it",
     ),
     "control-scope": Rule(
         "A branch is relied on to order a later load, or a store that is outside it.",

@@ -5,19 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from axiomatic.analyses.check import decide, searching
-from axiomatic.analyses.fragility.bearing import breakable
+from axiomatic.analyses.check import decide
+from axiomatic.analyses.fragility.bearing import Bearing
 from axiomatic.analyses.fragility.rules import Lint
-from axiomatic.analyses.goal import Goal
+from axiomatic.analyses.goal import Goal, asking, position, unwanted_value
 from axiomatic.analyses.lint.missing import missing_orderings
-from axiomatic.analyses.question import compile_for, model_for
-from axiomatic.analyses.repair.commands import sites_of, unwanted_value
-from axiomatic.analyses.repair.variants import Counterexample, Variants
+from axiomatic.analyses.question import compile_for, model_for, target_of
+from axiomatic.analyses.repair.variants import Counterexample, Variants, sites_of
+from axiomatic.c.edit.sites import plain_tags
 from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
+from axiomatic.limits import within_limits
 from axiomatic.litmus.test import Test
 from axiomatic.program.unroll import DEFAULT_BOUND
+from axiomatic.progress import working_on
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +28,7 @@ class Lints:
     bounded: bool = False  # more rounds of a loop might show others
 
 
+@within_limits
 def lint(
     test: Test, model: Model | str | Path | None = None, *, unroll: int = DEFAULT_BOUND, timeout: float | None = None
 ) -> Lints:
@@ -33,17 +36,26 @@ def lint(
     if not isinstance(test, CTest):
         return Lints()
     deadline, chosen = Deadline(timeout), model_for(test, model)
-    with searching(compile_for(test, chosen), chosen, unroll, deadline) as search:
+    with asking(compile_for(test, chosen), chosen, unroll, deadline) as search:
         verdict = decide(search)
     always = test.quantifier == "exists" and verdict.observation == "Always"
-    goal = Goal(False if always else unwanted_value(test), {chosen: frozenset(verdict.raised)})
+    goal = Goal(False if always else unwanted_value(test, chosen), {chosen: frozenset(verdict.raised)})
     violations = list(goal.violations(verdict, chosen))
-    sites = sites_of(test, [chosen], lambda option, written: True)
-    found = breakable(
-        search, chosen, verdict, goal.unwanted, {site.span for site in sites if site.kind == "plain"}, deadline
+    # Only what holds now can rest on a dependency.
+    holds = Goal(
+        None if any(each.kind == "outcome" for each in violations) else goal.unwanted,
+        goal.flags,
+        frozenset((each.kind, position(each.span)) for each in verdict.failures),
     )
+    working_on("looking for dependencies that a compiler may remove")
+    bearing = Bearing(search.unrolled, chosen, holds, plain_tags(test, target_of(chosen)), deadline)
+    found = [
+        each._replace(message=f"{each.message}; that allows {violation.describe(each.span.source)}")
+        for each, violation in bearing.findings()
+    ]
     if violations:
-        variants = Variants(test, sites, [chosen], goal, unroll, deadline)
+        working_on("looking for orderings that are missing")
+        variants = Variants(test, sites_of(test, [chosen], lambda *_: True), [chosen], goal, unroll, deadline)
         found += missing_orderings(variants, Counterexample(violations[0], variants.variant(variants.as_written)))
-    places = {(each.span.source.name, each.span.start, each.rule): each for each in found if not each.silenced}
+    places = {(position(each.span), each.rule): each for each in found if not each.silenced}
     return Lints(tuple(places[place] for place in sorted(places)), verdict.bounded)

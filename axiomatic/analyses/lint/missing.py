@@ -89,7 +89,7 @@ class _Pairing:
             partners = sorted({t for t in threads if t is not None and sum(a.thread == t for a in self._accesses) > 1})
             name = site.spelling(site.options[0]).partition("(")[0] + "()"
             if partners and all(map(self._is_bare, partners)):
-                others = " or ".join(f"P{thread}" for thread in partners)
+                others = " or ".join(map(self._witness.unrolled.program.thread_name, partners))
                 yield Lint("unpaired-barrier", site.span, f"this {name} pairs with no ordering on {others}")
             elif not partners and any(self._is_bare(event.thread) for event, _ in uses):
                 message = f"this {name} pairs with nothing: it does not order the accesses that matter"
@@ -126,8 +126,7 @@ class _Pairing:
         seen = {event.span for event in self._witness.unrolled.events}
         own = {site.owner for site in variants.sites if site.span in spans} | {f"P{thread}"}
         # Whose code a macro is does not show in the events, so it is left alone.
-        placed = {site.owner for site in variants.sites if site.span in seen} | {
-            t.name.name for t in variants.test.threads
-        }
+        placed = {site.owner for site in variants.sites if site.span in seen}
+        placed |= {each.name.name for each in variants.test.threads}
         others = (at for at, site in enumerate(variants.sites) if thread is None or site.owner in placed - own)
         return variants.suffers(self._bad, variants.strongest(variants.as_written, others))

@@ -11,23 +11,29 @@ from functools import partial
 
 from axiomatic.analyses.repair.variants import Choice, Counterexample, Variants
 from axiomatic.cat.model import Model
+from axiomatic.progress import working_on
 from axiomatic.solver.cheapest import Cheapest, Pick
 
 
 class Optimum:
     """`live` are the models under which some execution must still finish and pass the filter.
 
-    A `wary` search counts on no dependency that a compiler may remove.
+    With `marks_last`, as few plain accesses as possible are marked, whatever the rest then costs.
     """
 
-    def __init__(self, variants: Variants, live: Sequence[Model], wary: bool = False) -> None:
-        self._wary, self._needed = wary, set[Pick]()
+    def __init__(self, variants: Variants, live: Sequence[Model], marks_last: bool = False) -> None:
+        self._needed = set[Pick]()
         self._variants, self._sites, self._live = variants, variants.sites, live
         self.obstacle: Counterexample | None = None  # the latest, which is the reason where there is no optimum
+        self.reasons: dict[int, Counterexample] = {}  # for a site, the latest that an edit there could prevent
         # A unit of cost outweighs all the reluctance, which only settles ties.
         scale = 1 + sum(site.reluctance for site in self._sites)
+        mark = marks_last * scale * (1 + sum(option.cost for site in self._sites for option in site.options))
         self._weights = [
-            [option.cost * scale + site.reluctance * bool(i) for i, option in enumerate(site.options)]
+            [
+                option.cost * scale + (site.reluctance + mark * (site.kind == "plain")) * bool(i)
+                for i, option in enumerate(site.options)
+            ]
             for site in self._sites
         ]
         self._weakest: Choice = tuple(each.index(min(each)) for each in self._weights)
@@ -35,6 +41,8 @@ class Optimum:
     def find(self) -> Choice | None:
         with Cheapest(self._weights, self._variants.deadline) as cheapest:
             while (choice := cheapest.solve()) is not None:
+                edits = sum(map(bool, choice))
+                working_on(f"trying {edits} edit{'s' * (edits != 1)}")
                 clauses = self._objections(choice)
                 if not clauses:
                     return choice
@@ -49,14 +57,14 @@ class Optimum:
             return [self._unless(culprit, lambda place, option: option != culprit[place])]
         # The latest execution often outlives a new choice too, and trying it takes no solver.
         if not (self.obstacle and variants.replays(self.obstacle, choice)):
-            found = variants.refute(choice)
-            if found is None and self._wary and variants.leans_on(choice):
-                return [self._beyond(self._grown(choice, lambda other: bool(variants.leans_on(other))))]
+            found = variants.refute(choice) or variants.undermine(choice)
             if found is None:
                 stuck = (partial(self._is_stuck, model) for model in self._live)
                 return [self._not_above(self._shrunk(choice, each)) for each in stuck if each(choice)]
             self.obstacle = found
-        return list(self._lessons(choice, partial(variants.suffers, self.obstacle)))
+        clauses = list(self._lessons(choice, partial(variants.suffers, self.obstacle)))
+        self.reasons |= {place: self.obstacle for clause in clauses for place, _ in clause}
+        return clauses
 
     def _is_stuck(self, model: Model, choice: Choice) -> bool:
         return not self._variants.finishes(choice, model)

@@ -2,75 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
-from axiomatic.analyses.check import Verdict, decide, searching
-from axiomatic.analyses.fragility.bearing import breakable
+from axiomatic.analyses.check import Verdict, decide
+from axiomatic.analyses.fragility.bearing import Bearing
+from axiomatic.analyses.fragility.replay import survives
 from axiomatic.analyses.fragility.rules import Lint
-from axiomatic.analyses.goal import Goal, Violation
-from axiomatic.analyses.question import compile_for
-from axiomatic.analyses.repair.replay import survives
-from axiomatic.c.edit.edits import Edited, Site, apply
-from axiomatic.c.edit.sites import reread
+from axiomatic.analyses.goal import Goal, Position, Violation, asking, position
+from axiomatic.analyses.question import compile_for, target_of
+from axiomatic.c.edit.edits import Edits, Option, Site
+from axiomatic.c.edit.sites import find_sites, plain_tags, reread
 from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError, Unsupported
+from axiomatic.litmus.test import Test
 from axiomatic.program.code import Instruction, Jump
+from axiomatic.program.events import Unrolled
 from axiomatic.program.program import Program
 from axiomatic.program.unroll import unroll
-from axiomatic.solver.search import Search
 from axiomatic.source import Span
 
 Choice: TypeAlias = tuple[int, ...]
+Decided: TypeAlias = tuple[Unrolled, Verdict]
 
 
-@dataclass(slots=True)
+@dataclass
 class Variant:
     original: CTest
-    edited: Edited
+    edits: Edits
     programs: dict[Model, Program] = field(default_factory=dict)
-    decided: dict[Model, tuple[Search, Verdict]] = field(default_factory=dict)
+    decided: dict[Model, Decided] = field(default_factory=dict)
+
+    @cached_property
+    def _test(self) -> Test:
+        return reread(self.original, self.edits.texts)
 
     def program(self, model: Model) -> Program:
         if model not in self.programs:
-            self.programs[model] = compile_for(reread(self.original, self.edited.text), model)
+            self.programs[model] = compile_for(self._test, model)
         return self.programs[model]
 
-    def position(self, span: Span) -> int:
+    def position(self, span: Span) -> Position:
         """In the unedited text."""
-        return self.edited.origin(span.start) if span.source.name == self.original.source.name else span.start
-
-    def line(self, span: Span) -> int:
-        own = span.source.name == self.original.source.name
-        return Span(self.original.source, self.position(span), span.end).line if own else span.line
+        return position(self.edits.original(span))
 
 
 class Counterexample(NamedTuple):
     violation: Violation
     variant: Variant
+    compiled: bool = False  # it takes a compiler that removes the fragile dependencies
 
     def describe(self) -> str:
-        return self.violation.describe(self.variant.line)
+        return self.violation.describe(self.variant.original.source, self.variant.edits.original)
 
     def extra_rounds(self, variant: Variant) -> Mapping[Span, int]:
         """Those that the witness's loops were unrolled by, for the same loops in another variant."""
         rounds = {self.variant.position(loop): more for loop, more in self.violation.witness.unrolled.extra.items()}
-        code = variant.program(self.violation.model).threads
-        jumps = (each.span for thread in code for each in thread if isinstance(each, Jump))
-        return {span: rounds.get(variant.position(span), 0) for span in jumps}
+        program = variant.program(self.violation.model)
+        code = (*program.threads, *(routine.code for routine in program.routines))
+        jumps = {each.span for thread in code for each in thread if isinstance(each, Jump)} if rounds else ()
+        return {span: rounds[place] for span in jumps if (place := variant.position(span)) in rounds}
 
 
 class Variants:
+    """`trusted` are the findings of `lint` that a variant may keep, by rule and place."""
+
     def __init__(
         self, test: CTest, sites: Sequence[Site], models: Sequence[Model], goal: Goal, bound: int, deadline: Deadline
     ) -> None:
         self.test, self.sites, self.models, self.goal = test, sites, models, goal
         self.bound, self.deadline = bound, deadline
         self.as_written: Choice = (0,) * len(sites)
+        self.trusted: set[tuple[str, Position]] = set()
         self.variant = lru_cache(64)(self._variant)
         threads = [thread.name.name for thread in test.threads]
         self._reach = [
@@ -80,7 +87,7 @@ class Variants:
         self._frames: dict[Model, Program] = {}
 
     def _variant(self, choice: Choice) -> Variant:
-        return Variant(self.test, apply(self.test.source.text, self.sites, choice))
+        return Variant(self.test, Edits((site, site.options[i]) for site, i in zip(self.sites, choice, strict=True)))
 
     def compiles(self, choice: Choice) -> bool:
         """Not every edit fits: a struct cannot be marked, and a helper's memory order may not suit its access."""
@@ -97,47 +104,61 @@ class Variants:
         for model in [like.model] if like else self.models:
             found = None
             if model not in variant.decided:
-                with searching(variant.program(model), model, self.bound, self.deadline) as search:
+                with asking(variant.program(model), model, self.bound, self.deadline) as search:
                     found = self.goal.outcome(search, model) if not like or like.kind == "outcome" else None
                     if not found and not (like and like.kind == "outcome"):
-                        variant.decided[model] = search, decide(search)
+                        variant.decided[model] = search.unrolled, decide(search)
             if model in variant.decided:
-                others = self.goal.violations(variant.decided[model][1], model, variant.position)
+                others = self.goal.violations(variant.decided[model][1], model, variant.edits.original)
                 found = next((each for each in others if not like or each.kind == like.kind), None)
             if found:
                 return Counterexample(found, variant)
         return None
 
-    def _decided(self, choice: Choice, model: Model) -> tuple[Search, Verdict]:
+    def decided(self, choice: Choice, model: Model) -> Decided:
         variant = self.variant(choice)
         if model not in variant.decided:
-            with searching(variant.program(model), model, self.bound, self.deadline) as search:
-                variant.decided[model] = search, decide(search)
+            with asking(variant.program(model), model, self.bound, self.deadline) as search:
+                variant.decided[model] = search.unrolled, decide(search)
         return variant.decided[model]
 
     def finishes(self, choice: Choice, model: Model) -> bool:
-        return not self._decided(choice, model)[1].deadlock
+        return not self.decided(choice, model)[1].deadlock
+
+    def _bearing(self, variant: Variant, unrolled: Unrolled, model: Model) -> Bearing:
+        def trusted(lint: Lint) -> bool:
+            return (lint.rule, variant.position(lint.span)) in self.trusted
+
+        plain = plain_tags(self.test, target_of(model))
+        return Bearing(unrolled, model, self.goal, plain, self.deadline, trusted, variant.edits.original)
+
+    def _bearings(self, choice: Choice) -> Iterable[Bearing]:
+        return (self._bearing(self.variant(choice), self.decided(choice, model)[0], model) for model in self.models)
+
+    def undermine(self, choice: Choice) -> Counterexample | None:
+        """For a choice that meets the goal: a violation that a compiler could bring about."""
+        found = next((bearing.violation for bearing in self._bearings(choice) if bearing.violation), None)
+        return Counterexample(found, self.variant(choice), compiled=True) if found else None
 
     def leans_on(self, choice: Choice) -> list[Lint]:
-        """The dependencies that a compiler may remove, and without which the variant would miss the goal."""
-        decided = ((model, *self._decided(choice, model)) for model in self.models)
-        return [
-            each
-            for model, search, verdict in decided
-            for each in breakable(search, model, verdict, self.goal.unwanted, (), self.deadline)
-        ]
+        """The dependencies whose loss would, at their places in the unedited text."""
+        original = self.variant(choice).edits.original
+        found = (lint for bearing in self._bearings(choice) for lint, _ in bearing.findings())
+        return [lint._replace(span=original(lint.span)) for lint in found]
 
     def replays(self, counterexample: Counterexample, choice: Choice) -> bool | None:
         """Whether the same execution is still a violation. None if that cannot be told without the solver."""
-        violation = counterexample.violation
+        violation, variant = counterexample.violation, self.variant(choice)
         self.deadline.remaining()
         try:
-            if violation.witness.unrolled.extra:
-                variant = self.variant(choice)
+            if counterexample.compiled or violation.witness.unrolled.extra or len(self._reach) < 2:
                 program, extra = variant.program(violation.model), counterexample.extra_rounds(variant)
             else:
                 program, extra = self._assembled(choice, violation.model), {}
-            return survives(violation, unroll(program, self.bound, extra, self.deadline), self.deadline)
+            unrolled = unroll(program, self.bound, extra, self.deadline)
+            if counterexample.compiled:
+                return self._bearing(variant, unrolled, violation.model).allows(violation)
+            return survives(violation, unrolled, self.deadline)
         except (InputError, Unsupported):
             return False
 
@@ -147,12 +168,14 @@ class Variants:
         if all(key in self._code for key in keys):
             return replace(self._frames[model], threads=[self._code[key] for key in keys])
         program = self.variant(choice).program(model)
-        if self._frames.setdefault(model, program).memory == program.memory:
+        if self._frames.setdefault(model, program).memory == program.memory and not program.routines:
             self._code.update(zip(keys, program.threads, strict=True))
         return program
 
     def suffers(self, counterexample: Counterexample, choice: Choice) -> bool:
         replayed = self.replays(counterexample, choice)
+        if replayed is None and counterexample.compiled:
+            return bool(self.refute(choice) or self.undermine(choice))
         return self.refute(choice, counterexample.violation) is not None if replayed is None else replayed
 
     def raised(self, choice: Choice, picks: Iterable[tuple[int, int]]) -> Choice:
@@ -167,3 +190,17 @@ class Variants:
 
     def strongest(self, choice: Choice, places: Iterable[int]) -> Choice:
         return self.raised(choice, ((at, option) for at in places for option in range(len(self.sites[at].options))))
+
+
+def sites_of(
+    test: CTest, models: Sequence[Model], allowed: Callable[[Option, Option], bool], marks: bool = True
+) -> list[Site]:
+    """The sites with a choice among the options that are allowed, given the one that is written.
+
+    Without `marks`, plain accesses stay as they are.
+    """
+    narrowed = (
+        replace(site, options=tuple(option for option in site.options if allowed(option, site.options[0])))
+        for site in find_sites(test, [target_of(model) for model in models], marks)
+    )
+    return [site for site in narrowed if len(site.options) > 1]

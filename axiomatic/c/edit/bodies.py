@@ -1,18 +1,25 @@
-"""Turns a C test into the pieces of its own text that hold code: its functions, and the bodies of its macros."""
+"""Turns a C test into the pieces of the user's files that hold its code: functions, and the bodies of macros."""
 
 from __future__ import annotations
 
+import os
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.lexer import kind_of, scan, settle
+from axiomatic.c.read.lexer import scan, scan_c
+from axiomatic.c.read.names import Names
 from axiomatic.c.read.parser import parse_macro
+from axiomatic.c.read.unit import Text, read_unit
+from axiomatic.c.read.words import made
 from axiomatic.c.test import CTest
-from axiomatic.errors import AxiomaticError
+from axiomatic.errors import InputError, Unsupported
+from axiomatic.files import MODELS
 from axiomatic.litmus.tokens import Token
-from axiomatic.source import Span
+from axiomatic.source import Source, Span
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +27,7 @@ class Body:
     """A node that a macro made has no text of its own here, so an edit must first look at the tokens."""
 
     name: str
-    block: s.Block
+    block: s.Block  # empty for a macro that is no C by itself, such as one that pastes tokens
     tokens: list[Token]  # as written
     is_thread: bool = False
     parameters: tuple[str, ...] | None = None  # of a macro
@@ -40,47 +47,125 @@ class Body:
         own = span.source is self.block.span.source
         return [token.value for token in self.within(span.start, span.end)] if own else []
 
-
-def find_bodies(test: CTest) -> list[Body]:
-    """Those in included files are not the test's own, and are left out."""
-    tokens, threads = scan(test.frame.body), {thread.name.name for thread in test.threads}
-    bodies = [
-        Body(each.name.name, each.body, tokens, each.name.name in threads)
-        for each in test.unit
-        if isinstance(each, s.Function) and each.body.span.source is test.source
-    ]
-    return [*bodies, *_macros(test, tokens)]
-
-
-def _macros(test: CTest, tokens: list[Token]) -> Iterator[Body]:
-    typedefs = [
-        Token(kind_of(word), word, declarator.span)
-        for each in test.unit
-        if isinstance(each, s.Declaration) and "typedef" in each.specifiers
-        for declarator in each.declarators
-        for word in ("typedef", "int", declarator.name, ";")
-    ]
-    for directive in tokens:
-        line = scan(directive.span, True) if directive.type == "DIRECTIVE" else []
-        if len(line) < 4 or line[1].value != "define":
-            continue
-        name, body, parameters = line[2], line[3:], []
-        if body[0].value == "(" and body[0].span.start == name.span.end:
-            end = next((i for i, token in enumerate(body) if token.value == ")"), len(body))
-            parameters, body = [token.value for token in body[:end] if token.type == "NAME"], body[end + 1 :]
-        if body and (block := _as_block(body, typedefs)):
-            yield Body(name.value, block, body, parameters=tuple(parameters))
-
-
-def _as_block(body: list[Token], typedefs: list[Token]) -> s.Block | None:
-    """None for a macro that is no C by itself, such as one that pastes tokens."""
-    source, start, end = body[0].span.source, body[0].span.start, body[-1].span.end
-    marks = [
-        Token(kind_of(word), word, Span(source, at, at)) for word, at in zip("{;}", (start, end, end), strict=True)
-    ]
-    tokens = [*typedefs, marks[0], *body, *marks[1:]]
-    try:
-        block = parse_macro(settle(tokens, {token.value for token in tokens})[len(typedefs) :], body[0].span)
-    except AxiomaticError:
+    def arguments(self, at: int) -> tuple[list[list[Token]], Token] | None:
+        """Of the call whose name is token `at`, with its closing parenthesis."""
+        found: list[list[Token]] = [[]]
+        depth = 0
+        for token in self.tokens[at + 2 :] if [t.value for t in self.tokens[at + 1 : at + 2]] == ["("] else ():
+            depth += (token.value in ("(", "[", "{")) - (token.value in (")", "]", "}"))
+            if depth < 0:
+                return found, token
+            if token.value == "," and not depth:
+                found.append([])
+            else:
+                found[-1].append(token)
         return None
-    return block if isinstance(block, s.Block) else None
+
+
+def text_of(test: CTest) -> Text:
+    return getattr(test, "text", None) or read_unit(test.frame.body, test.reading)
+
+
+def is_program(test: CTest) -> bool:
+    return getattr(test, "is_program", False)
+
+
+def own_sources(test: CTest) -> dict[str, Source]:
+    """The user's files, by name. Not ours, and not one that goes by two names, whose edits could not be merged."""
+    included = {
+        each.name: each
+        for each in text_of(test).sources
+        if hasattr(test.reading, "edited") and not Path(each.name).is_relative_to(MODELS)
+    }
+    found = included | {test.source.name: test.source}
+    names = Counter(os.path.realpath(name) for name in found)
+    return {name: each for name, each in found.items() if each is test.source or names[os.path.realpath(name)] == 1}
+
+
+class Outline:
+    """The functions and macros that the threads lead to."""
+
+    def __init__(self, test: CTest) -> None:
+        self._text, self.sources = text_of(test), own_sources(test)
+        self._mentions: dict[str, set[str]] = {}
+        for each in test.unit:
+            for part in [each] if isinstance(each, s.Function) else getattr(each, "declarators", ()):
+                name = part.name.name if isinstance(part, s.Function) else part.name
+                self._mentions.setdefault(name, set()).update(n.name for n in s.walk(part) if isinstance(n, s.Name))
+        self._threads = {"main"} if is_program(test) else {thread.name.name for thread in test.threads}
+        reached = _closure(self._threads, lambda name: self._mentions.get(name, ()))
+        self.functions = [each for each in test.unit if isinstance(each, s.Function) and each.name.name in reached]
+        self._definitions: dict[str, list[tuple[list[Token], tuple[str, ...]]]] = {}
+        for line in self._text.definitions:
+            name, *rest = scan_c(line)
+            self._definitions.setdefault(name.value, []).append(_split(name, rest))
+        self.macros = {  # the user's own
+            name
+            for name, bodies in self._definitions.items()
+            if any(body and self._owns(body[0].span) for body, _ in bodies)
+        }
+
+    def _owns(self, span: Span) -> bool:
+        return span.source.name in self.sources
+
+    @property
+    def own_functions(self) -> set[str]:
+        return {each.name.name for each in self.functions if self._owns(each.body.span)}
+
+    def expansion(self, name: str) -> Token | None:
+        """The one word that a macro without parameters stands for."""
+        match self._definitions.get(name):
+            case [(body, ())] if len(words := [token for token in body if token.value not in "()"]) == 1:
+                return words[0]
+        return None
+
+    def leading_to(self, names: set[str]) -> set[str]:
+        """These functions, and all that may call them."""
+        return _closure(names, lambda name: (user for user, used in self._mentions.items() if name in used))
+
+    def bodies(self, functions: set[str]) -> list[Body]:
+        """Those of these functions, and of the macros in them, that lie in the user's files."""
+        found = [
+            Body(each.name.name, each.body, scan(each.body.span), each.name.name in self._threads)
+            for each in self.functions
+            if each.name.name in functions and self._owns(each.body.span)
+        ]
+        used = _closure(
+            {token.value for body in found for token in body.tokens},
+            lambda name: (token.value for body, _ in self._definitions.get(name, ()) for token in body),
+        )
+        found += [
+            Body(name, self._as_block(body), body, parameters=parameters)
+            for name, definitions in self._definitions.items()
+            for body, parameters in definitions
+            if name in used and body and self._owns(body[0].span)
+        ]
+        # A macro may make several functions of one text, and a file may be included twice.
+        return list({(each.block.span.source.name, each.block.span.start): each for each in found}.values())
+
+    def _as_block(self, body: list[Token]) -> s.Block:
+        whole, known = Span(body[0].span.source, body[0].span.start, body[-1].span.end), self._text.names
+        start, end, names = whole._replace(end=whole.start), whole._replace(start=whole.end), Names(False)
+        names.types |= known.types if known else set()
+        try:
+            block = parse_macro(names.settle([*made("{", start), *body, *made("; }", end)]), body[0].span)
+        except (InputError, Unsupported):
+            return s.Block(whole, ())
+        return block if isinstance(block, s.Block) else s.Block(whole, ())
+
+
+def _split(name: Token, rest: list[Token]) -> tuple[list[Token], tuple[str, ...]]:
+    """A macro's body, and its parameters."""
+    if not rest or rest[0].value != "(" or rest[0].span.start != name.span.end:
+        return rest, ()
+    end = next((i for i, token in enumerate(rest) if token.value == ")"), len(rest))
+    return rest[end + 1 :], tuple(token.value for token in rest[:end] if token.type == "NAME")
+
+
+def _closure(start: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
+    found, pending = set(start), list(start)
+    while pending:
+        new = set(step(pending.pop())) - found
+        found |= new
+        pending += new
+    return found

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from axiomatic.c.edit.ladders import Strength
-from axiomatic.source import Span
+from axiomatic.source import Source, Span
 
 
 class Splice(NamedTuple):
@@ -62,6 +62,13 @@ class Site:
         return " ".join(edited.text[self.span.start : len(edited.text) - tail].split())
 
 
+def offering(span: Span, owner: str, stands: Sequence[Strength], others: Iterable[Option]) -> Site:
+    """The site of an access, with those of its other spellings that may be written."""
+    first = Option(tuple(stands))
+    rest = [o for o in others if o.strengths != first.strengths and all(each.offered for each in o.strengths)]
+    return Site("plain" if stands[0].name == "plain" else "access", span, (first, *rest), owner)
+
+
 class Edited:
     """A text with splices in it, and the way back from its positions."""
 
@@ -84,5 +91,24 @@ class Edited:
         return start + (position - self._starts[piece]) * copied
 
 
-def apply(text: str, sites: Sequence[Site], choice: Sequence[int]) -> Edited:
-    return Edited(text, (each for site, i in zip(sites, choice, strict=True) for each in site.options[i].splices))
+class Edits:
+    """The files of a test, with one option taken at each site."""
+
+    def __init__(self, picks: Iterable[tuple[Site, Option]]) -> None:
+        self._sources: dict[str, Source] = {}
+        splices: dict[str, list[Splice]] = {}
+        for site, option in picks:
+            if option.splices:
+                self._sources[site.span.source.name] = site.span.source
+                splices.setdefault(site.span.source.name, []).extend(option.splices)
+        self._files = {name: Edited(self._sources[name].text, own) for name, own in splices.items()}
+        self.texts = {name: each.text for name, each in self._files.items()}  # of the files that change
+
+    def before(self, name: str) -> str:
+        return self._sources[name].text
+
+    def original(self, span: Span) -> Span:
+        """The same place in the unedited file."""
+        if (edited := self._files.get(span.source.name)) is None:
+            return span
+        return Span(self._sources[span.source.name], edited.origin(span.start), edited.origin(span.end))

@@ -41,23 +41,53 @@ def strengths(kind: str) -> Mapping[str, Strength]:
     return found
 
 
-class Ladders:
-    """`defined` are the API's primitives, and `used` the words of the test."""
+def also_under(api: str) -> list[str]:
+    """The models under which an edit of such code must hold, whichever others it is made for."""
+    return list(_table().get(api, {}).get("also", ()))
 
-    def __init__(self, api: str, defined: Collection[str], used: Collection[str]) -> None:
+
+class Ladders:
+    """`defined` are the API's primitives, `hidden` the names that the test defines itself, and `used` its words.
+
+    Without `standard`, the file may lack the API's header, so new code calls the compiler's builtins.
+    """
+
+    def __init__(
+        self, api: str, defined: Collection[str], hidden: Collection[str], used: Collection[str], standard: bool = True
+    ) -> None:
         if api == "strengths" or api not in _table():
             raise Unsupported(f"there is no table of barriers for the {api} API")
-        self._entry, self._defined = _table()[api], defined
+        self._entry, self._defined, self._hidden, self.standard = _table()[api], defined, hidden, standard
         self.objects: Collection[str] = self._entry.get("objects", ())
-        self.orders = _ladder("access", self._entry.get("orders", {}))
+        self._orders = [_ladder("access", each) for each in self._entry.get("orders", [{}])]
+        self.orders = self._orders[0]
         self._barriers = [
             {strengths("barrier")["none"]: ""} | _ladder("barrier", ladder)
             for ladder in self._entry["barriers"]
-            if all(spelling.partition("(")[0] in defined for spelling in ladder.values())
+            if all(self._knows(spelling.partition("(")[0]) for spelling in ladder.values())
         ]
-        self.new_barriers = self._barriers[0] if self._barriers else {}
-        marks: list[dict[str, str]] = self._entry["marks"]
-        self.marks = max(marks, key=lambda names: any(name in used for name in names.values()))
+        usable = (each for each in self._barriers if standard or not self.orders or _is_builtin(max(each.values())))
+        self.new_barriers = next(usable, {})
+        self._marks: list[dict[str, str]] = self._entry["marks"]
+        self._used = used
+
+    def _knows(self, name: str) -> bool:
+        return name in self._defined and name not in self._hidden
+
+    def marks(self, kind: str, builtin: bool = False) -> dict[Strength, tuple[str, str]]:
+        """For a "load", a "store" or an operator: the name to call, and what follows the other arguments."""
+        fitting = [each for each in self._marks if _is_builtin(each["load"]) == builtin] or self._marks
+        name = max(fitting, key=lambda names: any(name in self._used for name in names.values())).get(kind)
+        if name is None:
+            return {}
+        if allowed := self.ordered(name):
+            return {strength: (name, f", {self._orders[_is_builtin(name)][strength]}") for strength in allowed[0]}
+        ladder = self.access(name) or {strengths("access")["relaxed"]: name}
+        return {strength: (other, "") for strength, other in ladder.items()}
+
+    def order(self, word: str) -> tuple[Strength, Ladder] | None:
+        """What a memory order means, and the others in its style."""
+        return next(((each, ladder) for ladder in self._orders for each in ladder if ladder[each] == word), None)
 
     def barrier(self, spelling: str) -> Ladder | None:
         return next((ladder for ladder in self._barriers if spelling in ladder.values()), None)
@@ -69,16 +99,20 @@ class Ladders:
                 if fnmatchcase(name, pattern):
                     stem = name[len(before) : len(name) - len(after)] if star else ""
                     names = {strength: each.replace("*", stem) for strength, each in ladder.items()}
-                    if all(each in self._defined for each in names.values()):
+                    if all(map(self._knows, names.values())):
                         return _ladder("access", names)
         return None
 
     def ordered(self, name: str) -> list[list[Strength]]:
         """For a call whose last arguments are memory orders, the strengths that each of those may have."""
         for pattern, arguments in self._entry.get("ordered", {}).items():
-            if name in self._defined and fnmatchcase(name, pattern):
+            if self._knows(name) and fnmatchcase(name, pattern):
                 return [[strengths("access")[each] for each in allowed.split()] for allowed in arguments]
         return []
+
+
+def _is_builtin(spelling: str) -> bool:
+    return spelling.startswith("__")
 
 
 def _ladder(kind: str, spellings: Mapping[str, str]) -> Ladder:

@@ -2,97 +2,163 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from axiomatic.c.edit.bodies import Body, find_bodies
-from axiomatic.c.edit.edits import Edited, Site
+from axiomatic.c.edit.bodies import Body, Outline, is_program
+from axiomatic.c.edit.edits import Edits, Site
 from axiomatic.c.edit.gaps import Gaps
 from axiomatic.c.edit.ladders import Ladders
+from axiomatic.c.edit.orders import Orders
 from axiomatic.c.edit.spellings import Spellings
 from axiomatic.c.lower.defs import primitives_for
 from axiomatic.c.read import syntax as s
 from axiomatic.c.test import CTest
-from axiomatic.errors import AxiomaticError, Unsupported
+from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.test import Target, Test
-from axiomatic.program.code import Load, Marker, Store, Update
+from axiomatic.program.code import Allocate, Fence, Load, Marker, Store, Tags, Update
 from axiomatic.program.program import Program
 from axiomatic.reader import parse
-from axiomatic.source import Source
+from axiomatic.source import Source, Span
+
+_Event = Load | Store | Update | Marker | Fence
+# A wrapper such as `load_relaxed` must not come to belie its name.
+_SAYS_RELAXED = re.compile(r"(?:\b|_)(?:relaxed|rlx|ONCE)(?:\b|_)")
+_STANDARD_WORD = re.compile(
+    r"\b(?:stdatomic\.h|memory_order_|atomic_(?:load|store|exchange|fetch|compare|thread|flag))"
+)
+_SEQUENTIAL = "SC"
 
 
-def reread(test: CTest, text: str) -> Test:
-    """An edit of the test, read as the test was."""
-    return parse(Source(test.source.name, text), test.reading)
+def reread(test: CTest, texts: Mapping[str, str]) -> Test:
+    """The test with other texts for some of its files, read as it was."""
+    own = test.source.name
+    edited: Any = {"edited": tuple(Source(name, text) for name, text in texts.items() if name != own)}
+    return parse(
+        Source(own, texts.get(own, test.source.text)),
+        replace(test.reading, **edited) if edited["edited"] else test.reading,
+    )
 
 
-def find_sites(test: CTest, targets: Sequence[Target]) -> list[Site]:
-    """In the order of the text. Their spellings have a meaning for all the targets."""
-    finder = _Finder(test, targets)
-    return sorted((site for body in finder.bodies for site in finder.sites(body)), key=lambda site: site.span[1:])
+def find_sites(test: CTest, targets: Sequence[Target], marks: bool = True) -> list[Site]:
+    """In the order of the text. Their spellings have a meaning for all the targets. `marks` are for plain accesses."""
+    sites = (site for site in _Finder(test, targets, marks).sites() if len(site.options) > 1)
+    return sorted(sites, key=lambda site: (site.span.source is not test.source, site.span.source.name, site.span[1:]))
 
 
-def _api(test: CTest, targets: Sequence[Target]) -> str:
+def plain_tags(test: CTest, target: Target) -> Tags:
+    return primitives_for(test.apis, target).plain
+
+
+def api_of(test: CTest, targets: Sequence[Target]) -> str:
     """A test with nothing but plain accesses could be calling any."""
+    problems = []
     for api in test.apis:
         try:
             for target in targets:
                 primitives_for((api,), target)
-        except Unsupported:
-            continue
-        return api
-    raise Unsupported("no one set of barriers has a meaning under all of these models")
+        except Unsupported as problem:
+            problems.append(problem)
+        else:
+            return api
+    several = len(test.apis) > 1 and len(targets) > 1
+    raise Unsupported("no one set of barriers has a meaning under all of these models") if several else problems[0]
 
 
-def _accesses(program: Program) -> list[Load | Store | Update | Marker]:
-    return [each for thread in program.threads for each in thread if isinstance(each, Load | Store | Update | Marker)]
+def _events(program: Program) -> list[_Event]:
+    code = (*program.threads, *(routine.code for routine in program.routines))
+    return [each for thread in code for each in thread if isinstance(each, _Event)]
 
 
 class _Finder:
-    def __init__(self, test: CTest, targets: Sequence[Target]) -> None:
-        self._test, self.bodies = test, find_bodies(test)
-        api = _api(test, targets)
-        # On hardware a plain access and a marked one are alike, so the language's own events tell them apart.
+    def __init__(self, test: CTest, targets: Sequence[Target], marks: bool) -> None:
+        self._test, self._outline, self._api, self._marks = test, Outline(test), api_of(test, targets), marks
+        # On hardware, accesses of different strengths may be alike, so the language's own events tell them apart.
         self._target = Target(None, targets[0].macros, targets[0].variants)
-        primitives = primitives_for((api,), self._target)
-        used = {token.value for body in self.bodies for token in body.tokens}
-        helpers = {each.name.name for each in test.unit if isinstance(each, s.Function)}
-        self._macros = {body.name for body in self.bodies if body.is_macro}
-        self._ladders = Ladders(api, primitives.macros.keys() - helpers - self._macros, used)
-        self._helpers, self._plain_tags = helpers, primitives_for(test.apis, self._target).plain
-        self._program = test.compile(self._target)
-        self._accesses = [each for each in _accesses(self._program) if each.span.source is test.source]
-        self._plain = {(type(each), each.span) for each in self._accesses if each.tags == self._plain_tags}
+        self._defined = primitives_for((self._api,), self._target).macros.keys()
+        self._plain_tags, self._program = plain_tags(test, self._target), test.compile(self._target)
+        self._events: dict[str, list[_Event]] = {}
+        self._tags: dict[tuple[type, Span], list[Tags]] = {}
+        for each in _events(self._program):
+            if (key := (type(each), each.span)) not in self._tags:
+                self._events.setdefault(each.span.source.name, []).append(each)
+            self._tags.setdefault(key, []).append(each.tags)
+        direct = {each.name.name for each in self._outline.functions if self._has_event(each.body.span)}
+        self._helpers = self._outline.leading_to(direct)
 
-    def sites(self, body: Body) -> Iterator[Site]:
-        if self._ladders.new_barriers:
-            yield from Gaps(body, self._ladders, self._may_touch if body.is_macro else self._touches).sites()
-        # What a macro does to memory shows only where it is used.
-        guess = body.is_macro and bool(self._plain)
-        for site in Spellings(body, self._ladders, (lambda _: True) if guess else self._is_plain).sites():
-            if site.kind != "plain" or not self._macros or self._marks_an_access(site):
+    def sites(self) -> Iterator[Site]:
+        outline, bodies = self._outline, self._outline.bodies(self._helpers)
+        used = {token.value for body in bodies for token in body.tokens}
+        for body in bodies:
+            if _SAYS_RELAXED.search(body.name):
+                continue
+            text = body.block.span.source.text
+            standard = bool(_STANDARD_WORD.search(text)) or not (is_program(self._test) or "__atomic_" in text)
+            ladders = Ladders(self._api, self._defined, outline.own_functions | outline.macros, used, standard)
+            if ladders.new_barriers and body.block.statements:
+                yield from Gaps(body, ladders, self._may_touch if body.is_macro else self._touches).sites()
+            yield from Orders(body, ladders, outline, (lambda _: True) if body.is_macro else self._has_event).sites()
+            yield from self._spelt(body, ladders)
+
+    def _spelt(self, body: Body, ladders: Ladders) -> Iterator[Site]:
+        uses = [
+            token.span._replace(end=call[1].span.end) if (call := body.arguments(at)) else token.span
+            for at, token in enumerate(body.tokens)
+            if token.value in self._outline.macros
+        ]
+
+        def strength(node: s.Expression) -> str | None:
+            if body.is_macro:  # what it does to memory shows only where it is used
+                return (
+                    "plain" if self._marks and any(self._plain_tags in each for each in self._tags.values()) else None
+                )
+            kinds = (Store, Update) if isinstance(node, s.Assignment) else (Load,)
+            tags = [each for kind in kinds for each in self._tags.get((kind, node.span), ())]
+            if self._plain_tags in tags:
+                return "plain" if self._marks else None
+            written = not any(_overlap(node.span, use) for use in uses)
+            return "full" if tags and written and all(_SEQUENTIAL in each for each in tags) else None
+
+        for site in Spellings(body, ladders, strength, is_program(self._test)).sites():
+            # Several accesses in one place may be a whole struct's, and a macro's may be another than it seems.
+            single = all(len(self._tags.get((kind, site.span), ())) <= 1 for kind in (Load, Store))
+            certain = single and not body.is_macro and not any(_overlap(site.span, use) for use in uses)
+            if site.kind != "plain" or certain or self._marks_an_access(site):
                 yield site
 
+    def _has_event(self, span: Span, fences: bool = True) -> bool:
+        events = (each for each in self._events.get(span.source.name, ()) if fences or not isinstance(each, Fence))
+        return any(_overlap(each.span, span) for each in events)
+
     def _touches(self, node: Any) -> bool:
-        start, end = node.span[1:]
-        return any(each.span.start < end and start < each.span.end for each in self._accesses) or any(
-            isinstance(part, s.Name) and part.name in self._helpers for part in s.walk(node)
+        def is_unknown(function: s.Expression) -> bool:
+            return not isinstance(function, s.Name) or function.name not in self._defined
+
+        return self._has_event(node.span, fences=False) or any(
+            isinstance(part, s.Call) and is_unknown(part.function) for part in s.walk(node)
         )
 
     def _may_touch(self, node: Any) -> bool:
         if isinstance(node, s.Evaluation) and isinstance(node.expression, s.Call) and not node.expression.arguments:
-            return self._touches(node) or getattr(node.expression.function, "name", None) in self._macros
+            return self._touches(node)
         return any(isinstance(part, s.Name) for part in s.walk(node))
-
-    def _is_plain(self, node: s.Expression) -> bool:
-        return (Store if isinstance(node, s.Assignment) else Load, node.span) in self._plain
 
     def _marks_an_access(self, site: Site) -> bool:
         """Whether the edit compiles, and makes a plain access marked without moving a variable to memory."""
         try:
-            text = Edited(self._test.source.text, site.options[1].splices).text
-            edited = reread(self._test, text).compile(self._target)
-        except AxiomaticError:
+            edited = reread(self._test, Edits([(site, site.options[1])]).texts).compile(self._target)
+        except (InputError, Unsupported):
             return False
-        before, after = (sum(a.tags != self._plain_tags for a in _accesses(each)) for each in (self._program, edited))
-        return after > before and len(edited.memory.cells) == len(self._program.memory.cells)
+        before, after = (sum(a.tags != self._plain_tags for a in _events(each)) for each in (self._program, edited))
+        return after > before and _objects(edited) == _objects(self._program)
+
+
+def _overlap(a: Span, b: Span) -> bool:
+    return a.start < b.end and b.start < a.end
+
+
+def _objects(program: Program) -> int:
+    code = (*program.threads, *(routine.code for routine in program.routines))
+    return len(program.memory.cells) + sum(isinstance(each, Allocate) for thread in code for each in thread)

@@ -72,7 +72,7 @@ def test_each_kind_of_ordering_is_told_by_its_primitive(name, words):
     assert words in said(library(name))
 
 
-@pytest.mark.parametrize("model", [name for name in model_names() if name not in ("rc11", "c11")])
+@pytest.mark.parametrize("model", [name for name in model_names() if name not in ("rc11", "c11", "rc20", "rmc")])
 def test_a_barrier_that_does_its_job_is_never_blamed(model):
     explanation = explain(program([WX, "smp_wmb();", WY], [RY, RX], ending=MP), model)
     expected = [(20, 21)] if explanation.observation == "Sometimes" else []

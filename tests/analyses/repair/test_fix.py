@@ -163,17 +163,45 @@ def test_a_result_stays_for_a_model_that_the_repair_does_not_reach():
     assert "(* Result(x86tso): Never *)\n(* Result: Sometimes *)" in fix(text, "x86tso").text
 
 
-def test_an_included_file_is_not_edited(tmp_path):
-    (tmp_path / "put.h").write_text("int x, y;\nvoid put(void) { WRITE_ONCE(x, 1); WRITE_ONCE(y, 1); }\n")
-    threads = "put();", "int a = READ_ONCE(y);\nint b = READ_ONCE(x);"
-    (tmp_path / "t.litmus").write_text(litmus(*threads, ending="exists (1:a=1 /\\ 1:b=0)", before='#include "put.h"'))
-    assert "included files are not edited" in axiomatic.fix(axiomatic.load_test(tmp_path / "t.litmus")).obstacle
-
-
-def test_a_repair_that_leans_on_a_false_dependency_says_so():
+def test_a_repair_does_not_lean_on_a_false_dependency():
     threads = "int a = READ_ONCE(x);\nWRITE_ONCE(y, a * 0 + 1);", "int b = READ_ONCE(y);\nWRITE_ONCE(x, 1);"
-    (note,) = fix(litmus(*threads, ending="exists (0:a=1 /\\ 1:b=1)")).notes
-    assert "line 6" in note and "false-dependency" in note
+    repair = fix(litmus(*threads, ending="exists (0:a=1 /\\ 1:b=1)"))
+    assert (repair.cost, repair.notes) == (4, ())
+    assert not axiomatic.lint(axiomatic.parse_test(repair.text)).findings
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "litmus/lint/broken").glob("*.litmus")), ids=lambda path: path.stem)
+def test_what_lint_rejects_is_repaired_and_then_passes_lint(path):
+    repair = axiomatic.fix(axiomatic.load_test(path))
+    assert repair.changes and not axiomatic.lint(axiomatic.parse_test(repair.text)).findings
+
+
+def test_a_plain_pointer_that_is_compared_becomes_an_acquire():
+    threads = "y = 1;\nsmp_store_release(&p, &y);", "int a = 1, *q = p;\nif (q == &y) a = *q;"
+    repair = fix(litmus(*threads, ending="exists (1:a=0)", before="int x, y, *p = &x;"))
+    assert written(repair) == ["smp_load_acquire(&p)"]
+
+
+@pytest.mark.parametrize(
+    ("result", "ending"), [("Always", "exists (1:b=1)"), ("Always", "forall (1:b=1)"), ("Never", "forall (1:b=0)")]
+)
+def test_the_goal_is_the_stated_result(result, ending):
+    threads = "WRITE_ONCE(x, 1);\nWRITE_ONCE(y, 1);", "while (!READ_ONCE(y));\nint b = READ_ONCE(x);"
+    repair = fix(litmus(*threads, ending=ending, before=f"// Result: {result}\nint x, y;"))
+    assert repair.cost == 4 and f"Result: {result}" in repair.text
+    assert axiomatic.Settings().check_test(axiomatic.parse_test(repair.text)).passed
+
+
+@pytest.mark.parametrize("models", [(), ("c11",), ("x86tso",)])
+def test_c11_code_must_also_hold_without_the_older_release_sequences(models):
+    store = "atomic_store_explicit(&y, {}, memory_order_{});".format
+    reader = "int b = 1;\nif (atomic_load_explicit(&y, memory_order_acquire)) b = x;"
+    weak, strong = (
+        litmus(f"x = 1;\n{store(1, 'release')}\n{store(2, order)}", reader, ending="exists (1:b=0)")
+        for order in ("relaxed", "release")
+    )
+    assert fix(weak, *models).text == strong
+    assert not axiomatic.relax(axiomatic.parse_test(strong), models).changes
 
 
 # The brute force writes its own texts and has its own copy of the documented costs.

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 import axiomatic
-from axiomatic.c.edit.edits import apply
+from axiomatic.c.edit.edits import Edits
 from axiomatic.c.edit.sites import find_sites
 from axiomatic.litmus.test import Target
 
@@ -98,5 +98,5 @@ def test_any_edits_together_leave_a_thread_computing_the_same():
     sites, random, expected = find_sites(axiomatic.parse_test(TANGLE), [Target()]), Random(7), states(TANGLE)
     assert len(expected) == 1 and len(sites) > 50
     for _ in range(25):
-        text = apply(TANGLE, sites, [random.randrange(len(site.options)) for site in sites]).text
+        (text,) = Edits((site, random.choice(site.options)) for site in sites).texts.values()
         assert states(text) == expected, text

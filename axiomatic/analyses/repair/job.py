@@ -1,0 +1,147 @@
+"""What `fix` and `relax` share: the models and the goal at the start, and the checked result at the end."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+from axiomatic.analyses.check import Verdict, decide
+from axiomatic.analyses.goal import Goal, Violation, asking, line_of, position, unwanted_value
+from axiomatic.analyses.question import compile_for, target_of
+from axiomatic.analyses.repair.optimum import Optimum
+from axiomatic.analyses.repair.results import Change, EditedFile, Repair
+from axiomatic.analyses.repair.variants import Choice, Decided, Variants, sites_of
+from axiomatic.c.edit.edits import Option
+from axiomatic.c.edit.ladders import also_under
+from axiomatic.c.edit.sites import api_of, reread
+from axiomatic.c.test import CTest
+from axiomatic.cat.model import Model, load_model
+from axiomatic.deadline import Deadline
+from axiomatic.errors import InputError, Unsupported
+from axiomatic.litmus.expectation import DATA_RACE, stated_results
+from axiomatic.litmus.test import Test
+from axiomatic.source import Source
+
+Models: TypeAlias = Model | str | Path | Iterable[Model | str | Path] | None
+_RESULT_WORDS = re.compile(r"(?:[ \t,]*\b(?:Flag[ \t]+[\w.-]+|[A-Z]\w+))*")
+_MENDED = re.compile(r"[ \t,]*\b(?:DATARACE|Assertion|Fault|Hang)\b")
+
+
+def _models(test: CTest, models: Models) -> list[Model]:
+    given = [models] if isinstance(models, Model | str | Path) else list(models or [test.default_model])
+    loaded = [each if isinstance(each, Model) else load_model(each) for each in given]
+    # A user's own file says what the language is. With ours, the code must also hold under its latest standard.
+    if all(model.bundled for model in loaded):
+        names = also_under(api_of(test, [target_of(model) for model in loaded]))
+        loaded += [load_model(name) for name in names if all(model.name != name for model in loaded)]
+    return list(dict.fromkeys(loaded))
+
+
+class Job:
+    def __init__(self, test: Test, models: Models, bound: int, deadline: Deadline, command: str) -> None:
+        if not isinstance(test, CTest):
+            hint = "write the test in C, and give the architecture with -m"
+            raise Unsupported(f"{command} edits C tests, and this one is {test.language} assembly", hint=hint)
+        self.test, self.models, self._bound, self._deadline = test, _models(test, models), bound, deadline
+        self._decided = {model: self._decide(test, model) for model in self.models}
+        self.verdicts = {model: verdict for model, (_, verdict) in self._decided.items()}
+        flags = {model: frozenset(verdict.raised) - {DATA_RACE} for model, verdict in self.verdicts.items()}
+        self.goal = Goal(unwanted_value(test, self.models[0]), flags)
+        self._sc: Verdict | None = None
+
+    def _decide(self, test: Test, model: Model) -> Decided:
+        with asking(compile_for(test, model), model, self._bound, self._deadline) as search:
+            return search.unrolled, decide(search)
+
+    def violations(self) -> list[Violation]:
+        return [each for model, verdict in self.verdicts.items() for each in self.goal.violations(verdict, model)]
+
+    def under_sc(self) -> Violation | None:
+        """The outcome or an assertion that sc allows. A fault or a hang that it allows is tolerated from here on."""
+        sc = load_model("sc")
+        try:
+            self._sc = self._decide(self.test, sc)[1]
+        except (InputError, Unsupported):
+            return None  # the test calls primitives from a def file of its own
+        beyond = frozenset((each.kind, position(each.span)) for each in self._sc.failures if each.kind != "assertion")
+        self.goal = replace(self.goal, failures=beyond)
+        return next((each for each in self.goal.violations(self._sc, sc) if not each.is_flag), None)
+
+    def variants(self, allowed: Callable[[Option, Option], bool] | None, marks: bool = True) -> Variants:
+        """With nothing allowed, there is only the test as it is written."""
+        sites = sites_of(self.test, self.models, allowed, marks) if allowed else []
+        variants = Variants(self.test, sites, self.models, self.goal, self._bound, self._deadline)
+        variants.variant(variants.as_written).decided.update(self._decided)
+        return variants
+
+    def optimum(self, variants: Variants, marks_last: bool = False) -> Optimum:
+        # No barrier takes away an execution that sc has.
+        safe = self._sc is not None and not self._sc.deadlock
+        live = [model for model, verdict in self.verdicts.items() if not (safe or verdict.deadlock)]
+        return Optimum(variants, live, marks_last)
+
+    def refuse(self, obstacle: str) -> Repair:
+        return Repair(self.test.source.text, tuple(model.name for model in self.models), None, obstacle=obstacle)
+
+    def finish(self, variants: Variants, choice: Choice, notes: Iterable[str] = (), restate: bool = False) -> Repair:
+        """The verdicts are those on the edited texts, read from scratch."""
+        source, edits, notes, obstacle = self.test.source, variants.variant(choice).edits, [*notes], None
+        verdicts = {model: variants.decided(choice, model)[1] for model in self.models}
+        for model, verdict in verdicts.items():
+            if verdict.deadlock:
+                notes.append(f"under {model.name}, no execution finishes and passes the filter")
+        for failure in self._sc.failures if self._sc and self.goal.failures else ():
+            obstacle = (
+                f"no barrier can help with {line_of(failure.span, source)}, where even under sc: {failure.message}"
+            )
+        texts = {source.name: source.text} | edits.texts
+        return Repair(
+            source.text,
+            tuple(model.name for model in self.models),
+            self._restated(texts) if restate and any(choice) else texts[source.name],
+            tuple(_changes(variants, choice)),
+            obstacle=obstacle,
+            bounded=any(verdict.bounded for verdict in verdicts.values()),
+            notes=tuple(notes),
+            files=tuple(EditedFile(name, edits.before(name), texts[name]) for name in texts if name != source.name),
+        )
+
+    def _restated(self, texts: Mapping[str, str]) -> str:
+        """Brings up to date the `Result:` comments that the repair makes stale, which would fail it in `check`."""
+        text = texts[self.test.source.name]
+        stated = stated_results(Source(self.test.source.name, text))
+        mended = {key: self._holds_under(key or self.test.default_model, texts) for key in stated}
+        # One comment may speak for several models.
+        spans = {each.span for each in stated.values()} - {stated[key].span for key in stated if not mended[key]}
+        word = "Never" if self.goal.unwanted else "Always"
+        for span in sorted(filter(None, spans), key=lambda span: -span.start):
+            head, colon, rest = span.text.partition(":")
+            old = found[0] if (found := _RESULT_WORDS.match(rest)) else ""
+            new = old if self.goal.failures else _MENDED.sub("", old)
+            new = re.sub(r"\b(?:Sometimes|Always|Never)\b", word, new) or f" {word}"
+            text = f"{text[: span.start]}{head}{colon}{new}{text[span.start + len(head + colon + old) :]}"
+        return text
+
+    def _holds_under(self, name: str, texts: Mapping[str, str]) -> bool:
+        # A user's file stands for the test's own model.
+        stands_in = name == self.test.default_model and not all(model.bundled for model in self.models)
+        if stands_in or any(name == Path(model.name).name for model in self.models):
+            return True
+        try:
+            model = load_model(name)
+            verdict = self._decide(reread(self.test, texts), model)[1]
+        except (InputError, Unsupported):
+            return False
+        goal = Goal(self.goal.unwanted, {model: frozenset(verdict.raised) - {DATA_RACE}})
+        return not (verdict.bounded or verdict.deadlock or any(goal.violations(verdict, model)))
+
+
+def _changes(variants: Variants, choice: Choice) -> Iterator[Change]:
+    for site, index in zip(variants.sites, choice, strict=True):
+        if index:
+            old, new = site.options[0], site.options[index]
+            change = Change(site.span.line, site.owner, site.spelling(old), site.spelling(new), new.cost - old.cost)
+            yield change.in_file(site.span.source.name)
