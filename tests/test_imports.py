@@ -12,7 +12,7 @@ LAYERS = [
     *("api", "batch", "report", "cli", "__main__"),
 ]
 ANALYSES = [
-    *("question", "failures", "warnings", "check", "judge", "goal"),
+    *("question", "searching", "waiting", "failures", "warnings", "check", "judge", "goal"),
     *("fragility", "repair", "lint", "explain", "compare", "reorderings"),
 ]
 

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from axiomatic.analyses.failures import Failure, find_failures
+from axiomatic.analyses.failures import Failure, find_mishaps
 from axiomatic.analyses.question import any_of, compile_for
+from axiomatic.analyses.searching import searching as searching
+from axiomatic.analyses.waiting import unfiltered
 from axiomatic.analyses.warnings import find_warnings
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.test import Test
+from axiomatic.program.code import registers
 from axiomatic.program.events import Stop, Unrolled
-from axiomatic.program.program import Caution, Program
+from axiomatic.program.program import Caution
 from axiomatic.program.terms import Value
-from axiomatic.program.unroll import DEFAULT_BOUND, unroll
+from axiomatic.program.unroll import DEFAULT_BOUND
+from axiomatic.progress import established, working_on
 from axiomatic.relations.graph import Kind
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
@@ -27,7 +29,6 @@ from axiomatic.source import Span
 Observation: TypeAlias = Literal["Never", "Sometimes", "Always"]
 State: TypeAlias = Mapping[str, int | str]
 
-_MOST_RETRIES = 12  # rounds past the bound, for a loop that only waits
 _MOST_STATES = 1_000_000
 
 
@@ -71,37 +72,25 @@ def check(
     def asked(unrolled: Unrolled) -> list[Value]:
         return [unrolled.condition, unrolled.filter, *(unrolled.observed.values() if states else ())]
 
-    with searching(compile_for(test, model), model, unroll, deadline, only=None if counts else asked) as search:
-        return decide(search, states, counts)
-
-
-@contextmanager
-def searching(
-    program: Program,
-    model: Model,
-    bound: int,
-    deadline: Deadline,
-    up_front: bool = True,
-    only: Callable[[Unrolled], list[Value]] | None = None,
-) -> Iterator[Search]:
-    """A search in which each loop that only waits is unrolled until no execution needs another round."""
-    extra: Counter[Span] = Counter()
-    while True:
-        unrolled = unroll(program, bound, extra, deadline)
-        with Search(unrolled, model.theory, deadline, up_front, only(unrolled) if only else None) as search:
-            if not (short := _too_short(search, extra)):
-                yield search
-                return
-        extra.update(short)
-
-
-def _too_short(search: Search, extra: Counter[Span]) -> set[Span]:
-    terms, short = search.unrolled.terms, set[Span]()
-    for stop in search.unrolled.stops:
-        patient = stop.waiting != 0 and extra[stop.span] < _MOST_RETRIES and stop.span not in short
-        if patient and search.find(terms.both(stop.guard, stop.waiting)):
-            short.add(stop.span)
-    return short
+    program = compile_for(test, model)
+    with searching(program, model, unroll, deadline, only=None if counts else asked) as search:
+        verdict = decide(search, states, counts)
+    # Longer runs only add executions, and two are all that `Sometimes` takes. What is left open is whether one of
+    # them fails, and for that a round need not count just because the condition names what it changes.
+    filtered = set(registers(program.filter))
+    needed = [each for each in program.observables if each.name in filtered]
+    if (
+        verdict.bounded
+        and verdict.observation == "Sometimes"
+        and not (states or counts)
+        and needed != program.observables
+    ):
+        with searching(
+            replace(program, observables=needed, condition=1), model, unroll, deadline, only=asked
+        ) as search:
+            if not (rest := decide(search)).bounded:
+                return replace(verdict, raised=rest.raised, failures=rest.failures, bounded=False)
+    return verdict
 
 
 def decide(search: Search, states: bool = False, counts: bool = False) -> Verdict:
@@ -114,39 +103,44 @@ def decide(search: Search, states: bool = False, counts: bool = False) -> Verdic
             raised.update({flag.name: found for flag in search.raised(found)})
         return found
 
+    working_on("looking for the outcome")
     witness, counterexample = find(condition), find(unrolled.terms.negate(condition))
-    open_flags = _find_flags(search, raised, witness is not None or counterexample is not None)
-    failures = tuple(find_failures(search)) if unrolled.hazards or unrolled.stops else ()
+    _find_flags(search, raised, witness is not None or counterexample is not None)
+    working_on("looking for failed assertions, faults and hangs")
+    failures, cautions = find_mishaps(search) if unrolled.hazards or unrolled.stops else ([], [])
+    if not failures and (unrolled.hazards or unrolled.stops):
+        established("within the loop bound, nothing fails or hangs")
+    working_on("checking the loop bound")
     cut = _cut_loops(search)
-    # Longer runs only add executions, and two executions are all that `Sometimes` takes.
-    settled = witness and counterexample and not (states or counts or open_flags or unrolled.hazards)
     return Verdict(
         witness,
         counterexample,
         raised,
-        failures,
+        tuple(failures),
         cut,
-        bool(cut) and not settled,
+        bool(cut),
         _states(search, scope) if states else None,
         _counts(search, scope) if counts else None,
-        tuple(find_warnings(search, witness, counterexample)),
+        (*cautions, *find_warnings(search, witness, counterexample)),
     )
 
 
-def _find_flags(search: Search, raised: dict[str, Execution], finishes: bool) -> bool:
-    """Adds the flags that the witnesses did not happen to raise. Says whether one was looked for in vain."""
-    unrolled, in_vain = search.unrolled, False
-    spinning = any_of(unrolled, [stop for stop in unrolled.stops if stop.kind == "spin"])
+def _find_flags(search: Search, raised: dict[str, Execution], finishes: bool) -> None:
+    """Adds the flags that the witnesses did not happen to raise."""
+    unrolled = search.unrolled
+    # As in herd7, there are no flags for an execution whose threads only wait for each other's locks.
+    stops = [stop for stop in unrolled.stops if stop.kind not in ("blocked", "grace") or unrolled.program.routines]
     for flag, node in search.theory.flags:
         if flag.name not in raised and search.may_raise(flag):
+            working_on(f"looking for {flag.name}")
             found = search.find_raising(flag, unrolled.counted) if finishes else None
-            # A failed round can race, too. A flag on single events says that one lacks its partner, as it would there.
-            if found is None and spinning != 0 and flag.negated and node.kind is Kind.RELATION:
-                found = search.find_raising(flag, spinning)
+            # A run that stops can race, too. A flag on single events says that one lacks its partner, as there.
+            if found is None and stops and flag.negated and node.kind is Kind.RELATION:
+                found = search.find_raising(flag, any_of(unrolled, stops), unfiltered(search))
             if found:
                 raised[flag.name] = found
-            in_vain |= found is None
-    return in_vain
+            else:
+                established(f"within the loop bound, there is no {flag.name}")
 
 
 def _cut_loops(search: Search) -> tuple[Span, ...]:

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
-from typing import Literal, TypeVar
+from typing import Literal
 
 from axiomatic.analyses.question import any_of, none_of
+from axiomatic.analyses.waiting import WAITS, at_rest
+from axiomatic.analyses.waiting import unfiltered as unfiltered
 from axiomatic.errors import Unsupported
-from axiomatic.program.events import Event, Hazard, Stop
-from axiomatic.program.flow import MIXED_SIZES
-from axiomatic.program.memory import OBJECT_SPACE
+from axiomatic.program.events import Death, Hazard, Stop
+from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, base_of
+from axiomatic.program.pieces import Misfit, misfits
+from axiomatic.program.program import Caution
 from axiomatic.program.terms import Value
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
 from axiomatic.source import Span
 
-_Place = TypeVar("_Place", Hazard, Stop)
+_WAITERS = {"spin": "loop", "blocked": "lock", "grace": "grace period", "join": "join"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,104 +29,138 @@ class Failure:
     span: Span
     message: str
     witness: Execution
-
-
-def unfiltered(search: Search) -> Value:
-    """That the filter does not exclude an execution. It speaks of final states, so only of finished ones."""
-    unrolled = search.unrolled
-    return unrolled.terms.either(unrolled.filter, any_of(unrolled, unrolled.stops))
+    related: tuple[Span, ...] = ()  # where the object's life ended or began, or where the others wait
 
 
 def find_failures(search: Search) -> list[Failure]:
+    return find_mishaps(search)[0]
+
+
+def find_mishaps(search: Search) -> tuple[list[Failure], list[Caution]]:
     """One for each place in the source. What only follows from a thread's earlier failure is left out."""
     unrolled, terms = search.unrolled, search.unrolled.terms
     earlier: dict[int, Value] = {}
-    first: dict[Hazard, Value] = {}
+    goals: dict[Hazard, Value] = {}
     for hazard in unrolled.hazards:
-        first[hazard] = terms.both(hazard.guard, terms.negate(earlier.get(hazard.thread, 0)))
-        earlier[hazard.thread] = terms.either(earlier.get(hazard.thread, 0), hazard.guard)
-    spins = [stop for stop in unrolled.stops if stop.kind == "spin"]
-    failures = [_describe(search, hazard, witness) for hazard, witness in _reach(search, first, unfiltered(search))]
-    if spins:
-        # A thread that could still go on might yet end the wait.
-        hung = {stop: terms.both(stop.guard, _stuck(search, stop)) for stop in spins}
-        stuck = hung | {stop: _locked(search, stop.lock) for stop in unrolled.stops if stop.kind == "blocked"}
-        settled = [terms.either(terms.negate(stop.guard), stuck.get(stop, 0)) for stop in unrolled.stops]
-        faultless = none_of(unrolled, [hazard for hazard in unrolled.hazards if hazard.kind == "fault"])
-        for stop, witness in _reach(search, hung, reduce(terms.both, settled, faultless)):
-            failures.append(Failure("hang", stop.thread, stop.span, "this loop can wait for ever", witness))
-    return failures
+        goals[hazard] = terms.both(hazard.guard, terms.negate(earlier.get(hazard.thread, 0)))
+        if hazard.kind != "unpredictable":
+            earlier[hazard.thread] = terms.either(earlier.get(hazard.thread, 0), hazard.guard)
+    failures: list[Failure] = []
+    cautions: list[Caution] = []
+    given = unfiltered(search)
+    wanted = any_of(unrolled, unrolled.hazards)  # the same as any goal, and simpler
+    while wanted != 0 and (witness := search.find(given, wanted)):
+        # A read can pass on what it found in dead memory, but the fault is where that was first read.
+        reached = min((each for each in goals if witness.value(goals[each])), key=lambda it: _is_echo(it, witness))
+        goals = {each: goal for each, goal in goals.items() if (each.span, each.kind) != (reached.span, reached.kind)}
+        wanted = terms.any(goals.values())
+        if reached.kind == "unsupported":
+            raise Unsupported(reached.message, reached.span)
+        if reached.kind == "unpredictable":
+            cautions.append(Caution(reached.kind, reached.span, reached.message))
+        elif reached.cause is None:
+            failures.append(Failure(reached.kind, reached.thread, reached.span, reached.message, witness))
+        elif not failures or not _is_echo(reached, witness):
+            failures.append(_fault(reached, witness))
+    failures += _hangs(search)
+    return list({(each.kind, each.span): each for each in reversed(failures)}.values())[::-1], cautions
 
 
-def _reach(search: Search, goals: dict[_Place, Value], given: Value) -> Iterator[tuple[_Place, Execution]]:
-    while goals and (witness := search.find(given, search.unrolled.terms.any(goals.values()))):
-        reached = next(place for place, goal in goals.items() if witness.value(goal))
-        yield reached, witness
-        goals = {place: goal for place, goal in goals.items() if place.span != reached.span}
+def _deaths(witness: Execution, address: int) -> list[Death]:
+    deaths = witness.unrolled.deaths
+    return [each for each in deaths if witness.value(each.guard) and witness.value(each.address) == base_of(address)]
 
 
-def _describe(search: Search, hazard: Hazard, witness: Execution) -> Failure:
-    message = hazard.message
-    if hazard.kind == "fault":
-        address, memory = witness.value(hazard.address), search.flow.memory
-        if any(start <= address < start + cell.size for start, cell in memory.cells.items()):
-            raise Unsupported(f"mixed-size access to '{memory.describe(address)}': {MIXED_SIZES}", hazard.span)
-        nearest = memory.objects.get((address + OBJECT_SPACE // 4) // OBJECT_SPACE * OBJECT_SPACE)
-        if nearest:
+def _is_echo(hazard: Hazard, witness: Execution) -> bool:
+    if hazard.cause != "dead":
+        return False
+    address = witness.value(hazard.address)
+    if witness.value(hazard.value) == FREED:
+        return not _deaths(witness, address)
+    return base_of(address) not in witness.unrolled.births
+
+
+def _where(span: Span, seen_from: Span) -> str:
+    return f"line {span.line}" + f" of {span.source.name}" * (span.source is not seen_from.source)
+
+
+def _fault(hazard: Hazard, witness: Execution) -> Failure:
+    thread, span, address = hazard.thread, hazard.span, witness.value(hazard.address)
+    memory, deaths = witness.unrolled.program.memory, _deaths(witness, address)
+    name = memory.cells[address].name if address in memory.cells else memory.describe(address)
+    related: list[Span] = []
+    match hazard.cause:
+        case "no-object":
+            name = memory.describe(address)
+            what = f"'{name}', which is not the start of an allocation" if isinstance(name, str) else "no object"
+            message = f"invalid free: the pointer is to {what}"
+        case "twice":
+            related = [deaths[0].span]
+            message = f"double free of '{memory.describe(address)}', which is also freed on {_where(related[0], span)}"
+        case "overwritten":
+            late = witness.last_write(address)
+            return _too_late(witness, late.thread or 0, late.span or span, address, "store to")
+        case "dead" if witness.value(hazard.value) == FREED:
+            return _too_late(witness, thread, span, address, "use of")
+        case "dead":
+            related = [each for each in [witness.unrolled.births.get(base_of(address))] if each]
+            made = "".join(f"; it was made on {_where(each, span)}" for each in related)
+            message = f"read of '{name}', which was never written{made}"
+        case _ if misfits(memory, address, hazard.size):
+            raise Misfit(name, span)
+        case _ if nearest := memory.objects.get(base_of(address + OBJECT_SPACE // 4)):
             message = f"out-of-bounds access to '{nearest}'"
-        else:
-            message = (
-                "null-pointer access" if 0 <= address < OBJECT_SPACE else f"access to {address:#x}, which is no object"
-            )
-    return Failure(hazard.kind, hazard.thread, hazard.span, message, witness)
+        case _ if 0 <= address < OBJECT_SPACE:
+            message = "null-pointer access"
+        case _:
+            message = f"access to {address:#x}, which is no object"
+    return Failure("fault", thread, span, message, witness, tuple(related))
 
 
-def _stuck(search: Search, stop: Stop) -> Value:
-    """That the round saw memory as it ends up, so that every later round goes the same way."""
-    terms, stuck = search.unrolled.terms, stop.lasting
-    for event in (search.unrolled.events[index] for index in stop.events):
-        for cell in search.flow.cells.get(event, ()):
-            stale = terms.negate(_current(search, event, cell))
-            stuck = terms.both(stuck, terms.negate(terms.both(_touches(search, event, cell), stale)))
-    return stuck
+def _too_late(witness: Execution, thread: int, span: Span, address: int, use: str) -> Failure:
+    program = witness.unrolled.program
+    what = f"{'use of the lock' if address % OBJECT_SPACE >= SHADOW else use} '{program.memory.cells[address].name}'"
+    for death in _deaths(witness, address):
+        who = "" if death.thread == thread else f" by {program.thread_name(death.thread)}"
+        end = f"it was freed{who}" if death.heap else "its scope ended"
+        return Failure(
+            "fault", thread, span, f"{what} after {end} on {_where(death.span, span)}", witness, (death.span,)
+        )
+    return Failure("fault", thread, span, f"{what}, which holds what was read from freed memory", witness)
 
 
-def _touches(search: Search, event: Event, cell: int) -> Value:
-    terms = search.unrolled.terms
-    return terms.both(event.guard, terms.apply("eq", event.address or 0, cell))
+def _hangs(search: Search) -> Iterator[Failure]:
+    """A thread that could still go on might yet end the wait, so all that have not finished must be stuck."""
+    unrolled, terms = search.unrolled, search.unrolled.terms
+    # Whoever waits for a thread that is known to have been started waits for another waiter.
+    waits = [stop for stop in unrolled.stops if stop.kind in WAITS and (stop.kind != "join" or stop.lock != 0)]
+    if not waits:
+        return
+    others = [stop for stop in unrolled.stops if stop.kind not in WAITS]
+    faults = [hazard for hazard in unrolled.hazards if hazard.kind == "fault" and hazard.cause != "overwritten"]
+    given = terms.all((at_rest(search), none_of(unrolled, [*others, *faults]), unrolled.unfiltered))
+    while waits and (witness := search.find(given, any_of(unrolled, waits))):
+        stuck = [stop for stop in unrolled.stops if witness.value(stop.guard)]
+        for stop in stuck:
+            if stop in waits:
+                waits = [other for other in waits if other.span != stop.span]
+                yield _hang(stop, [other for other in stuck if other is not stop], witness)
 
 
-def _current(search: Search, event: Event, cell: int) -> Value:
-    terms = search.unrolled.terms
-    if event.read:
-        return terms.apply("eq", event.read, _final(search, cell))
-    if event.tags.isdisjoint(("LF", "RL", "RU")):
-        return 1
-    return terms.negate(_held(search, cell)) if "RU" in event.tags else _held(search, cell)
+def _hang(stop: Stop, others: list[Stop], witness: Execution) -> Failure:
+    program, lock = witness.unrolled.program, witness.value(stop.lock)
+    if stop.kind == "blocked" and _deaths(witness, lock) and lock in program.memory.cells:
+        return _too_late(witness, stop.thread, stop.span, lock, "use of the lock")
 
+    def what(each: Stop) -> str:
+        cell = program.memory.cells.get(witness.value(each.lock)) if each.kind == "blocked" else None
+        return f"the lock '{cell.name}'" if cell else f"a {_WAITERS[each.kind]}"
 
-def _final(search: Search, cell: int) -> Value:
-    return search.unrolled.finals.setdefault(cell, search.unrolled.terms.unknown("final"))
-
-
-def _held(search: Search, cell: int) -> Value:
-    """That the lock stays taken for ever: by its lock events or, on a machine, which has none, by its value."""
-    terms = search.unrolled.terms
-    events = [each for each in search.flow.accesses if cell in search.flow.cells[each] and each.tags & {"LKW", "UL"}]
-    held = 0 if events else _final(search, cell)
-    for event in events:
-        held = terms.apply("add" if "LKW" in event.tags else "sub", held, _touches(search, event, cell))
-    # A loop that lets go of it in every round does not keep it.
-    dropped = terms.any(
-        terms.both(stop.guard, _touches(search, event, cell))
-        for stop in search.unrolled.stops
-        for event in events
-        if event.index in stop.events and "UL" in event.tags
+    message = (
+        f"{what(stop)} can stay held for ever"
+        if stop.kind == "blocked"
+        else f"this {_WAITERS[stop.kind]} can wait for ever"
     )
-    return terms.both(terms.truth(held), terms.negate(dropped))
-
-
-def _locked(search: Search, lock: Value) -> Value:
-    terms = search.unrolled.terms
-    here = ((cell, terms.apply("eq", lock, cell)) for cell in search.flow.writes)
-    return terms.any(terms.both(when, _held(search, cell)) for cell, when in here if when != 0)
+    for other in others:
+        message += f"; {program.thread_name(other.thread)} waits at {what(other)} on {_where(other.span, stop.span)}"
+    return Failure("hang", stop.thread, stop.span, message, witness, tuple(other.span for other in others))

@@ -87,7 +87,8 @@ class Layout:
             return self._address(name, span) + index * self._width(name).bits // 8
         if name not in self._addresses:
             size, length = self._width(name).bits // 8, self._lengths.get(name)
-            base = self._addresses[name] = self.memory.allocate(name, size * (length or 1), span)
+            # Tests access an untyped location, which counts as an int, with whole registers too.
+            base = self._addresses[name] = self.memory.allocate(name, max(size * (length or 1), 8), span)
             for i in range(length or 1):
                 self.memory.cells[base + i * size] = Cell(name if length is None else f"{name}[{i}]", size)
         return self._addresses[name]

@@ -112,6 +112,7 @@ class Load:
     size: int | None = None
     reserve: bool = False  # the next paired store is joined to this read by `rmw`
     copies: bool = False  # as of a whole struct: memory that was never written gives any value, and no fault
+    high: str | None = None  # with a size of 16: the register for the upper eight bytes
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,6 +129,7 @@ class Store:
     size: int | None = None
     pair: Literal["amo", "exclusive"] | None = None
     status: str | None = None  # a register set to 0, with a dependency that starts at this write
+    high: Expr | None = None  # with a size of 16: the upper eight bytes
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,6 +142,7 @@ class Update:
     value: Expr
     tags: Tags
     size: int | None = None
+    high: tuple[str, Expr] | None = None  # with a size of 16: `register` and `value` for the upper eight bytes
 
 
 @dataclass(frozen=True, slots=True)

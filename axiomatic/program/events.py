@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
+from axiomatic.program.plan import Plan
 from axiomatic.program.program import Program
 from axiomatic.program.terms import Term, Terms, Value
 from axiomatic.source import Span
@@ -13,6 +14,7 @@ from axiomatic.source import Span
 # The earlier events that something depends on, each with the condition under which it does.
 # A key is the event's index, and whether the dependency passed through a `pick`.
 Dependencies: TypeAlias = dict[tuple[int, bool], Value]
+Cause: TypeAlias = Literal["no-cell", "dead", "overwritten", "no-object", "twice"]
 
 
 @dataclass(slots=True, eq=False)
@@ -27,43 +29,82 @@ class Event:
     written: Value | None = None
     size: int | None = None
     after: dict[str, Dependencies] = field(default_factory=dict)  # by relation: addr, data, ctrl, rmw, amo
+    source: Event | None = None  # for a read: the one write that it can see
+    private: bool = False  # no other thread can have reached its object yet
+    reach: frozenset[int] | None = None  # for an address that is computed: the objects that it can lie in, if known
+    clock: Mapping[int, int] | None = None  # how far spawning and joining say that each thread has got
+    locking: bool = False  # it takes or drops a lock, or touches one that its thread holds
+
+    def surely_before(self, other: Event) -> bool:
+        """Whether spawning and joining order it before an event of another thread."""
+        if self.thread is None or not self.clock or not other.clock:
+            return self.thread is None
+        return self.clock[self.thread] <= other.clock.get(self.thread, 0)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Hazard:
-    """A failed assertion, or an access to `address` where there is no cell."""
+    """An `Assert` that fails, or a fault at `address`, which has one of these causes:
 
-    kind: Literal["assertion", "fault"]
+    no-cell      there is no cell of this `size` there
+    dead         a read finds it unwritten or freed, or a write finds it freed
+    overwritten  some write comes after the end of its life
+    no-object    what is freed is not the start of an object on the heap
+    twice        it is freed again
+    """
+
+    kind: Literal["assertion", "fault", "unpredictable", "unsupported"]
     guard: Value
     thread: int
     span: Span
     message: str
     address: Value = 0
+    cause: Cause | None = None
+    size: int | None = None
+    value: Value = 0  # what was found there
+    within: tuple[int, int] = (0, 0)  # the piece's offset in its access, and the size of the whole
+    recurs: Value = 0  # the access's guard, if making it again would be a fault again
+
+
+class Death(NamedTuple):
+    """The end of an object's life."""
+
+    guard: Value
+    thread: int
+    span: Span
+    address: Value
+    heap: bool
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Stop:
     """A thread that goes no further.
 
-    It is in a loop, at the `bound` or as a `spin` after a round that left no trace; or it is `blocked` at a lock.
+    It is in a loop, at the `bound` or as a `spin` after a round that left no trace; it waits, `blocked` at a lock, for
+    a `grace` period or to `join` a thread; or it has made an assumption that failed (`assume`), or called `exit`.
     """
 
-    kind: Literal["bound", "spin", "blocked"]
+    kind: Literal["bound", "spin", "blocked", "grace", "join", "assume", "exit"]
     guard: Value
     thread: int
     span: Span
-    events: range = range(0)  # of the round that spins
+    events: Sequence[Event] = ()  # of the loop's last round
     lasting: Value = 1  # the round did not fail spuriously
     waiting: Value = 0  # at the bound: the loop counts nothing and has written nothing, so more rounds may end it
-    lock: Value = 0  # the address at which it is blocked
+    lock: Value = 0  # the address of the lock, SRCU domain or thread that it waits for; 0 for RCU or a known thread
+    earlier: Sequence[Event] = ()  # at the bound: of the rounds before the last
+    hazards: Sequence[Hazard] = ()  # of the round that spins, but for those that the round which ends the loop has too
+    watched: Sequence[Event] = ()  # the reads of that round through which another thread could end the wait
+    dropped: Sequence[tuple[Value, Value]] = ()  # when it lets go of a lock, and the lock's address
+    sections: Sequence[tuple[Value, Value]] = ()  # when a read-side section stays open for good, and its domain
 
 
 @dataclass(slots=True)
 class Unrolled:
-    """Each thread's events are consecutive, in program order."""
+    """Each thread's events are consecutive, in program order. `program` has the objects and threads that were made."""
 
     program: Program
-    extra: Mapping[Span, int] = field(default_factory=dict)  # the rounds that loops were given beyond the bound
+    plan: Plan = field(default_factory=Plan)
     terms: Terms = field(default_factory=Terms)
     events: list[Event] = field(default_factory=list)
     unknowns: list[list[Term]] = field(default_factory=list)  # each thread's reads and choices
@@ -71,8 +112,26 @@ class Unrolled:
     choices: dict[Term, Value] = field(default_factory=dict)  # each with its guard
     hazards: list[Hazard] = field(default_factory=list)
     stops: list[Stop] = field(default_factory=list)
+    births: dict[int, Span] = field(default_factory=dict)  # of the objects that have a lifetime
+    deaths: list[Death] = field(default_factory=list)
+    mixed: Event | None = None  # a piece of an access that must not tear
+    wide: Event | None = None  # half of one of 16 bytes
     finals: dict[int, Term] = field(default_factory=dict)  # by address, for the cells that are observed
+    observed_cells: list[int] = field(default_factory=list)
     observed: dict[str, Value] = field(default_factory=dict)
     condition: Value = 1
     filter: Value = 1
-    counted: Value = 1  # that an execution counts for the observation: all threads finish, and the filter passes
+    unfiltered: Value = 1  # the filter holds, or speaks of something that a stopped thread has yet to settle
+    counted: Value = 1  # that an execution counts for the observation: the program ends, and the filter passes
+
+    @property
+    def extra(self) -> Mapping[Span, int]:
+        return self.plan.extra
+
+    def is_plain(self, event: Event) -> bool:
+        return "M" in event.tags and event.tags - {"R", "W", "M"} == self.program.plain
+
+    def final(self, cell: int) -> Term:
+        if cell not in self.finals:
+            self.finals[cell] = self.terms.unknown("final")
+        return self.finals[cell]

@@ -14,15 +14,15 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from axiomatic.deadline import Deadline
-from axiomatic.errors import InputError, Unsupported
+from axiomatic.errors import InputError
 from axiomatic.program.arithmetic import OPERATORS, TRUTHS
 from axiomatic.program.events import Event, Unrolled
+from axiomatic.program.pieces import Misfit
 from axiomatic.program.terms import Term, Value, implies
 from axiomatic.program.unroll import MOST_EVENTS
 
 Domain: TypeAlias = frozenset[int] | None  # None: any word
 MOST_CASES = 256
-MIXED_SIZES = "overlapping accesses of different sizes are not modelled"
 _BITS = frozenset({0, 1})
 _INITIAL = frozenset({"W", "M", "IW"})
 
@@ -62,16 +62,10 @@ class Flow:
         self.writes: dict[int, list[Event]] = {}  # by cell; a lock's acquisitions too, as they are ordered with them
         roots = [value for event in self.accesses for value in (event.address, event.written)]
         self._terms = unrolled.terms.below(roots) if any(isinstance(root, Term) for root in roots) else []
-        self._by_size = False
+        self._by_size = unrolled.plan.exact
         self._narrow()
-        refusal = self._mixed_sizes()
-        if refusal and self._terms:
-            # A pointer that may be anything seems to reach cells of every size. If it really does, that is a fault.
-            self._by_size = True
-            self._narrow()
-            refusal = self._mixed_sizes()
-        if refusal:
-            raise refusal
+        if not self._by_size and (misfit := self._mixed_sizes()):
+            raise misfit
         self.events = unrolled.events.copy()
         self.initial_writes = {cell: self._initial_write(cell) for cell in sorted(self._touched())}
 
@@ -97,8 +91,8 @@ class Flow:
 
     def sources(self, read: Event, cell: int) -> tuple[bool, list[Event]]:
         """Whether the read can see the cell's initial value, and the writes to it that it can see."""
-        if source := getattr(read, "source", None):
-            return False, [source]
+        if read.source:
+            return False, [read.source]
         writes = [write for write in self.writes.get(cell, ()) if write.written is not None and write is not read]
         if not self.coherent:
             return True, writes
@@ -224,7 +218,7 @@ class Flow:
                 for cell in cells:
                     self.writes.setdefault(cell, []).append(event)
 
-    def _mixed_sizes(self) -> Unsupported | None:
+    def _mixed_sizes(self) -> Misfit | None:
         sizes: dict[int, int] = {}
         for event in self.accesses:
             for address in self.cells[event] if event.size else ():
@@ -232,7 +226,7 @@ class Flow:
                 spills = any(other in self.memory.cells for other in range(address + cell.size, address + size))
                 partial = event.written is not None and size < cell.size and (cell.initial or 0) >> 8 * size != 0
                 if sizes.setdefault(address, size) != size or spills or partial:
-                    return Unsupported(f"mixed-size access to '{cell.name}': {MIXED_SIZES}", event.span)
+                    return Misfit(cell.name, event.span)
         return None
 
 

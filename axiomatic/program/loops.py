@@ -47,6 +47,18 @@ def find_loops(thread: Sequence[Instruction], observed: Iterable[str]) -> dict[i
     return loops
 
 
+def assigned(instruction: Instruction) -> list[str]:
+    """The registers that it sets."""
+    match instruction:
+        case code.Begin():
+            return [instruction.argument, instruction.identity]
+        case code.Store(status=str(status)):
+            return [status]
+        case code.Load(register=low, high=str(high)) | code.Update(register=low, high=(str(high), _)):
+            return [low, high]
+    return [register] if (register := getattr(instruction, "register", None)) else []
+
+
 def _registers(*expressions: Expr) -> set[str]:
     return set(code.registers(*expressions))
 
@@ -55,18 +67,23 @@ def _live_before(instruction: Instruction, after: frozenset[str]) -> frozenset[s
     match instruction:
         case code.Assign(register, value):
             return after - {register} | _registers(value) if register in after else after
-        case code.Choose(register):
+        case code.Choose(register=register) | code.Allocate(register=register):
             return after - {register}
         case code.Assume(condition) | code.Assert(condition=condition) | code.Jump(condition=condition):
             return after | _registers(condition)
-        case code.Load(register=written, address=address) | code.Marker(register=written, address=address):
+        case code.Load(register=written, address=address, high=upper):
+            return after - {written, upper} | _registers(address)
+        case code.Marker(register=written, address=address):
             return after - {written} | _registers(address)
-        case code.Block(address=address):
-            return after | _registers(address)
-        case code.Store(address=address, value=value, status=status):
-            return after - {status} | _registers(address, value)
-        case code.Update(register=register, address=address, value=value):
-            return (after | _registers(value)) - {register} | _registers(address)
+        case code.Block(address=used) | code.Free(address=used) | code.End(result=used):
+            return after | _registers(used)
+        case code.Spawn(register=written, argument=used) | code.Join(register=written, identity=used):
+            return after - {written} | _registers(used)
+        case code.Store(address=address, value=value, status=status, high=high):
+            return after - {status} | _registers(address, value, high or 0)
+        case code.Update(register=register, address=address, value=value, high=pair):
+            upper, high = pair or (register, 0)
+            return (after | _registers(value, high)) - {register, upper} | _registers(address)
     return after
 
 

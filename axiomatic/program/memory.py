@@ -13,6 +13,15 @@ _BASE = 0x6B30_0000
 OBJECT_SPACE = 0x1_0000
 _MOST_OBJECTS = (0x7FFF_0000 - _BASE) // OBJECT_SPACE
 
+# What a cell holds before its first write, and after its object's life. No narrower value is either of them.
+UNWRITTEN, FREED = 0x5A5A_5AD1_7E5A_5A5A, 0x6B6B_6BDE_AD6B_6B6B
+# A lock that is made of lock events has no value. A cell this far after it stands for it in the checks on lifetimes.
+SHADOW = OBJECT_SPACE // 2
+
+
+def base_of(address: int) -> int:
+    return address - address % OBJECT_SPACE
+
 
 @dataclass(slots=True)
 class Cell:
@@ -43,6 +52,14 @@ class Memory:
 
     objects: dict[int, str] = field(default_factory=dict)
     cells: dict[int, Cell] = field(default_factory=dict)
+    sizes: dict[int, int] = field(default_factory=dict)  # of the objects
+
+    def copy(self) -> Memory:
+        return Memory(self.objects.copy(), self.cells.copy(), self.sizes.copy())
+
+    def holds(self, address: int, size: int) -> bool:
+        """Whether these bytes are all within one object."""
+        return address % OBJECT_SPACE + size <= self.sizes.get(base_of(address), -1)
 
     def allocate(self, name: str, size: int = 8, span: Span | None = None) -> int:
         """The address of a new object. The caller adds its cells."""
@@ -50,7 +67,7 @@ class Memory:
             limits = f"at most {_MOST_OBJECTS} objects of {OBJECT_SPACE // 2} bytes each"
             raise InputError(f"no room for '{name}': a test has {limits}", span)
         address = _BASE + OBJECT_SPACE * len(self.objects)
-        self.objects[address] = name
+        self.objects[address], self.sizes[address] = name, size
         return address
 
     def describe(self, value: int) -> int | str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -21,6 +22,7 @@ class Path:
     registers: dict[str, Tracked] = field(default_factory=dict)
     control: dict[str | None, Dependencies] = field(default_factory=dict)  # by the label at which they end
     reserved: Dependencies = field(default_factory=dict)
+    clock: Mapping[int, int] = field(default_factory=dict)  # how far other threads are known to have got
 
     def evaluate(self, expression: Expr) -> Tracked:
         if isinstance(expression, int):
@@ -67,7 +69,7 @@ class Path:
         terms = self.terms
         taken = terms.both(self.guard, terms.truth(condition))
         self.guard = terms.both(self.guard, terms.negate(condition))
-        return Path(terms, taken, self.registers.copy(), self.control.copy(), self.reserved)
+        return Path(terms, taken, self.registers.copy(), self.control.copy(), self.reserved, self.clock)
 
     def join(self, other: Path) -> Path:
         """The state on the paths of both, which must have none in common."""
@@ -84,4 +86,7 @@ class Path:
             for until in self.control | other.control
         }
         reserved = self._choose(mine, self.reserved, other.reserved)
-        return Path(terms, terms.either(mine, other.guard), registers, control, reserved)
+        clock = self.clock
+        if clock is not other.clock:
+            clock = {thread: min(time, other.clock.get(thread, 0)) for thread, time in clock.items()}
+        return Path(terms, terms.either(mine, other.guard), registers, control, reserved, clock)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from axiomatic.program.code import Expr, Instruction
+from axiomatic.program.code import Expr, Instruction, Tags
 from axiomatic.program.memory import Memory
 from axiomatic.source import Span
 
@@ -50,6 +50,8 @@ class Program:
     routines: Sequence[Routine] = ()
     names: Sequence[str] = ()  # of the threads, where they are not P0, P1, ...
     cautions: Sequence[Caution] = ()  # what the front end noticed
+    plain: Tags | None = None  # the tags of an ordinary access in C, which may be split, or kept in a register
+    flat: bool = False  # written in herd7's manner, where a thread may leave a lock taken just to keep the test short
 
     def thread_name(self, number: int) -> str:
         """An unrolled test's program also knows the threads that were spawned."""

@@ -1,26 +1,27 @@
-"""Says whether a round of a loop left a trace. One that did not can be cut out of any execution."""
+"""Says whether a round of a loop left a trace. docs/architecture.md says when one that did not can be cut out."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from axiomatic.program.events import Dependencies, Event
+from axiomatic.program.accesses import Accesses
+from axiomatic.program.events import Dependencies, Event, Hazard
+from axiomatic.program.memory import UNWRITTEN, base_of
 from axiomatic.program.paths import NONE, ZERO, Tracked
-from axiomatic.program.terms import Terms, Value
-from axiomatic.source import Span
-
-_ENTERS = frozenset({"LKW", "Rcu-lock"})
-_LEAVES = frozenset({"UL", "Rcu-unlock"})
+from axiomatic.program.sections import Sections
+from axiomatic.program.sharing import Touch
+from axiomatic.program.terms import Terms, Value, implies
 
 
 class Round(NamedTuple):
     """What one round did, each under the condition on which it did."""
 
-    wrote: Value = 0  # left memory, a lock or the nesting of RCU other than it found it
+    wrote: Value = 0  # left memory that matters, a lock or the nesting of RCU other than it found it
     changed: Value = 0  # a register that matters
     split: Value = 0  # left and entered again a critical section that was open at its start
     split_at_edge: bool = False  # with no access before the leaving, or none after the entering
+    ticked: bool = False  # took a cell of its own from one constant to another, as a counter does
 
     def trace(self, terms: Terms, previous: Round) -> Value:
         """A split lets other threads in. A second one in a row only adds a section in which nothing happens."""
@@ -29,52 +30,143 @@ class Round(NamedTuple):
         return terms.any([self.wrote, self.changed, terms.both(self.split, terms.negate(repeated))])
 
 
-def examine(
-    terms: Terms,
-    events: Sequence[Event],
-    first: int,
-    live: Iterable[str],
-    before: Mapping[str, Tracked],
-    after: Mapping[str, Tracked],
-) -> Round:
-    """The round that made the events from `first` on, and took the registers from `before` to `after`."""
-    own = events[first:]
-    depths: dict[Value | None, Value] = {}
-    split: Value = 0
-    for event in own:
-        if not event.tags.isdisjoint(_ENTERS | _LEAVES):
-            step = "sub" if event.tags & _LEAVES else "add"
-            depths[event.address] = terms.apply(step, depths.get(event.address, 0), event.guard)
-            split = terms.either(split, terms.apply("slt", depths[event.address], 0))
-    wrote = [_alters(terms, events, event) for event in own if event.written is not None]
-    marks = [event for event in own if "M" in event.tags or event.tags & (_ENTERS | _LEAVES)]
-    at_edge = sum(bool(event.tags & _LEAVES) for event in marks) == 1 and bool(
-        marks[0].tags & _LEAVES or marks[-1].tags & _ENTERS
-    )
-    changed = [_differs(terms, events, before.get(name, ZERO), after.get(name, ZERO)) for name in sorted(live)]
-    return Round(terms.any([*wrote, *map(terms.truth, depths.values())]), terms.any(changed), split, at_edge)
+class Mark:
+    """A thread as it is at the head of a loop."""
+
+    def __init__(self, t: Accesses, sections: Sections) -> None:
+        assert t.sharing
+        self.guard, self.registers = t.path.guard, t.path.registers.copy()
+        self.index, self.events, self.hazards = len(t.out.events), len(t.events), len(t.out.hazards)
+        self.touches, self.crossings = len(t.sharing.touches[t.number]), len(sections.crossings)
+        self.newest = next(reversed(t.attempt.memory.objects), 0)
+        self._terms = len(t.terms)
+
+    def repeats(self, hazard: Hazard) -> bool:
+        """Whether every round from here, however it ends, has this fault if one does."""
+        address = hazard.address
+        return hazard.recurs == self.guard and (isinstance(address, int) or address.serial < self._terms)
 
 
-def _alters(terms: Terms, events: Sequence[Event], write: Event) -> Value:
-    """An atomic exchange of a value for itself, as in a failed test-and-set, changes nothing."""
-    partners = write.after.get("rmw", NONE) if write.read is None else {(write.index, False): 1}
-    same = terms.any(
-        terms.both(when, terms.apply("eq", write.written or 0, events[index].read or 0))
-        for (index, _), when in partners.items()
-    )
-    return terms.both(write.guard, terms.negate(same))
+class Examiner:
+    """Looks at the round that began at `start`, of a loop that was entered at `entry`. `exits` guard the ways out."""
 
+    def __init__(self, t: Accesses, sections: Sections, entry: Mark, start: Mark, exits: Sequence[Value]) -> None:
+        assert t.sharing
+        self._t, self._terms, self._sharing = t, t.terms, t.sharing
+        self._entry, self._start, self._exits = entry, start, exits
+        self.events = [event for event in t.events[start.events :] if event not in sections.closing]
+        self.crossings = sections.crossings[start.crossings :]
+        self._touches = t.sharing.touches[t.number][start.touches :]
 
-def _differs(terms: Terms, events: Sequence[Event], old: Tracked, new: Tracked) -> Value:
-    """Losing a dependency is a change too, since it loses ordering."""
+    def examine(self, live: Iterable[str], steps: Mapping[int, int], probed: bool) -> Round:
+        """`steps` has the position of each event's instruction. In a `probed` loop, taking a lock is a trace."""
+        terms, registers = self._terms, self._t.path.registers
+        depths: dict[Value | None, Value] = {}
+        split: Value = 0
+        for event, lock, step in self.crossings:
+            depths[lock] = terms.apply("add" if step > 0 else "sub", depths.get(lock, 0), event.guard)
+            split = terms.either(split, terms.apply("slt", depths[lock], 0))
+        steps_of = {each.event: each.step for each in self.crossings}
+        marks = [steps_of.get(event, 0) for event in self.events if "M" in event.tags or event in steps_of]
+        at_edge = marks.count(-1) == 1 and (marks[0] < 0 or marks[-1] > 0)
+        wrote = [*map(terms.truth, depths.values())]
+        wrote += [event.guard for event, lock, _ in self.crossings if probed and lock is not None]
+        changed = [self._differs(self._start.registers.get(it, ZERO), registers.get(it, ZERO), steps) for it in live]
+        own: dict[int, list[Event]] = {}
+        for touch in self._touches:
+            if touch.write and touch.cell is not None and touch.write not in steps_of:
+                own.setdefault(touch.cell, []).append(touch.write)
+        hidden = {write: base_of(cell) for cell, writes in own.items() for write in writes}
+        for event in self.events:
+            if event.written is not None and event not in steps_of:
+                leaked = self._sharing.leaked(hidden[event]) if event in hidden else 1
+                wrote.append(terms.both(self._alters(event), leaked))
+        ticked = False
+        for cell, writes in own.items():
+            if base_of(cell) <= self._start.newest and not self._is_spent(cell):
+                old, new = self._held(cell, self._start), self._held(cell)
+                ticked |= isinstance(old[0], int) and isinstance(new[0], int) and old[0] not in (new[0], UNWRITTEN)
+                wrote.append(1 if base_of(cell) in self._sharing.blurred else self._differs(old, new, steps))
+                if self._may_leak(cell):  # a reader that is not ordered after them may see any of the values
+                    wrote += [terms.both(it.guard, terms.apply("ne", it.written or 0, old[0])) for it in writes]
+                wrote += [it.guard for it in writes if it in self._t.attempt.last_writes]
+        return Round(terms.any(wrote), terms.any(changed), split, at_edge, ticked)
 
-    def origins(needs: Dependencies) -> dict[tuple[Span | None, bool], Value]:
-        found: dict[tuple[Span | None, bool], Value] = {}
-        for (index, picked), when in needs.items():
-            key = events[index].span, picked
-            found[key] = terms.either(found.get(key, 0), when)
-        return found
+    def renews(self) -> Value:
+        """That the round leaves an RCU section that was open at its start."""
+        depth: Value = 0
+        left: Value = 0
+        for event, lock, step in self.crossings:
+            if lock is None:
+                depth = self._terms.apply("add" if step > 0 else "sub", depth, event.guard)
+                left = self._terms.either(left, self._terms.apply("slt", depth, 0))
+        return left
 
-    kept = origins(new[1])
-    lost = [terms.both(when, terms.negate(kept.get(key, 0))) for key, when in origins(old[1]).items()]
-    return terms.any([*lost, terms.apply("ne", old[0], new[0])])
+    def watched(self) -> list[Event]:
+        return [
+            event
+            for event in self.events
+            if (event.read and not event.private and not event.source) or not event.tags.isdisjoint(("LF", "RL", "RU"))
+        ]
+
+    def _alters(self, write: Event) -> Value:
+        """An atomic exchange of a value for itself, as in a failed test-and-set, changes nothing."""
+        terms, events = self._terms, self._t.out.events
+        partners = write.after.get("rmw", NONE) if write.read is None else {(write.index, False): 1}
+        same = terms.any(
+            terms.both(when, terms.apply("eq", write.written or 0, events[index].read or 0))
+            for (index, _), when in partners.items()
+        )
+        return terms.both(write.guard, terms.negate(same))
+
+    def _held(self, cell: int, mark: Mark | None = None) -> Tracked:
+        writes = self._sharing.writes[cell]
+        count = sum(write.index < mark.index for write in writes) if mark else len(writes)
+        guard, needs = self._t.path.guard, NONE
+        for write in self._sharing.latest(cell, guard, count)[0]:
+            carried = write.after["data"]
+            if not implies(guard, write.guard):
+                carried = {key: self._terms.both(write.guard, when) for key, when in carried.items()}
+            needs = self._t.path.union(needs, carried)
+        return self._sharing.content(cell, guard, count), needs
+
+    def _may_leak(self, cell: int) -> bool:
+        return self._sharing.origin(cell) in self._sharing.reach.escaping
+
+    def _is_spent(self, cell: int) -> bool:
+        """Whether what a failed round leaves in a cell of the thread's own can never matter.
+
+        Every round must write the cell before it reads it, lets its address out or leaves the loop. Another thread
+        might still see the stale value, if the address is published badly; but then it could as well see the one
+        from before the loop, so that must be something that is reported.
+        """
+        base, ways, writes = base_of(cell), self._sharing.ways_to(base_of(cell)), list[Event]()
+        for touch in (*self._touches, *(Touch(base, None, guard) for guard in self._exits)):
+            if touch.write:
+                writes += [touch.write] * (touch.cell == cell)
+            elif (touch.cell == cell or (touch.cell is None and touch.base in ways)) and not any(
+                implies(touch.guard, write.guard) for write in writes
+            ):
+                return False
+        if not self._may_leak(cell):
+            return True
+        plain = all(map(self._t.out.is_plain, writes))
+        fresh = base not in self._sharing.blurred and self._held(cell, self._entry)[0] == UNWRITTEN
+        return fresh or (plain and self._t.attempt.plan.traits.races)
+
+    def _differs(self, old: Tracked, new: Tracked, steps: Mapping[int, int]) -> Value:
+        """Losing a dependency is a change too, unless the same load of this loop, made again, takes its place."""
+        terms, events = self._terms, self._t.out.events
+        if old is new or not self._t.attempt.plan.traits.dependent:
+            return terms.apply("ne", old[0], new[0])
+
+        def origins(needs: Dependencies) -> dict[Hashable, Value]:
+            found: dict[Hashable, Value] = {}
+            for (index, picked), when in needs.items():
+                key = (steps[index], events[index].address) if index >= self._entry.index else index, picked
+                found[key] = terms.either(found.get(key, 0), when)
+            return found
+
+        kept = origins(new[1])
+        lost = [terms.both(when, terms.negate(kept.get(key, 0))) for key, when in origins(old[1]).items()]
+        return terms.any([*lost, terms.apply("ne", old[0], new[0])])

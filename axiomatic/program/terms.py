@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 from axiomatic.program.arithmetic import OPERATORS, TRUTHS
@@ -15,10 +15,10 @@ class Term:
     `any`. Besides the arithmetic operators there is `valid(address, size)`: see `Flow.admits`.
     """
 
-    __slots__ = ("args", "op")
+    __slots__ = ("args", "op", "serial")
 
-    def __init__(self, op: str, args: tuple[Value, ...] = ()) -> None:
-        self.op, self.args = op, args
+    def __init__(self, serial: int, op: str, args: tuple[Value, ...] = ()) -> None:
+        self.serial, self.op, self.args = serial, op, args
 
     def __repr__(self) -> str:
         return f"{self.op}{self.args}"
@@ -42,13 +42,13 @@ class Terms:
         return len(self._made)
 
     def unknown(self, kind: str) -> Term:
-        self._made.append(Term(kind))
+        self._made.append(Term(len(self._made), kind))
         return self._made[-1]
 
     def make(self, op: str, *args: Value) -> Term:
         term = self._shared.get((op, args))
         if term is None:
-            term = self._shared[op, args] = Term(op, args)
+            term = self._shared[op, args] = Term(len(self._made), op, args)
             self._made.append(term)
         return term
 
@@ -124,9 +124,23 @@ class Terms:
             return a
         if a is self.negate(b):
             return 1
-        if a.op == b.op == "both" and a.args[0] is b.args[0]:
-            return self.both(a.args[0], self.either(a.args[1], b.args[1]))
-        return self.make("either", a, b)
+        # Whatever both legs had passed before they parted stays in plain sight, for `implies`.
+        shared: list[Value] = [a, b]
+        own: tuple[list[Value], list[Value]] = [], []
+        while shared[0] is not shared[1]:
+            side = int(_age(shared[0]) < _age(shared[1]))
+            later = shared[side]
+            if not isinstance(later, Term) or later.op != "both":
+                return self.make("either", a, b)
+            shared[side] = later.args[0]
+            own[side].append(later.args[1])
+        return self.both(shared[0], self.either(self.all(own[0][::-1]), self.all(own[1][::-1])))
+
+    def all(self, truths: Iterable[Value]) -> Value:
+        result: Value = 1
+        for each in truths:
+            result = self.both(result, each)
+        return result
 
     def any(self, truths: Iterable[Value]) -> Value:
         result: Value = 0
@@ -139,13 +153,58 @@ class Terms:
             return a if condition else b
         return a if a == b else self.make("ite", self.truth(condition), a, b)
 
+    def excludes(self, a: Value, b: Value) -> bool:
+        """Whether two guards are plainly on different legs of a branch."""
+        while isinstance(b, Term) and not implies(a, b):
+            rest, last = b.args if b.op == "both" else (1, b)
+            if implies(a, self.negate(last)):
+                return True
+            b = rest
+        return b == 0
+
+    def over(self, choice: Value, function: Callable[[int], int]) -> Value:
+        """Applies the function within a choice among constants."""
+        if isinstance(choice, int):
+            return function(choice)
+        done: dict[Value, Value] = {each: function(each) for each in constants(choice) or ()}
+
+        def mapped(value: Value) -> Value:
+            if value not in done and isinstance(value, Term):
+                done[value] = self.ite(value.args[0], mapped(value.args[1]), mapped(value.args[2]))
+            return done[value]
+
+        return mapped(choice)
+
+
+def _age(value: Value) -> int:
+    return value.serial if isinstance(value, Term) else -1
+
 
 def implies(guard: Value, other: Value) -> bool:
     """Whether `other` is plainly true wherever `guard` is. False means only that it is not plain."""
-    if other == 1:
-        return True
-    while isinstance(guard, Term) and guard is not other and guard.op == "both":
-        if guard.args[1] is other:
+    if isinstance(other, int) or guard is other:
+        return other == 1 or guard is other
+    pending, seen = [guard], set()
+    while pending:
+        each = pending.pop()
+        if each is other:
             return True
-        guard = guard.args[0]
-    return guard is other
+        if isinstance(each, Term) and each.serial > other.serial and each.op == "both" and each not in seen:
+            seen.add(each)
+            pending += each.args
+    return False
+
+
+def constants(value: Value) -> set[int] | None:
+    """The values of a choice among constants, or None for anything else."""
+    found, pending, seen = set(), [value], set()
+    while pending:
+        each = pending.pop()
+        if isinstance(each, int):
+            found.add(each)
+        elif each.op != "ite":
+            return None
+        elif each not in seen:
+            seen.add(each)
+            pending += each.args[1:]
+    return found

@@ -16,6 +16,7 @@ DEPENDENCIES = (
     *("addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl", "rmw", "amo"),
     *("execution-edge", "visibility-edge", "push-edge"),  # which a program declares
     "same-access",  # from each piece of an access that spans several cells to its later pieces
+    "same-pair",  # those of them that are the halves of a 16-byte access
 )
 # `co` orders each cell's writes; `lock-co` is the part of the same order that involves a lock's acquisitions.
 BASE_RELATIONS = ("po", "loc", "int", "ext", "rf", "co", "lock-co", "same-value", *DEPENDENCIES)

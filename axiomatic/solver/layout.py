@@ -17,7 +17,7 @@ class Layout:
         self.events = events = flow.events
         self.admits = flow.admits
         self.space = space = matrix.space(len(events))
-        self.observed_cells = [int(each.place) for each in flow.unrolled.program.observables if each.thread is None]
+        self.observed_cells = flow.unrolled.observed_cells
         self.conditions: dict[str, dict[int, Value]] = {}  # for each dependency that is not always there, by bit
         self.shapes = self._sets(events) | self._dependencies(events)
         threads: dict[int | None, int] = defaultdict(int)
@@ -32,6 +32,8 @@ class Layout:
             ANY.label: space.everything,
             EXECUTED.label: space.everything,
         }
+        if pieces := self.shapes.get("same-access"):
+            self.shapes["po"] &= ~pieces
 
     @staticmethod
     def _sets(events: list[Event]) -> dict[str, int]:

@@ -87,7 +87,7 @@ def test_a_loop_that_holds_a_lock_keeps_others_waiting(model):
     counter = "spin_lock(&s); while (!READ_ONCE(y)) r++; spin_unlock(&s);"
     assert run(counter, helper, "WRITE_ONCE(y, 1);", condition="0:r=5", model=model).bounded
     waiter = counter.replace("r++", "")
-    assert failures(run(waiter, helper, condition="y=1", model=model)) == [("hang", 0)]
+    assert failures(run(waiter, helper, condition="y=1", model=model)) == [("hang", 0), ("hang", 1)]
     assert failures(run(waiter, helper, "WRITE_ONCE(y, 1);", condition="y=1", model=model)) == []
 
 
@@ -139,7 +139,12 @@ def test_a_bad_access_is_a_fault(body, message):
 
 def test_limits_stop_a_test_that_is_too_large_or_too_slow():
     with pytest.raises(InputError, match="more than 4000 events"):
-        run("while (!READ_ONCE(y)) WRITE_ONCE(x, 1);", condition="x=1", unroll=10_000)
+        run(
+            "while (!READ_ONCE(y)) WRITE_ONCE(x, 1);",
+            "r = READ_ONCE(x); WRITE_ONCE(y, 1);",
+            condition="x=1",
+            unroll=10_000,
+        )
     with pytest.raises(Timeout):
         run(PUBLISH, "r = READ_ONCE(y);", condition="1:r=1", timeout=1e-9)
 

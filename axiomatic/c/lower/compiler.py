@@ -88,7 +88,9 @@ class _Compiler:
             self.thread(number, function, frozenset(each.name for each in observed if each.thread == number))
             for number, function in enumerate(functions)
         ]
-        return Program(self.world.memory, code, *observe(ending, self))
+        return Program(
+            self.world.memory, code, *observe(ending, self), plain=self.world.primitives.plain, flat=self.world.flat
+        )
 
     def thread(self, number: int, function: s.Function, observed: frozenset[str]) -> list[Instruction]:
         t = Thread(self.world, function.name.name, observed)

@@ -1,0 +1,188 @@
+"""Unrolls a program as far as its model makes necessary, and opens a search on it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from axiomatic.cat.model import Model, load_model, model_names
+from axiomatic.deadline import Deadline
+from axiomatic.errors import Unsupported
+from axiomatic.litmus.expectation import DATA_RACE
+from axiomatic.program import pieces
+from axiomatic.program.attempt import Survey
+from axiomatic.program.events import Event, Stop, Unrolled
+from axiomatic.program.plan import Plan, Traits
+from axiomatic.program.program import Program
+from axiomatic.program.terms import Value
+from axiomatic.program.unroll import follow
+from axiomatic.progress import working_on
+from axiomatic.solver.execution import Execution
+from axiomatic.solver.search import Search
+from axiomatic.source import Span
+
+_MOST_RETRIES = 12  # rounds past the bound
+_MOST_KEPT = 6
+_DEPENDENCIES = frozenset({"addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl"})
+
+
+def traits_of(model: Model) -> Traits:
+    theory = model.theory
+    return Traits(
+        coherent=model.bundled or theory.coherent,
+        causal=theory.causal,
+        races=any(flag.name == DATA_RACE for flag, _ in theory.flags),
+        dependent=any(node.label in _DEPENDENCIES for node in theory.bases),
+    )
+
+
+@contextmanager
+def searching(
+    program: Program,
+    model: Model,
+    bound: int,
+    deadline: Deadline,
+    up_front: bool = True,
+    only: Callable[[Unrolled], list[Value]] | None = None,
+) -> Iterator[Search]:
+    """A search in which accesses fit their cells, and each loop has the rounds that can be shown to matter."""
+    survey = Survey(program)
+    plan = Plan(bound, traits_of(model) if survey.rich else Traits())
+    while True:
+        working_on("unrolling")
+        with deadline.in_force():
+            unrolled = follow(survey, plan)
+        _refuse_mixed_sizes(unrolled, model)
+        try:
+            search = Search(unrolled, model.theory, deadline, up_front, only(unrolled) if only else None)
+        except pieces.Misfit:
+            plan.exact = True
+            continue
+        if _keeps_more(search, model):
+            continue
+        working_on("encoding")
+        with search:
+            if not _cuts_more(search) and not _deepens(search):
+                yield search
+                return
+
+
+def _names(model: Model, *relations: str) -> bool:
+    return any(node.label in relations for node in model.theory.bases)
+
+
+def _refuse_mixed_sizes(unrolled: Unrolled, model: Model) -> None:
+    for piece, relations, what in (
+        (unrolled.mixed, ("same-access",), "overlapping accesses of different sizes"),
+        (unrolled.wide, ("same-access", "same-pair"), "accesses of 16 bytes"),
+    ):
+        if piece and not _names(model, *relations):
+            able = ", ".join(name for name in model_names() if _names(load_model(name), *relations))
+            at = f" to '{unrolled.program.memory.describe(piece.address)}'" if isinstance(piece.address, int) else ""
+            message = f"mixed-size access{at}: {model.name} does not define {what}, but these do: {able}"
+            raise Unsupported(message, piece.span)
+
+
+def _cuts_more(search: Search) -> bool:
+    """Whether an access that seems a fault can really be to a part of a cell, or to several."""
+    unrolled, flow = search.unrolled, search.flow
+    terms, memory, plan = unrolled.terms, unrolled.program.memory, unrolled.plan
+    goals = {}
+    for hazard in unrolled.hazards:
+        if hazard.cause == "no-cell" and hazard.size:
+            domain = flow.domain(hazard.address)
+            odd = [
+                at
+                for at in domain or ()
+                if not flow.admits(at, hazard.size) and pieces.misfits(memory, at, hazard.size)
+            ]
+            if odd and not plan.exact:
+                plan.exact = True
+                return True
+            if odd or (domain is None and plan.exact):
+                there = terms.any(terms.apply("eq", hazard.address, at) for at in odd) if odd else 1
+                goals[hazard] = terms.both(hazard.guard, there)
+    witness = search.find(terms.any(goals.values())) if goals else None
+    reached = [(each, witness.value(each.address)) for each in goals if witness and witness.value(each.guard)]
+    return pieces.learn_misfits(
+        plan, memory, [(each, at) for each, at in reached if pieces.misfits(memory, at, each.size)]
+    )
+
+
+def _keeps_more(search: Search, model: Model) -> bool:
+    """Whether some loop must go on after a round that left no trace, since others can tell that it was there."""
+    plan, more = search.unrolled.plan, False
+    for stop in search.unrolled.stops:
+        if stop.kind == "spin" and stop.span not in plan.probed:
+            rounds = _probes(search, stop) + _may_go_wrong(search, model, stop)
+            if rounds > _MOST_KEPT:
+                plan.probed.add(stop.span)
+                more = True
+            elif rounds > plan.kept[stop.span]:
+                plan.kept[stop.span], more = rounds, True
+    return more
+
+
+def _rivals(search: Search, event: Event) -> Iterator[Event]:
+    """The accesses of other threads that may be concurrent with this one, at its cell."""
+    cells = search.flow.cells
+    own = set(cells.get(event, ()))
+    for other in search.flow.accesses if own else ():
+        concurrent = other.thread != event.thread and not other.surely_before(event) and not event.surely_before(other)
+        if concurrent and not own.isdisjoint(cells[other]):
+            yield other
+
+
+def _probes(search: Search, stop: Stop) -> int:
+    """How often others may find held a lock that the round takes and drops. Each time can be another round."""
+    takes = (event for event in stop.events if event.locking and event.address is not None)
+    ordinary = ("LKR", "RU")
+    return len(
+        {it for take in takes for it in _rivals(search, take) if not it.locking and it.tags.isdisjoint(ordinary)}
+    )
+
+
+def _may_go_wrong(search: Search, model: Model, stop: Stop) -> bool:
+    """Whether the round can have a failure or a flag that does not show if its thread ends there."""
+    program, causal = search.unrolled.program, search.unrolled.plan.traits.causal
+    if stop.hazards and (not causal or program.filter != 1):
+        return True
+    if not search.theory.flags or not model.bundled:
+        return bool(search.theory.flags)
+
+    plain = search.unrolled.is_plain
+    for event in (event for event in stop.events if "M" in event.tags and not event.private):
+        if plain(event) and not causal:
+            return True
+        for other in _rivals(search, event):
+            # In a causal model, what is done to an object before it is published cannot wait for those who use it.
+            conflict = "M" in other.tags and "W" in event.tags | other.tags and (plain(event) or plain(other))
+            if conflict and not (causal and other.private and program.filter == 1):
+                return True
+    return False
+
+
+def _deepens(search: Search) -> bool:
+    """Gives another round to each loop that is cut off and yet may end: it only waits, or it keeps meeting news."""
+    terms, extra = search.unrolled.terms, search.unrolled.plan.extra
+    loops: dict[Span, list[Stop]] = defaultdict(list)
+    for stop in search.unrolled.stops:
+        if stop.kind == "bound" and extra[stop.span] < _MOST_RETRIES:
+            loops[stop.span].append(stop)
+    short = []
+    for loop, stops in loops.items():
+        if witness := search.find(terms.any(stop.guard for stop in stops)):
+            cut = [stop for stop in stops if witness.value(stop.guard)]
+            if all(witness.value(stop.waiting) or _met_news(witness, stop) for stop in cut) or search.find(
+                terms.any(terms.both(stop.guard, stop.waiting) for stop in stops)
+            ):
+                short.append(loop)
+    extra.update(short)
+    return bool(short)
+
+
+def _met_news(witness: Execution, stop: Stop) -> bool:
+    """Whether the last round saw a write from outside the loop that no round before it had seen."""
+    known = {*stop.earlier, *stop.events, *(witness.sources.get(event) for event in stop.earlier)}
+    return bool(stop.earlier) and any(witness.sources.get(event, event) not in known for event in stop.events)

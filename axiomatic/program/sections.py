@@ -1,0 +1,118 @@
+"""Keeps track of the locks that a thread holds and the read-side sections that it is in, and of where it may wait."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from axiomatic.program import code
+from axiomatic.program.accesses import Accesses, Place
+from axiomatic.program.attempt import Attempt
+from axiomatic.program.events import Event
+from axiomatic.program.logic import Logic
+from axiomatic.program.memory import base_of
+from axiomatic.program.paths import NONE, ZERO
+from axiomatic.program.terms import Value, constants
+from axiomatic.source import Span
+
+_RCU = "rcu depth"  # these registers are no program's, since their names have a space
+
+
+class Crossing(NamedTuple):
+    """An event that takes (1) or drops (-1) a lock, or with no lock enters or leaves an RCU section."""
+
+    event: Event
+    lock: Value | None
+    step: int
+
+
+class Sections:
+    def __init__(self, t: Accesses) -> None:
+        self._t, self._terms, self._first = t, t.terms, len(t.terms)
+        self._locks: dict[Value, str] = {}  # for each address, the register that counts its acquisitions
+        self._wanted: Value | None = None
+        self.crossings: list[Crossing] = []
+        self.closing: set[Event] = set()  # the events that `close` made, which are on no path that goes on
+
+    def want(self, lock: Value) -> None:
+        self.may_wait()
+        self._wanted = lock
+
+    def saw(self, event: Event) -> None:
+        tags, address, attempt = event.tags, event.address, self._t.attempt
+        if address is None:
+            if "Rcu-lock" in tags or "Rcu-unlock" in tags:
+                self._cross(event, None, 1 if "Rcu-lock" in tags else -1)
+        elif "LKW" in tags or "UL" in tags:
+            self._wanted = None
+            self._cross(event, address, 1 if "LKW" in tags else -1)
+        elif event.written is not None and address == self._wanted:
+            self._wanted = None
+            attempt.locks.add(address)
+            self._cross(event, address, 1)
+        elif address in self._locks and event.written == 0 and not event.read and not event.after.get("rmw"):
+            self._cross(event, address, -1)
+        elif event.written is None:
+            held = self._t.path.registers.get(self._locks.get(address, ""), ZERO)[0]
+            event.locking = address == self._wanted or held == 1
+
+    def _cross(self, event: Event, lock: Value | None, step: int) -> None:
+        registers = self._t.path.registers
+        name = _RCU if lock is None else self._locks.setdefault(lock, f"lock {len(self._locks)}")
+        registers[name] = self._terms.over(registers.get(name, ZERO)[0], lambda depth: depth + step), NONE
+        self.crossings.append(Crossing(event, lock, step))
+        event.locking = True
+
+    def may_wait(self) -> None:
+        """The thread may go no further than here. If it can hold a lock, others can wait for that for good."""
+        t = self._t
+        if self._locks and not t.attempt.may_block:
+            held = self._terms.any(self._terms.truth(t.path.registers.get(it, ZERO)[0]) for it in self._locks.values())
+            t.attempt.may_block = Logic(self._terms, self._first).possible(self._terms.both(t.path.guard, held))
+
+    def _depth(self) -> Value:
+        return self._t.path.registers.get(_RCU, ZERO)[0]
+
+    def _cookies(self) -> list[tuple[Value, Event]]:
+        """Each SRCU read lock, with when its cookie has gone nowhere yet. Once stored, it may be another's to close."""
+        terms, events, found = self._terms, self._t.events, []
+        for lock in (event for event in events if "Srcu-lock" in event.tags):
+            uses = (terms.both(it.guard, it.after.get("data", NONE).get((lock.index, False), 0)) for it in events)
+            found.append((terms.both(lock.guard, terms.negate(terms.any(uses))), lock))
+        return [(when, lock) for when, lock in found if when != 0]
+
+    def open(self) -> list[tuple[Value, Value]]:
+        """When the thread is in a section, and of which SRCU domain; 0 for RCU."""
+        inside = self._terms.truth(self._terms.over(self._depth(), lambda depth: int(depth > 0)))
+        return [(inside, 0)] * (inside != 0) + [(when, lock.address or 0) for when, lock in self._cookies()]
+
+    def close(self, span: Span) -> None:
+        """Ends the open sections of a thread that stops, since a model knows nothing of a section without an end."""
+        t, terms, depth = self._t, self._terms, self._depth()
+        guard = t.path.guard
+        for level in range(max(constants(depth) or (0,))):
+            t.path.guard = terms.both(guard, terms.apply("slt", level, depth))
+            t.emit(span, frozenset({"Rcu-unlock"}), "F")
+        for when, lock in self._cookies():
+            t.path.guard = terms.both(guard, when)
+            tags = lock.tags - {"R", "M", "Srcu-lock"} | {"Srcu-unlock"}
+            place = Place(span, (lock.address or 0, NONE), lock.size)
+            t.write(place, tags, (lock.read or 0, {(lock.index, False): 1}), quietly=True)
+        t.path.guard = guard
+
+
+def awaited(each: code.Fence | code.Marker) -> bool:
+    """Whether it is a grace period."""
+    return "Sync-rcu" in each.tags or "Sync-srcu" in each.tags
+
+
+def may_be_left_held(attempt: Attempt) -> bool:
+    """Whether a lock that is a value can become held by anything but an acquisition that `Sections` has counted."""
+    if any(not isinstance(lock, int) or base_of(lock) in attempt.out.births for lock in attempt.locks):
+        return True
+    locks = {lock for lock in attempt.locks if isinstance(lock, int)}
+    bases, cells = set(map(base_of, locks)), attempt.memory.cells
+    return any(lock in cells and cells[lock].initial != 0 for lock in locks) or any(
+        event.address in locks if isinstance(event.address, int) else event.reach is None or event.reach & bases
+        for event in attempt.out.events
+        if locks and event.written not in (None, 0) and not event.locking
+    )

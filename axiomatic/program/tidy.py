@@ -1,0 +1,55 @@
+"""Takes out the writes that nothing can see, and puts the events of each thread together."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+from axiomatic.program.attempt import Attempt
+from axiomatic.program.events import Event
+from axiomatic.program.lifetimes import needless_births
+from axiomatic.program.memory import base_of
+
+
+def tidy(attempt: Attempt) -> None:
+    out = attempt.out
+    gone = needless_births(attempt) | _unseen(attempt)
+    kept = sorted((event for event in out.events if event not in gone), key=lambda event: event.thread or 0)
+    if kept == out.events:
+        return
+    indices = {event.index: at for at, event in enumerate(kept)}
+    for event in kept:
+        event.index, event.source = indices[event.index], None if event.source in gone else event.source
+        event.after = {
+            name: {(indices[index], picked): when for (index, picked), when in needs.items() if index in indices}
+            for name, needs in event.after.items()
+        }
+    out.events = kept
+    out.stops = [replace(stop, events=[it for it in stop.events if it not in gone]) for stop in out.stops]
+
+
+def _unseen(attempt: Attempt) -> set[Event]:
+    """Plain writes, in order among themselves, to cells that no event reads: they cannot race, and order nothing."""
+    out, sharing, dependent = attempt.out, attempt.sharing, attempt.plan.traits.dependent
+    assert sharing
+    cells: dict[int, list[Event]] = defaultdict(list)
+    vague: set[int] = set()
+    for event in out.events:
+        if isinstance(event.address, int):
+            cells[event.address].append(event)
+        elif event.address is not None:
+            vague |= event.reach or set()
+
+    def is_quiet(event: Event) -> bool:
+        plain = event.written is not None and out.is_plain(event) and not (dependent and event.after["addr"])
+        return plain or event in attempt.last_writes or event in attempt.first_writes
+
+    return {
+        event
+        for cell, events in cells.items()
+        if base_of(cell) not in vague
+        and cell not in out.finals
+        and all(map(is_quiet, events))
+        and sharing.in_order(cell)
+        for event in events
+    }

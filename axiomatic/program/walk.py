@@ -1,0 +1,268 @@
+"""Runs one thread symbolically, turning its branches and loops into guarded events."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+from axiomatic.deadline import keep_time
+from axiomatic.errors import InputError
+from axiomatic.program import code, lifetimes, threads
+from axiomatic.program.accesses import Accesses, Place
+from axiomatic.program.attempt import Attempt, Halted
+from axiomatic.program.events import Event, Hazard, Stop
+from axiomatic.program.logic import Logic
+from axiomatic.program.loops import Loop
+from axiomatic.program.paths import NONE, Path
+from axiomatic.program.rounds import Examiner, Mark, Round
+from axiomatic.program.sections import Sections, awaited
+from axiomatic.program.terms import Term, Value
+from axiomatic.source import Span
+
+MOST_EVENTS = 4000
+_MOST_MADE = 20_000  # with those that no other thread can see, which are taken out later
+_MOST_TERMS = 200_000
+_MOST_STEPS = 2_000_000
+_MOST_OPEN_ROUNDS = 128  # of a counting loop that may also end on a value from memory
+_MOST_GENERATIONS = 16
+_CUT = frozenset({"Cut"})
+
+
+class Runaway(Exception):
+    """A counting loop shows no sign of ending."""
+
+
+class Walk(Accesses):
+    """`body` is the thread's place in the survey. A spawned thread has a `parent`, and the write that `start`s it."""
+
+    def __init__(
+        self, attempt: Attempt, number: int, body: int, parent: Walk | None = None, start: Event | None = None
+    ) -> None:
+        super().__init__(attempt, number, parent.root if parent else number)
+        self.code, self.loops, self.start = attempt.survey.bodies[body], attempt.survey.loops[body], start
+        self.generation: int = parent.generation + 1 if parent else 0
+        if parent and start:
+            self.path.guard, self.path.clock = start.guard, parent.moment.clock
+        self.sections = Sections(self)
+        self.waiting: dict[str, list[Path]] = {}
+        self.heads: list[int] = []  # of the loops that it is in
+        self.counting: list[Loop] = parent.counting if parent else []
+        self.unlucky: list[Value] = []  # the spurious failures so far
+        self.positions: dict[int, int] = {}  # for each event of a loop, of its instruction
+        self.at = self.steps = 0
+
+    def run(self) -> Path:
+        self.block(0, len(self.code))
+        self.sections.may_wait()
+        return self.path
+
+    def block(self, at: int, end: int) -> None:
+        self.steps += end - at
+        while at < end:
+            each = self.code[at]
+            if isinstance(each, code.Label):
+                self.arrive(each.name)
+                if at in self.loops:
+                    self.loop(at, each.name)
+                    at = self.loops[at].end - 1
+            elif self.path.guard != 0:
+                self.at, made = at, len(self.events)
+                self.step(each)
+                for event in self.events[made:]:
+                    self.positions[event.index] = at
+                    if event not in self.sections.closing:
+                        self.sections.saw(event)
+                    self.attempt.lasting += not (event.private and self.out.is_plain(event))
+                    if self.attempt.lasting > MOST_EVENTS or len(self.out.events) > _MOST_MADE:
+                        self.too_large(f"{MOST_EVENTS} events", event.span)
+            at += 1
+
+    def arrive(self, label: str) -> None:
+        # The latest first, so that the legs of the innermost branch meet before those of the one round it.
+        self.path = reduce(Path.join, reversed(self.waiting.pop(label, ())), self.path)
+        self.path.control.pop(label, None)
+
+    def step(self, each: code.Instruction) -> None:
+        path, terms = self.path, self.terms
+        match each:
+            case code.Assign():
+                path.registers[each.register] = path.evaluate(each.value)
+            case code.Load():
+                self.load(each)
+            case code.Store():
+                self.store(each)
+            case code.Update():
+                self.update(each)
+            case code.Fence():
+                if awaited(each):
+                    self.await_readers(each.span, 0)
+                self.emit(each.span, each.tags, "F")
+            case code.Jump():
+                condition, needs = path.evaluate(each.condition)
+                if needs:
+                    path.control[each.until] = path.union(path.control.get(each.until, NONE), needs)
+                if condition != 0:
+                    self.waiting.setdefault(each.target, []).append(path.split(condition))
+            case code.Marker():
+                self.mark(each)
+            case code.Choose():
+                choice = self.unknown("any") if each.any_word else terms.truth(self.choose())
+                path.registers[each.register] = choice, NONE
+                if each.spurious:
+                    self.unlucky.append(self.unless(choice))
+            case code.Block():
+                lock = path.evaluate(each.address)[0]
+                self.sections.want(lock)
+                if self.attempt.plan.blocking:
+                    self.stop("blocked", self.choose(), each.span, lock=lock)
+            case code.Assume():
+                self.out.assumptions.append(terms.negate(self.unless(path.evaluate(each.condition)[0])))
+            case code.Assert():
+                if (fails := self.unless(path.evaluate(each.condition)[0])) != 0:
+                    self.out.hazards.append(Hazard(each.rule, fails, self.number, each.span, each.message))
+            case code.Halt():
+                self.stop("exit" if each.exits else "assume", 1, each.span)
+            case code.Relate():
+                self.relations[each] = None
+            case _:
+                self.manage(each)
+
+    def manage(self, each: code.Instruction) -> None:
+        match each:
+            case code.Allocate():
+                lifetimes.allocate(self, each)
+            case code.Free():
+                lifetimes.free(self, each)
+            case code.Spawn():
+                if self.generation >= _MOST_GENERATIONS:
+                    raise InputError(f"threads start threads more than {_MOST_GENERATIONS} deep", each.span)
+                number, start = threads.spawn(self, each)
+                Walk(self.attempt, number, len(self.out.program.threads) + each.routine, self, start).run()
+                self.stretch += 1
+            case code.Begin():
+                threads.begin(self, each, self.start)
+            case code.End():
+                threads.end(self, each)
+            case code.Join():
+                threads.join(self, each, lambda when, cell: self.stop("join", when, each.span, lock=cell), self.choose)
+
+    def mark(self, each: code.Marker) -> None:
+        address, shadowed = self.path.evaluate(each.address), self.attempt.survey.lock_events
+        if awaited(each):
+            self.await_readers(each.span, address[0])
+        if shadowed and "UL" in each.tags:
+            lifetimes.use_lock(self, each.span, address)
+        event = self.access(Place(each.span, address), each.tags, "")
+        if self.sharing:
+            self.sharing.note(event, self.moment)
+        if shadowed and not each.tags.isdisjoint(("LKW", "LF", "RL", "RU")):
+            lifetimes.use_lock(self, each.span, address)
+        if each.register:
+            self.path.registers[each.register] = 0, {(event.index, False): 1}
+
+    def choose(self) -> Term:
+        choice = self.unknown("choice")
+        self.out.choices[choice] = self.path.guard
+        return choice
+
+    def await_readers(self, span: Span, domain: Value) -> None:
+        self.attempt.may_stall |= any(it == domain or not isinstance(it, int) for _, it in self.sections.open())
+        if self.attempt.plan.stalling:
+            self.stop("grace", self.choose(), span, lock=domain)
+
+    def stop(self, kind: Any, condition: Value, span: Span, renews: Value = 0, **details: Any) -> None:
+        """Ends the paths on which the condition holds with a `Cut` event. `renews`: it leaves RCU now and then."""
+        stopped, going, terms = self.path.split(condition), self.path, self.terms
+        if stopped.guard != 0:
+            self.path = stopped
+            self.sections.may_wait()
+            sections = [(terms.both(when, terms.negate(renews)), domain) for when, domain in self.sections.open()]
+            self.attempt.may_stall |= bool(sections)
+            self.out.stops.append(Stop(kind, stopped.guard, self.number, span, sections=sections, **details))
+            self.attempt.halted.setdefault(self.number, []).append(Halted(stopped, min([self.at, *self.heads])))
+            made = len(self.events)
+            self.sections.close(span)
+            self.sections.closing.update(self.events[made:])
+            self.emit(span, _CUT)
+            self.path = going
+
+    def too_large(self, limit: str, span: Span | None) -> None:
+        if self.counting:
+            raise Runaway(self.counting[0].span)
+        raise InputError(f"the test unrolls to more than {limit}", span, "make it smaller, or lower --unroll")
+
+    def loop(self, head: int, label: str) -> None:
+        loop, terms, plan = self.loops[head], self.terms, self.attempt.plan
+        may_count, depth = loop.span not in plan.endless, len(self.counting)
+        self.counting += [loop] * (loop.counts and may_count)
+        self.heads.append(head)
+        left: list[Path] = []
+        rounds = open_rounds = 0
+        wrote: Value = 0
+        passes: list[Value] = [0] * plan.kept[loop.span]  # that so many rounds without a trace have gone by
+        entry, logic, previous = Mark(self, self.sections), Logic(terms, len(terms)), Round()
+        midway, live = self.entered_midway(head), sorted(loop.live)
+        while True:
+            keep_time()
+            if self.steps > _MOST_STEPS or len(terms) > _MOST_TERMS:
+                self.too_large(f"{_MOST_STEPS} steps or {_MOST_TERMS} symbolic values", loop.span)
+            start, lucky = Mark(self, self.sections), len(self.unlucky)
+            pending = {name: len(paths) for name, paths in self.waiting.items()}
+            self.block(head + 1, loop.end)
+            left += [self.path] * (self.path.guard != 0)
+            exits = [self.path.guard] * (self.path.guard != 0)
+            self.path = Path(terms, 0)
+            self.arrive(label)
+            if self.path.guard == 0:
+                break
+            exits += [path.guard for name, paths in self.waiting.items() for path in paths[pending.get(name, 0) :]]
+            examiner = Examiner(self, self.sections, entry, start, exits)
+            latest = examiner.examine(live, self.positions, loop.span in plan.probed)
+            trace, previous = latest.trace(terms, previous), latest
+            if isinstance(trace, Term) and not logic.possible(terms.both(self.path.guard, trace)):
+                trace = 0
+            wrote = terms.either(wrote, latest.wrote if trace != 0 else 0)
+            # A round that was entered in the middle, by a goto, is not one that can repeat.
+            idle = terms.both(start.guard if midway else 1, terms.negate(trace))
+            if isinstance(idle, Term) and not logic.possible(terms.both(self.path.guard, idle)):
+                idle = 0
+            if idle != 0:
+                self.spin(terms.both(idle, passes[-1] if passes else 1), loop, examiner, start, self.unlucky[lucky:])
+                passes = [
+                    terms.either(it, terms.both(idle, less)) for it, less in zip(passes, [1, *passes], strict=False)
+                ]
+            counted = may_count and (loop.counts or latest.ticked)
+            self.counting += [loop] * (counted and len(self.counting) == depth)
+            rounds, open_rounds = rounds + (not counted), open_rounds + (self.path.guard != start.guard)
+            if counted and open_rounds > _MOST_OPEN_ROUNDS:
+                raise Runaway(loop.span)
+            if rounds > plan.bound + plan.extra[loop.span] + len(passes):
+                waiting = 0 if loop.counts or latest.ticked else terms.negate(wrote)
+                earlier = self.events[entry.events : start.events]
+                self.stop("bound", 1, loop.span, events=examiner.events, waiting=waiting, earlier=earlier)
+            if self.path.guard == 0:
+                break
+        self.path = reduce(Path.join, reversed(left), Path(terms, 0))
+        self.heads.pop()
+        del self.counting[depth:]
+
+    def spin(self, idle: Value, loop: Loop, examiner: Examiner, start: Mark, unlucky: Sequence[Value]) -> None:
+        terms = self.terms
+        drops = [(event.guard, lock) for event, lock, step in examiner.crossings if step < 0]
+        self.stop(
+            "spin",
+            idle,
+            loop.span,
+            renews=examiner.renews(),
+            events=examiner.events,
+            lasting=terms.negate(terms.any(unlucky)),
+            hazards=[each for each in self.out.hazards[start.hazards :] if not start.repeats(each)],
+            watched=examiner.watched(),
+            dropped=[(when, lock) for when, lock in drops if lock is not None],
+        )
+
+    def entered_midway(self, head: int) -> bool:
+        end = self.loops[head].end
+        inside = {each.name for each in self.code[head + 1 : end] if isinstance(each, code.Label)}
+        return not inside.isdisjoint(self.waiting)
