@@ -51,8 +51,10 @@ def directives(span: Span) -> Iterator[Span]:
     for found in re.compile(f"{COMMENT}|{_QUOTED}|{_DIRECTIVE}").finditer(source.text, span.start, span.end):
         start, end = found.span()
         if (first := source.text[start]) in "#/":
-            line = max(source.text.rfind("\n", span.start, start) + 1, after_comment, span.start)
-            if not source.text[line:start].strip():
+            line = start
+            while line > span.start and source.text[line - 1] in " \t\f\v":
+                line -= 1
+            if line in (span.start, after_comment) or source.text[line - 1] == "\n":
                 after_comment = end
                 if first == "#":
                     yield _new(Span, (source, start, end))

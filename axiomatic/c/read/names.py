@@ -13,6 +13,7 @@ from axiomatic.litmus.tokens import Token
 _UNSETTLED = {"typedef", "continue", "break", "sizeof", "_Alignof", *extensions.WORDS}
 _UNSETTLED |= {name for name in NAMED if len(name) <= 3}
 _KEEP_STATE = ("QUALIFIER", "ATTRIBUTE", "ATTRIBUTE_CALL")
+_ROUND = ("(", "parameters")
 _BEFORE_STATEMENT = (";", "{", "}", ")", ":", "else", "do")
 
 
@@ -20,9 +21,9 @@ _BEFORE_STATEMENT = (";", "{", "}", ")", ":", "else", "do")
 class _Bracket:
     """An open bracket, or the file."""
 
-    kind: str  # "block", "members", "typeof", "attribute", "(" or "["
+    kind: str  # "block", "members", "typeof", "attribute", "parameters" (or arguments), "(" or "["
     typed: bool = False  # as it was before an attribute
-    tagged: bool = False  # likewise
+    tag: str = ""  # likewise
     typedef: bool = False  # a typedef is open here
     wanted: bool = False  # and its next name is yet to come
     hidden: dict[str, bool] = field(default_factory=dict)  # whether each name was a type outside
@@ -39,6 +40,7 @@ class Names:
     def __init__(self, whole_c: bool) -> None:
         self.whole_c, self.types = whole_c, set(NAMED)
         self._open: list[_Bracket] = []
+        self._others: set[str] = set()  # the names that have stood for something other than a type
 
     def settle(self, tokens: list[Token]) -> list[Token]:
         """Takes whole declarations."""
@@ -46,26 +48,27 @@ class Names:
         words = [*(token.value for token in tokens), "", "", "", ""]
         settled: list[Token] = []
         self._open = opened = [_Bracket("block")]
-        typed = tagged = False  # no type can come next; `struct` or `struct NAME` came last
+        typed = False  # no type can come next
+        tag = ""  # "due" after `struct`, and "given" after `struct NAME`
         for i, token in enumerate(tokens):
             kind, word, span = token
             before, here = words[i - 1], opened[-1]
             if kind == "NAME" or word in NAMED:
-                if tagged and settled[-1].type != "NAME":
-                    kind = "NAME"
+                if tag == "due":
+                    kind, tag = "NAME", "given"
                 else:
                     kind = self._name(tokens, words, i, typed)
-                    typed, tagged = kind == "TYPE", False
+                    typed, tag = kind == "TYPE", ""
             elif kind in _KEEP_STATE or word == "_Atomic":
                 if word == "typedef":
                     here.typedef = here.wanted = True
             elif word in "([{":
-                opened.append(_Bracket(_opened_by(word, settled, tagged), typed, tagged))
-                typed, tagged = tagged and word == "{" and _is_enum(settled), False
+                opened.append(_Bracket(_opened_by(word, settled, bool(tag)), typed, tag))
+                typed, tag = bool(tag) and word == "{" and _is_enum(settled), ""
             elif word in ")]}" and len(opened) > 1:
                 if word == "}" and before == ":":  # a label needs a statement
                     settled += made(";", span)
-                typed, tagged = self._close()
+                typed, tag = self._close()
             else:
                 if word in ("continue", "break") and not (words[i + 1] == ";" and before in _BEFORE_STATEMENT):
                     kind = "NAME"
@@ -75,8 +78,10 @@ class Names:
                         self._forget(here)
                 elif word == ",":
                     here.wanted = here.typedef
-                tagged = kind == "STRUCT" or word == "enum"
-                typed = tagged or kind == "TYPE" or word == "*" or (word == "," and here.kind in ("block", "members"))
+                tag = "due" if kind == "STRUCT" or word == "enum" else ""
+                typed = (
+                    bool(tag) or kind == "TYPE" or word == "*" or (word == "," and here.kind in ("block", "members"))
+                )
             starts_type = kind in ("TYPE", "QUALIFIER", "STRUCT", "TYPEOF") or word in ("enum", "_Atomic")
             if starts_type and before == "(" and words[i - 2] in ("sizeof", "_Alignof"):
                 settled[-2] = settled[-2]._replace(type="SIZEOF_TYPE")
@@ -95,17 +100,19 @@ class Names:
                 return "TYPE"
             if labels:
                 return "NAME"
-        elif self.whole_c and not typed and self._must_be_type(tokens, words, i):
+        elif self.whole_c and not typed and word not in self._others and self._must_be_type(tokens, words, i):
             self._declare(word, True, self._open[-1])
             return "TYPE"
         owner = self._open[-1]
-        if owner.kind == "(":
-            owner = next(bracket for bracket in reversed(self._open) if bracket.kind != "(")
+        if owner.kind in _ROUND:
+            owner = next(bracket for bracket in reversed(self._open) if bracket.kind not in _ROUND)
         if owner.wanted:
             owner.wanted = False
             self._declare(word, True, owner)
         elif word in self.types and owner.kind == "block":
             self._declare(word, False, owner)
+        elif owner.kind != "members" or before in "{,":  # a member's name means nothing outside its struct
+            self._others.add(word)
         return "NAME"
 
     def _must_be_type(self, tokens: list[Token], words: list[str], i: int) -> bool:
@@ -118,8 +125,8 @@ class Names:
             end += 1
         if end == i + 1:
             return False
-        inner = self._open[-1].kind
-        declares = inner == "members" or (len(self._open) <= 1 + (inner == "(") and "=" not in words[:i])
+        declares = len(self._open) == 1 or self._open[-1].kind in ("members", "parameters")
+        declares &= len(self._open) <= 2 or self._open[-1].kind == "members"
         return declares or words[end] == ")" or (words[end + 1] == "=" and words[i - 1] in ";{}")
 
     def _declare(self, word: str, is_type: bool, owner: _Bracket) -> None:
@@ -133,14 +140,14 @@ class Names:
             if len(self._open) == 1:  # but a variable can take the name of a built-in type for good
                 del owner.hidden[word]
 
-    def _close(self) -> tuple[bool, bool]:
+    def _close(self) -> tuple[bool, str]:
         closed = self._open.pop()
         self._forget(closed)
         if closed.kind == "block" and len(self._open) == 1:
             self._forget(self._open[0])
         if closed.kind == "attribute":
-            return closed.typed, closed.tagged
-        return closed.kind in ("members", "typeof"), False
+            return closed.typed, closed.tag
+        return closed.kind in ("members", "typeof"), ""
 
     def _forget(self, bracket: _Bracket) -> None:
         while bracket.hidden:
@@ -156,6 +163,8 @@ def _opened_by(word: str, settled: list[Token], tagged: bool) -> str:
             return "attribute"
         if settled[-1].type == "TYPEOF" or settled[-1].value == "_Atomic":
             return "typeof"
+        if settled[-1].type == "NAME":
+            return "parameters"
     return word
 
 

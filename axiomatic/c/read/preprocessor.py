@@ -128,8 +128,11 @@ class Preprocessor:
         tokens = self.macros.expand(tokens)
         if not self._packing[-1]:
             return tokens
-        packed = " __attribute__ ( ( packed ) )"
-        return [each for t in tokens for each in (made(t.value + packed, t.span) if t.type == "STRUCT" else [t])]
+        done: list[Token] = []
+        for i, token in enumerate(tokens):
+            defines = token.type == "STRUCT" and any(after.value == "{" for after in tokens[i + 1 : i + 3])
+            done += [token, *made("__attribute__ ( ( packed ) )" * defines, token.span)]
+        return done
 
     def _condition(self, word: str, line: Span, span: Span, conditions: list[_Condition]) -> None:
         if word.startswith("if"):
