@@ -96,7 +96,7 @@ def test_a_body_that_does_not_parse_waits_to_be_called(read):
 def test_a_missing_header_is_remembered(read):
     assert "<urcu.h>" in read("#include <urcu.h>\nint x;", {}).hint()
     assert "--kernel" in read("#include <linux/list.h>\nP0() { }", {}, program=False).hint()
-    with pytest.raises(InputError, match="<urcu.h>"):
+    with pytest.raises(InputError, match=r"<urcu\.h>"):
         read("#include <urcu.h>\nvoid f(void) { for_each(x) { } }", {})
 
 
