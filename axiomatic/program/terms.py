@@ -26,6 +26,7 @@ class Term:
 
 Value: TypeAlias = int | Term
 
+_MOST_REBUILT, _MOST_SEARCHED = 6, 100  # conjuncts
 _ON_EQUALS = {"xor": 0, "sub": 0, "eq": 1, "ne": 0, "slt": 0, "ult": 0, "sle": 1, "ule": 1}
 _COMMUTATIVE = frozenset({"add", "mul", "and", "or", "xor", "eq", "ne"})
 _ZERO_IS_NEUTRAL = frozenset({"add", "sub", "or", "xor", "shl", "lshr", "ashr"})
@@ -130,10 +131,12 @@ class Terms:
         while shared[0] is not shared[1]:
             side = int(_age(shared[0]) < _age(shared[1]))
             later = shared[side]
-            if not isinstance(later, Term) or later.op != "both":
+            if not isinstance(later, Term) or later.op != "both" or len(own[side]) > _MOST_SEARCHED:
                 return self.make("either", a, b)
             shared[side] = later.args[0]
             own[side].append(later.args[1])
+        if len(own[0]) + len(own[1]) > _MOST_REBUILT:
+            return self.both(shared[0], self.make("either", a, b))
         return self.both(shared[0], self.either(self.all(own[0][::-1]), self.all(own[1][::-1])))
 
     def all(self, truths: Iterable[Value]) -> Value:
