@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -23,7 +24,8 @@ def impatient(monkeypatch):
 
 
 def heedless(*_):
-    while True:
+    end = time.monotonic() + 20
+    while time.monotonic() < end:
         try:  # noqa: SIM105
             sum(range(1000))
         except Exception:

@@ -74,14 +74,15 @@ def _vacuous(
 
 
 def _idle_threads(test: Test, unrolled: Unrolled, known: Execution, values: _Unordered) -> Iterator[tuple[int, Span]]:
-    """Those that have code, none of which can run."""
+    """Those that have code, none of which can run. Not spawned ones: a loop is unrolled for more than it starts."""
+    if unrolled.program.routines:
+        return
     busy = {event.thread for event in known.events}
     events: dict[int, list[Event]] = defaultdict(list)
     for event in unrolled.events:
         if event.thread is not None and event.thread not in busy:
             events[event.thread].append(event)
-    # A loop that starts threads is unrolled for more of them than there may be.
-    for thread in events.keys() & range(len(unrolled.program.threads)):
+    for thread in events:
         if all(values.of(event.guard) == _FALSE for event in events[thread]):
             yield thread, events[thread][0].span or condition_span(test)
 

@@ -21,6 +21,7 @@ from axiomatic.litmus.expectation import Expectation
 from axiomatic.litmus.test import Reading, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
 from axiomatic.progress import working_on
+from axiomatic.source import Span
 
 if TYPE_CHECKING:
     from axiomatic.cat.configuration import Configuration
@@ -115,14 +116,20 @@ class Settings:
     def _filled(
         self, result: Result, test: Test, model: Model, verdict: Verdict, judgement: Judgement, seconds: float
     ) -> Result:
+        others = {(each.span, str(each.kind)): each.related for each in verdict.failures}
+
+        def finding(span: Span, rule: str, message: str) -> Finding:
+            related = tuple(Note.at(each, f"part of this {rule}") for each in others.get((span, rule), ()))
+            return Finding.at(span, rule, message, related)
+
         result = replace(
             result,
             quantifier=test.quantifier,
             condition=test.condition,
             flags=tuple(verdict.flags),
             passed=judgement.passed,
-            breaches=tuple(Finding.at(each.span, each.rule, each.message) for each in judgement.breaches),
-            failures=tuple(Finding.at(each.span, each.kind, each.message) for each in verdict.failures),
+            breaches=tuple(finding(each.span, each.rule, each.message) for each in judgement.breaches),
+            failures=tuple(finding(each.span, each.kind, each.message) for each in verdict.failures),
             seconds=seconds,
             finds_races=finds_races(model),
         )

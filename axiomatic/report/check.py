@@ -156,7 +156,8 @@ def as_case(result: Result) -> Case:
         findings[0] = findings[0]._replace(message=f"{findings[0].message}\n{result.explanation}")
     if result.remarks:
         first, blamed = findings[0], result.remarks[0]
-        related = result.remarks
+        named = {(note.file, note.line) for note in result.remarks}
+        related = (*result.remarks, *(note for note in first.related if (note.file, note.line) not in named))
         if (first.file, first.line) not in [(note.file, note.line) for note in related]:
             related += (Note(first.file, first.line, result.breaches[0].message, first.column),)
         findings[0] = first._replace(file=blamed.file, line=blamed.line, column=blamed.column, related=related)
