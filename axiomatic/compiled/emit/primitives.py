@@ -1,0 +1,124 @@
+"""Turns the macros of def files into C macros. Those of `models/native/` lie over them, and end in inline assembly."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache
+
+from axiomatic.c.lower.defs import Macro, primitives_for, read_macros
+from axiomatic.c.read.lexer import scan
+from axiomatic.c.read.types import NAMED, Int, Struct
+from axiomatic.errors import Unsupported
+from axiomatic.files import MODELS
+from axiomatic.litmus.test import Target
+
+NATIVE = MODELS / "native"
+PREFIX = "__axiomatic_"  # so that a test's own function can have the name of a primitive that others are built on
+_APIS = ("linux", "c11", "qemu")
+_OPERATORS = {"+": "_add", "-": "_sub", "&": "_and", "|": "_or", "^": "_xor", "&~": "_andnot", "=": "_swap"}
+_OPERATOR = re.compile(r"(?<=, )(& ?~|[-+&|^=])(?= ,)")
+_COMPILERS_OWN = re.compile(
+    r"__(builtin|sync|c11|ATOMIC)_\w+|__atomic_((load|store|exchange|compare_exchange)(_n)?|fetch_(add|sub|n?and|x?or)"
+    r"|\w+_fetch|(thread|signal)_fence|test_and_set|clear|\w+_lock_free)|__\w+__|__auto_type"
+)
+_TYPES = {1: "char", 2: "short", 4: "int", 8: "long"}
+
+
+@cache
+def macros_for(api: str, model: str, purpose: str) -> Mapping[str, Macro]:
+    """`purpose` names the last file: "markers" for code that is read back, and "run" for code that is run."""
+    if api not in _APIS:
+        raise Unsupported(f"the primitives of the {api} API cannot be given to a compiler")
+    macros = dict(primitives_for((api,), Target(model)).macros)
+    for path in (NATIVE / f"{name}.def" for name in ("common", model, api, purpose)):
+        macros |= read_macros(path).macros if path.is_file() else {}
+    return {name: macro for name, macro in macros.items() if not _COMPILERS_OWN.fullmatch(name)}
+
+
+def definitions(macros: Mapping[str, Macro], public: Collection[str], private: Collection[str] = ()) -> str:
+    """The `#define`s for these names, and for all that they need. Only the public ones are known by their own names."""
+    lines = [f"#define {PREFIX}typeof(x) __typeof__(((void)0, (x)))"]
+    pending = [name for name in (*public, *private) if name in macros]
+    done = set(pending)
+    while pending:
+        name = pending.pop()
+        needs: list[str] = []
+        lines.append(_definition(name, macros, needs))
+        pending += (new := sorted(set(needs) - done))
+        done.update(new)
+    for name in sorted(filter(macros.__contains__, public)):
+        parameters = macros[name].parameters
+        head = name if parameters is None else f"{name}({', '.join(parameters)})"
+        lines.append(f"#undef {name}\n#define {head} {PREFIX}{head}")
+    return "\n".join([*lines, ""])
+
+
+def reached(text: str) -> set[str]:
+    """The names that these definitions use but do not define."""
+    return set(re.findall(rf"\b{PREFIX}(\w+)\b(?! ##)", text)) - set(re.findall(rf"#define {PREFIX}(\w+)", text))
+
+
+def _words(macro: Macro) -> list[str]:
+    words = (token.value for token in scan(macro.text, directive=True))
+    text = " ".join(re.sub(r"\$[A-Z]", lambda found: macro.family.get(found[0], found[0]), word) for word in words)
+    text = _OPERATOR.sub(lambda found: _OPERATORS[found[0].replace(" ", "")], text)
+    return re.findall(r'"(?:[^"\\]|\\.)*"|\w+\{.*?\}|\S+', text)
+
+
+def _definition(name: str, macros: Mapping[str, Macro], needs: list[str]) -> str:
+    parameters, words = macros[name].parameters, _words(macros[name])
+    if words == ["{", "}"] and parameters == ():
+        words = ["{", '__asm__ __volatile__("" ::: "memory");', "}"]
+    body = " ".join(_translated(name, words, macros, needs)).replace(": :", "::").replace("( {", "({")
+    if words[0] == "{":
+        body = f"({body[:-1]}(void)0; }})"
+    elif words[0] == "=":
+        body = body[2:]
+    else:
+        body = f"({body})"
+    head = name if parameters is None else f"{name}({', '.join(parameters)})"
+    return f"#define {PREFIX}{head} {body}"
+
+
+def _translated(name: str, words: Sequence[str], macros: Mapping[str, Macro], needs: list[str]) -> Iterator[str]:
+    parameters = macros[name].parameters or ()
+    for before, word, after in zip(["", *words], words, [*words[1:], ""], strict=False):
+        if word in parameters:
+            # In a def file an argument is a whole expression, unless it is a name, a type or part of a string.
+            alone = before in ("(", ",") and after in (",", ")", ":")
+            joined = before in ("##", ".", "->") or '"' in before + after or {before, after} & {*parameters} - {""}
+            pointed = after == "*" and word == "T"
+            yield word if alone or joined or pointed or after == "(" else f"({word})"
+        elif after == "##":
+            needs += (each for each in macros if each.startswith(f"{word}_"))
+            yield PREFIX + word
+        elif word[0] == "_" and "{" in word:
+            plain = re.sub(r"\W+", "_", word[:-1])
+            needs += [plain] * (plain in macros)
+            yield PREFIX + plain + "()" * (after != "(")
+        elif (word in macros and before not in (".", "->")) or word == "typeof":
+            needs += [word] * (word in macros)
+            yield PREFIX + word
+        elif word.startswith("__") and word.isidentifier() and not _COMPILERS_OWN.fullmatch(word):
+            yield PREFIX + word if after == "(" else f"{word}_{name}"  # a builtin with no meaning here, or a local
+        else:
+            yield word
+
+
+def type_definitions(names: Collection[str]) -> str:
+    """The kernel's and the C library's names for types, at the target's sizes."""
+    return "".join(f"typedef {_spelled(name, NAMED[name])} {name};\n" for name in sorted(names) if name in NAMED)
+
+
+def _spelled(name: str, type_: object) -> str:
+    if isinstance(type_, Struct):
+        members = "".join(f"{_spelled('', member)} {field}; " for field, (_, member) in type_.members.items())
+        return f"struct {{ {members}}}"
+    if not isinstance(type_, Int):
+        return "void *"
+    if type_.boolean:
+        return "_Atomic " * type_.atomic + "_Bool"
+    if type_.size == 8 and re.search("64|llong|max", name):
+        return "_Atomic " * type_.atomic + ("__INT64_TYPE__" if type_.signed else "__UINT64_TYPE__")
+    return f"{'_Atomic ' * type_.atomic}{'signed' if type_.signed else 'unsigned'} {_TYPES.get(type_.size, '__int128')}"

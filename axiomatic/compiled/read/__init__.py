@@ -1,0 +1,1 @@
+"""Reads what a compiler prints: instructions, data, and the debugging information that describes the data."""

@@ -1,0 +1,188 @@
+"""Does a linker's job: gives each chunk an address when it is first named, and each expression its value."""
+
+from __future__ import annotations
+
+import ast
+import operator
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+
+from axiomatic.compiled.read.dwarf import read_variables
+from axiomatic.compiled.read.listing import SYMBOL, Chunk, Datum, Listing
+from axiomatic.errors import Unsupported
+from axiomatic.program.arithmetic import wrap
+from axiomatic.program.memory import OBJECT_SPACE, Cell, Memory, Part
+
+_REFERENCE = re.compile(rf"(?<![\w.$])({SYMBOL})(?:@(\w+)|\((\w+)\))?")
+_OPERATORS: dict[type, Callable[..., int]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.floordiv,
+    ast.LShift: operator.lshift,
+    ast.RShift: operator.rshift,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Invert: operator.invert,
+}
+_TABLE = "_GLOBAL_OFFSET_TABLE_"
+_MOST_TABLE_ENTRIES = 2048
+
+
+def covering(parts: Iterable[Part], start: int, end: int, word: int) -> list[Part]:
+    """Parts that fill the range and do not overlap: of a union its first member, and words for what has no name."""
+    taken: dict[int, Part] = {}
+    for part in parts:
+        if part.size <= 8 and all(at not in taken for at in range(part.offset, part.offset + part.size)):
+            taken |= dict.fromkeys(range(part.offset, part.offset + part.size), part)
+    found = []
+    while start < end:
+        size = word
+        while size > 1 and (start % size or start + size > end or any(start + i in taken for i in range(size))):
+            size //= 2
+        found.append(taken.get(start) or Part(start, size, f"+{start}" if start else ""))
+        start = found[-1].offset + found[-1].size
+    return found
+
+
+class Image:
+    def __init__(self, listing: Listing, word: int) -> None:
+        self.listing, self.word, self.memory = listing, word, Memory()
+        self.variables = read_variables(listing, word)
+        self.places: dict[str, tuple[int, int]] = {}  # the address and size of `x`, `slot[1]` or `lock.owner`
+        self.thread_local: dict[Chunk, int] = {}  # offsets from the thread pointer
+        self.thread_size = 16
+        for chunk in listing.chunks:
+            if chunk.kind == "thread":
+                self.thread_local[chunk] = self.thread_size
+                self.thread_size += chunk.size + -chunk.size % 16
+        self._addresses: dict[Chunk, int] = {}
+        self._chunks: dict[int, Chunk] = {}
+        self._table = Chunk(_TABLE, "constant", _MOST_TABLE_ENTRIES * word)
+        self._entries: dict[int, int] = {}
+        listing.labels[_TABLE] = self._table, 0
+
+    def address(self, chunk: Chunk) -> int:
+        if chunk not in self._addresses:
+            variable = self.variables.statics.get(chunk)
+            own = variable and variable.name and variable.name not in self.listing.labels
+            name = variable.name if variable and own and variable.name not in self.places else chunk.name
+            address = self._addresses[chunk] = self.memory.allocate(name, chunk.size)
+            self._chunks[address] = chunk
+            self.places[name] = address, chunk.size
+            for part in variable.parts if variable else ():
+                self.places[name + part.path] = address + part.offset, part.size
+        return self._addresses[chunk]
+
+    def at(self, address: int) -> tuple[Chunk | None, int]:
+        offset = address % OBJECT_SPACE
+        return self._chunks.get(address - offset), offset
+
+    def symbol(self, name: str) -> int:
+        """Its address; for a thread-local variable, its offset from the thread pointer."""
+        if name in self.listing.equates:
+            return self.value(self.listing.equates[name])
+        chunk, offset = self.listing.labels.setdefault(name, (Chunk(name, "external", self.word), 0))
+        return offset + (self.thread_local[chunk] if chunk.kind == "thread" else self.address(chunk))
+
+    def entry(self, name: str) -> int:
+        """The address of the symbol's entry in the global offset table."""
+        offset = self._entries.setdefault(value := self.symbol(name), len(self._entries) * self.word)
+        self._table.data[offset] = Datum(self.word, value)
+        return self.address(self._table) + offset
+
+    def value(self, expression: str, here: int = 0) -> int:
+        def resolve(found: re.Match[str]) -> str:
+            name, kind = found[1], (found[2] or found[3] or "").lower()
+            if kind in ("", "plt", "tpoff", "tprel", "toc", "notoc"):
+                return str(self.symbol(name))
+            if kind == "got":
+                return str(self.entry(name) - self.address(self._table))
+            if kind in ("gotpcrel", "got_prel", "gottpoff"):
+                return f"({self.entry(name) - here})"
+            raise Unsupported(f"the relocation '{found[0]}' is not modelled")
+
+        try:
+            return wrap(_calculate(ast.parse(_REFERENCE.sub(resolve, expression).strip(), mode="eval").body))
+        except (SyntaxError, KeyError, ValueError, ZeroDivisionError):
+            raise Unsupported(f"the expression '{expression}' is not modelled") from None
+
+    def constant(self, address: int, size: int) -> int | None:
+        """What a load finds there, if nothing can change it."""
+        chunk, offset = self.at(address)
+        if chunk is None or chunk.kind not in ("code", "constant") or offset + size > chunk.size:
+            return None
+        return self.contents(chunk, offset, size)
+
+    def contents(self, chunk: Chunk, offset: int, size: int) -> int:
+        value = 0
+        exact = offset in chunk.data and chunk.data[offset].size >= size
+        for start, (length, datum) in [(offset, chunk.data[offset])] if exact else list(chunk.data.items()):
+            if datum and start < offset + size and offset < start + length:
+                here = self._addresses.get(chunk, 0) + start
+                number = (datum if isinstance(datum, int) else self.value(datum, here)) & (1 << 8 * length) - 1
+                value |= number << 8 * (start - offset) if start >= offset else number >> 8 * (offset - start)
+        return wrap(value & (1 << 8 * size) - 1)
+
+    def fill(self) -> None:
+        """Gives cells to all that has been named, and to all that this points to."""
+        done = {self._table}
+        while pending := [chunk for chunk in self._addresses if chunk not in done]:
+            for chunk in pending:
+                done.add(chunk)
+                address = self._addresses[chunk]
+                for offset, size, path, _ in self.parts(chunk):
+                    name, value = self.memory.objects[address] + path, self.contents(chunk, offset, size)
+                    self.memory.cells[address + offset] = Cell(name, size, value)
+
+    def parts(self, chunk: Chunk) -> list[Part]:
+        given = [Part(offset, size, f"+{offset}" if offset else "") for offset, (size, _) in chunk.data.items()]
+        if chunk.kind == "code":
+            return [part for part in given if part.size <= 8]
+        variable = self.variables.statics.get(chunk)
+        aligned = [part for part in given if part.size in (1, 2, 4, 8) and not part.offset % part.size]
+        # An atomic on a byte may be built from one on the word round it.
+        return covering(variable.parts if variable else aligned, 0, chunk.size + -chunk.size % 4, self.word)
+
+    @cached_property
+    def labelled(self) -> dict[tuple[Chunk, int], str]:
+        """The places in code that something names, each with such a name."""
+        names = (name for text in self._texts() for name in re.findall(SYMBOL, text.replace("$", " ")))
+        return {place: name for name in names for place in self.named_in(name)}
+
+    @cached_property
+    def tabled(self) -> set[tuple[Chunk, int]]:
+        """Those that data names, as a table of jumps does."""
+        data = (datum.value for chunk in self.listing.chunks if chunk.kind != "debug" for datum in chunk.data.values())
+        return {place for value in data if isinstance(value, str) for place in self.named_in(value)}
+
+    def named_in(self, text: str) -> Iterator[tuple[Chunk, int]]:
+        for name in re.findall(SYMBOL, text.replace("$", " ")):
+            if (place := self.listing.labels.get(name)) and place[0].kind == "code":
+                yield place
+
+    def _texts(self) -> Iterator[str]:
+        for chunk in self.listing.chunks:
+            if chunk.kind != "debug":
+                yield from (statement.text for statement in chunk.statements.values())
+                yield from (datum.value for datum in chunk.data.values() if isinstance(datum.value, str))
+
+    def taken(self, is_branch: Callable[[str], object]) -> list[tuple[Chunk, int]]:
+        """The places in code whose address is used other than by a branch to it."""
+        return list({place: 0 for text in self._texts() if not is_branch(text) for place in self.named_in(text)})
+
+
+def _calculate(node: ast.expr) -> int:
+    match node:
+        case ast.Constant(value=int(number)):
+            return number
+        case ast.UnaryOp():
+            return _OPERATORS[type(node.op)](_calculate(node.operand))
+        case ast.BinOp():
+            left, right = _calculate(node.left), _calculate(node.right)
+            if not isinstance(node.op, ast.LShift) or right < 64:
+                return _OPERATORS[type(node.op)](left, right)
+    raise ValueError
