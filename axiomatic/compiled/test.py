@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from axiomatic.compiled.read.image import Image
 from axiomatic.compiled.read.listing import add_library, read_listing
 from axiomatic.compiled.toolchain import Compiler, find_compiler
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.litmus.asm.line import NOWHERE
+from axiomatic.litmus.asm.line import NOWHERE, PLAIN
 from axiomatic.litmus.test import Target, Test
 from axiomatic.program.code import Expr, Instruction, Load, Op, Store, Update
 from axiomatic.program.program import Observable, Program
@@ -37,6 +37,7 @@ LENIENT = (
 )
 _ASSEMBLY = ("-S", "-o", "-", "-fno-lto", "-fno-stack-protector", "-U_FORTIFY_SOURCE")
 _DESCRIBED = ("-g", "-gdwarf-4", "-gno-split-dwarf", "-gcolumn-info")
+_ONCE = frozenset({"ONCE"})
 _PLAINER = "-fno-jump-tables"
 
 
@@ -89,8 +90,7 @@ def with_compiler(test: Test, command: str) -> CompiledTest:
         except InputError:
             raise unknown from None
     model, (later, marks) = machine.dialect.model, machine.dialect.later_model or ("", frozenset())
-    steps = (step for code in (*program.threads, *(each.code for each in program.routines)) for step in code)
-    if any(marks.intersection(getattr(step, "tags", None) or ()) for step in steps):
+    if any(marks.intersection(getattr(step, "tags", None) or ()) for step in _steps(program)):
         model = later
     shared: dict[str, Any] = {each.name: getattr(test, each.name) for each in fields(Test)} | {"default_model": model}
     return CompiledTest(**shared, original=test, compiler=compiler, program=program, listing=listing, added=added)
@@ -156,16 +156,32 @@ def _lifted(
         image.memory.cells[place(name)[0]].initial = moved(value)
     if _has_no_sizes(source):
         lifted = [[_of_any_size(step) for step in thread] for thread in lifted]
+    marked = {
+        step.span for step in _steps(source) if isinstance(step, Load | Store) and step.tags != (source.plain or PLAIN)
+    }
+    lifted = [[_with_mark(step, marked) for step in thread] for thread in lifted]
     program = replace(
         source,
         memory=image.memory,
         threads=lifted,
-        routines=threads.routines,
+        routines=[each._replace(code=[_with_mark(step, marked) for step in each.code]) for each in threads.routines],
+        plain=PLAIN,
         observables=[_observable(each, place) for each in source.observables],
         condition=_with_constants(source.condition, lambda value: moved(source.memory.describe(value))),
         filter=_with_constants(source.filter, lambda value: moved(source.memory.describe(value))),
     )
     return program, _listed(code)
+
+
+def _steps(program: Program) -> Iterator[Instruction]:
+    return (step for code in (*program.threads, *(each.code for each in program.routines)) for step in code)
+
+
+def _with_mark(step: Instruction, marked: set[Span]) -> Instruction:
+    """An access with no tags may be split where the model has no accesses of different sizes. A marked one may not."""
+    return (
+        replace(step, tags=_ONCE) if isinstance(step, Load | Store) and not step.tags and step.span in marked else step
+    )
 
 
 def _observable(own: Observable, place: Callable[[str], tuple[int, int]]) -> Observable:

@@ -26,6 +26,7 @@ class Emitted(NamedTuple):
 
     text: str
     calls: set[str]
+    names: set[str]  # all that it declares at file scope
     globals: list[str]  # the names of its variables at file scope
     presets: list[tuple[str, int | str]]  # from the initial state: a cell, and a number or what it points to
     sources: dict[str, Source]
@@ -108,7 +109,9 @@ class _Emitter:
         words = {each.name for each in self.nodes if isinstance(each, s.Name)}
         types = {it for each in self.nodes for it in getattr(each, "specifiers", ()) if isinstance(it, str)}
         types |= {word for each in test.frame.initial for word in each.type} | {"seqlock_t"}
-        variables = {each.name for each in self.nodes if isinstance(each, s.Declarator | s.Parameter)}
+        members = {id(it) for each in self.nodes if isinstance(each, s.Aggregate) for it in s.walk(each.members)}
+        declarators = (each for each in self.nodes if isinstance(each, s.Declarator | s.Parameter))
+        variables = {each.name for each in declarators if id(each) not in members}
         globals_ = [name for name in self.objects if name in locations or name in self.declared]
         # What a condition or the initial state names is seen from outside, even if it is static.
         kept = [
@@ -135,7 +138,14 @@ class _Emitter:
             if root in locations or any(root_of(name) == root for name in self.entries)
         ]
         calls = words - self.declared - variables - set(locations)
-        return Emitted("".join(text), calls, globals_, presets, self.copier.sources)
+        return Emitted(
+            "".join(text),
+            calls,
+            {*self.declared, *self.tags, *locations, *types & NAMED.keys()} - {""},
+            globals_,
+            presets,
+            self.copier.sources,
+        )
 
     def needs_the_test(self, definition: str) -> bool:
         """Whether a location's type is one that the test defines."""
@@ -205,8 +215,11 @@ class _Emitter:
         """The locals that must live, and start at 0, for the whole thread. Their declarations become assignments."""
         parameters, seen = {each.name for each in function.parameters}, dict[str, Span]()
         blocks = [each for each in s.walk(function.body) if isinstance(each, s.Block)]
+        members = {
+            id(it) for each in s.walk(function.body) if isinstance(each, s.Aggregate) for it in each.members or ()
+        }
         for node in s.walk(function.body):
-            if not isinstance(node, s.Declaration):
+            if not isinstance(node, s.Declaration) or id(node) in members:
                 continue
             block = [each.span for each in blocks if each.span.start <= node.span.start < each.span.end][-1]
             for each in node.declarators:

@@ -16,7 +16,7 @@ from axiomatic.compiled.read.image import Image
 from axiomatic.compiled.read.listing import Chunk, Position, Statement
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.asm.line import ADDRESS_OF, LOCAL, NOWHERE, RETURN
-from axiomatic.program.code import Assert, Assign, Halt, Jump, Label, registers
+from axiomatic.program.code import Assert, Assign, Halt, Jump, Label, Update, registers
 from axiomatic.source import Span
 
 # The place in the test that a position of the compiler's stands for; the step says what happens there.
@@ -111,6 +111,8 @@ class Code:
         site, text, after = Site(self.machine, self.image, statement, address), statement.text, address + statement.size
         try:
             steps = read_marker(text, self.machine) if is_marker(text) else self.machine.translate(site)
+            if any(isinstance(step, Update) and step.high for step in steps):
+                raise Unsupported("it is an atomic of 16 bytes")
         except (InputError, Unsupported, UnexpectedInput, IndexError, ValueError) as error:
             why = error.message if isinstance(error, InputError | Unsupported) else "its operands cannot be read"
             span = self.span(statement)

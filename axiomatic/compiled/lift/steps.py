@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
-from axiomatic.program.code import Begin, Expr, Instruction, Op
+from axiomatic.program.code import Begin, Expr, Instruction, Load, Op, Store
 from axiomatic.source import Span
 
 OBSERVED = "observed "  # begins the name of a register that a final state shows
@@ -49,13 +49,15 @@ def _fields_of(kind: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
     names = [each.name for each in fields(kind)]
     if kind is Begin:
         return (), ("argument", "identity")
-    return tuple(name for name in names if name in _READ), tuple(
+    if kind is Load:
+        return ("address",), ("register", "high")
+    return tuple(name for name in names if name in _READ or (kind, name) == (Store, "high")), tuple(
         name for name in names if name in ("register", "status")
     )
 
 
 def inputs(step: Step) -> list[Expr]:
-    return [getattr(step, name) for name in _fields(step)[0]]
+    return [value for name in _fields(step)[0] if (value := getattr(step, name)) is not None]
 
 
 def outputs(step: Step) -> list[str]:
@@ -63,7 +65,7 @@ def outputs(step: Step) -> list[str]:
 
 
 def with_inputs(step: S, change: Callable[[Expr], Expr]) -> S:
-    changes: dict[str, Any] = {name: change(getattr(step, name)) for name in _fields(step)[0]}
+    changes: dict[str, Any] = {name: change(it) for name in _fields(step)[0] if (it := getattr(step, name)) is not None}
     return replace(step, **changes) if changes else step
 
 

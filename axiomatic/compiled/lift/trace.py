@@ -174,7 +174,7 @@ class Trace:
         """The access, if it needs no event: it reads a constant, or is to a part of the stack that is private."""
         registers, size = state.registers, step.size or self.machine.word
         address = evaluate(step.address, registers)
-        if step.tags:
+        if step.tags or step.high is not None:
             return None
         if isinstance(address, int) and isinstance(step, Load):
             if (value := self.image.constant(address, size)) is None:
