@@ -13,7 +13,7 @@ from axiomatic.analyses.waiting import unfiltered
 from axiomatic.analyses.warnings import find_warnings
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
-from axiomatic.errors import Unsupported
+from axiomatic.errors import Timeout, Unsupported
 from axiomatic.litmus.test import Test
 from axiomatic.program.code import registers
 from axiomatic.program.events import Stop, Unrolled
@@ -30,6 +30,7 @@ Observation: TypeAlias = Literal["Never", "Sometimes", "Always"]
 State: TypeAlias = Mapping[str, int | str]
 
 _MOST_STATES = 1_000_000
+_BOUNDED = "within the loop bound"
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +44,7 @@ class Verdict:
     states: tuple[State, ...] | None = None
     counts: tuple[int, int] | None = None  # of the executions in which the condition holds, and does not
     warnings: tuple[Caution, ...] = ()
+    exhaustive: bool = True  # or else it fails, and there may be more flags and failures than these
 
     @property
     def observation(self) -> Observation:
@@ -74,7 +76,7 @@ def check(
 
     program = compile_for(test, model)
     with searching(program, model, unroll, deadline, only=None if counts else asked) as search:
-        verdict = decide(search, states, counts)
+        verdict = decide(search, states, counts, test)
     # Longer runs only add executions, and two are all that `Sometimes` takes. What is left open is whether one of
     # them fails, and for that a round need not count just because the condition names what it changes.
     filtered = set(registers(program.filter))
@@ -85,44 +87,64 @@ def check(
         and not (states or counts)
         and needed != program.observables
     ):
-        with searching(
-            replace(program, observables=needed, condition=1), model, unroll, deadline, only=asked
-        ) as search:
-            if not (rest := decide(search)).bounded:
-                return replace(verdict, raised=rest.raised, failures=rest.failures, bounded=False)
+        try:
+            unobserved = replace(program, observables=needed, condition=1)
+            with searching(unobserved, model, unroll, deadline, only=asked) as search:
+                if not (rest := decide(search)).bounded:
+                    return replace(verdict, raised=rest.raised, failures=rest.failures, bounded=False)
+        except Timeout as error:
+            error.partial = verdict
+            raise
     return verdict
 
 
-def decide(search: Search, states: bool = False, counts: bool = False) -> Verdict:
+def decide(search: Search, states: bool = False, counts: bool = False, test: Test | None = None) -> Verdict:
+    """A Timeout that leaves it has what was found by then as its `partial`. Warnings need the `test`."""
     unrolled = search.unrolled
     scope, condition = unrolled.counted, unrolled.condition
     raised: dict[str, Execution] = {}
+    witness = counterexample = None
+    failures: list[Failure] = []
+    cautions: list[Caution] = []
 
     def find(goal: Value) -> Execution | None:
-        if found := search.find(scope, goal):
+        with search.patiently():
+            found = search.find(scope, goal)
+        if found:
             raised.update({flag.name: found for flag in search.raised(found)})
+            search.consider(found)
         return found
 
-    working_on("looking for the outcome")
-    witness, counterexample = find(condition), find(unrolled.terms.negate(condition))
-    _find_flags(search, raised, witness is not None or counterexample is not None)
-    working_on("looking for failed assertions, faults and hangs")
-    failures, cautions = find_mishaps(search) if unrolled.hazards or unrolled.stops else ([], [])
-    if not failures and (unrolled.hazards or unrolled.stops):
-        established("within the loop bound, nothing fails or hangs")
-    working_on("checking the loop bound")
-    cut = _cut_loops(search)
-    return Verdict(
-        witness,
-        counterexample,
-        raised,
-        tuple(failures),
-        cut,
-        bool(cut),
-        _states(search, scope) if states else None,
-        _counts(search, scope) if counts else None,
-        (*cautions, *find_warnings(search, witness, counterexample)),
-    )
+    try:
+        working_on("looking for the outcome")
+        witness = find(condition)
+        if unrolled.observed:
+            established("the condition is reachable" if witness else f"{_BOUNDED}, the condition is unreachable")
+        counterexample = find(unrolled.terms.negate(condition))
+        _find_flags(search, raised, witness is not None or counterexample is not None)
+        if unrolled.hazards or unrolled.stops:
+            working_on("looking for failed assertions, faults and hangs")
+            find_mishaps(search, failures, cautions)
+            if not failures and search.exhaustive:
+                established(f"{_BOUNDED}, nothing fails or hangs")
+        working_on("checking the loop bound")
+        cut = _cut_loops(search)
+        return Verdict(
+            witness,
+            counterexample,
+            raised,
+            tuple(failures),
+            cut,
+            bool(cut),
+            _states(search, scope) if states else None,
+            _counts(search, scope) if counts else None,
+            (*cautions, *find_warnings(search, witness, counterexample, test)),
+            search.exhaustive,
+        )
+    except Timeout as error:
+        if witness or counterexample or raised or failures:
+            error.partial = Verdict(witness, counterexample, raised, tuple(failures), (), True, exhaustive=False)
+        raise
 
 
 def _find_flags(search: Search, raised: dict[str, Execution], finishes: bool) -> None:
@@ -133,14 +155,14 @@ def _find_flags(search: Search, raised: dict[str, Execution], finishes: bool) ->
     for flag, node in search.theory.flags:
         if flag.name not in raised and search.may_raise(flag):
             working_on(f"looking for {flag.name}")
-            found = search.find_raising(flag, unrolled.counted) if finishes else None
+            scope = unrolled.counted if finishes else 0
             # A run that stops can race, too. A flag on single events says that one lacks its partner, as there.
-            if found is None and stops and flag.negated and node.kind is Kind.RELATION:
-                found = search.find_raising(flag, any_of(unrolled, stops), unfiltered(search))
-            if found:
+            if stops and flag.negated and node.kind is Kind.RELATION:
+                scope = unrolled.terms.either(scope, unrolled.terms.both(any_of(unrolled, stops), unfiltered(search)))
+            if scope != 0 and (found := search.find_raising(flag, scope)):
                 raised[flag.name] = found
-            else:
-                established(f"within the loop bound, there is no {flag.name}")
+            elif search.exhaustive:
+                established(f"{_BOUNDED}, there is no {flag.name}")
 
 
 def _cut_loops(search: Search) -> tuple[Span, ...]:
@@ -152,6 +174,7 @@ def _cut_loops(search: Search) -> tuple[Span, ...]:
 
 
 def _states(search: Search, scope: Value) -> tuple[State, ...]:
+    working_on("listing the final states")
     states = {}
     for execution, arbitrary in search.states(scope):
         state = execution.state() | dict.fromkeys(arbitrary, "?")

@@ -10,6 +10,7 @@ from axiomatic.analyses.question import any_of, none_of
 from axiomatic.analyses.waiting import WAITS, at_rest
 from axiomatic.analyses.waiting import unfiltered as unfiltered
 from axiomatic.errors import Unsupported
+from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program.events import Death, Hazard, Stop
 from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, base_of
 from axiomatic.program.pieces import Misfit, misfits
@@ -33,11 +34,13 @@ class Failure:
 
 
 def find_failures(search: Search) -> list[Failure]:
-    return find_mishaps(search)[0]
+    failures: list[Failure] = []
+    find_mishaps(search, failures, [])
+    return failures
 
 
-def find_mishaps(search: Search) -> tuple[list[Failure], list[Caution]]:
-    """One for each place in the source. What only follows from a thread's earlier failure is left out."""
+def find_mishaps(search: Search, failures: list[Failure], cautions: list[Caution]) -> None:
+    """Adds one for each place in the source. What only follows from a thread's earlier failure is left out."""
     unrolled, terms = search.unrolled, search.unrolled.terms
     earlier: dict[int, Value] = {}
     goals: dict[Hazard, Value] = {}
@@ -45,8 +48,6 @@ def find_mishaps(search: Search) -> tuple[list[Failure], list[Caution]]:
         goals[hazard] = terms.both(hazard.guard, terms.negate(earlier.get(hazard.thread, 0)))
         if hazard.kind != "unpredictable":
             earlier[hazard.thread] = terms.either(earlier.get(hazard.thread, 0), hazard.guard)
-    failures: list[Failure] = []
-    cautions: list[Caution] = []
     given = unfiltered(search)
     wanted = any_of(unrolled, unrolled.hazards)  # the same as any goal, and simpler
     while wanted != 0 and (witness := search.find(given, wanted)):
@@ -63,7 +64,7 @@ def find_mishaps(search: Search) -> tuple[list[Failure], list[Caution]]:
         elif not failures or not _is_echo(reached, witness):
             failures.append(_fault(reached, witness))
     failures += _hangs(search)
-    return list({(each.kind, each.span): each for each in reversed(failures)}.values())[::-1], cautions
+    failures[:] = list({(each.kind, each.span): each for each in reversed(failures)}.values())[::-1]
 
 
 def _deaths(witness: Execution, address: int) -> list[Death]:
@@ -129,17 +130,39 @@ def _too_late(witness: Execution, thread: int, span: Span, address: int, use: st
     return Failure("fault", thread, span, f"{what}, which holds what was read from freed memory", witness)
 
 
-def _hangs(search: Search) -> Iterator[Failure]:
-    """A thread that could still go on might yet end the wait, so all that have not finished must be stuck."""
-    unrolled, terms = search.unrolled, search.unrolled.terms
-    # Whoever waits for a thread that is known to have been started waits for another waiter.
-    waits = [stop for stop in unrolled.stops if stop.kind in WAITS and (stop.kind != "join" or stop.lock != 0)]
-    if not waits:
-        return
+def _waits(search: Search) -> list[Stop]:
+    """Whoever waits for a thread that is known to have been started waits for another waiter."""
+    return [stop for stop in search.unrolled.stops if stop.kind in WAITS and (stop.kind != "join" or stop.lock != 0)]
+
+
+def _standstill(search: Search) -> Value:
+    unrolled = search.unrolled
     others = [stop for stop in unrolled.stops if stop.kind not in WAITS]
     faults = [hazard for hazard in unrolled.hazards if hazard.kind == "fault" and hazard.cause != "overwritten"]
-    given = terms.all((at_rest(search), none_of(unrolled, [*others, *faults]), unrolled.unfiltered))
-    while waits and (witness := search.find(given, any_of(unrolled, waits))):
+    return unrolled.terms.all((at_rest(search), none_of(unrolled, [*others, *faults]), unrolled.unfiltered))
+
+
+def hangs(search: Search, execution: Execution) -> bool:
+    return any(execution.value(stop.guard) for stop in _waits(search)) and bool(execution.value(_standstill(search)))
+
+
+def fails(search: Search, execution: Execution) -> bool:
+    """Whether it has a data race, a failed assertion or a fault."""
+    memory = search.unrolled.program.memory
+    reached = [hazard for hazard in search.unrolled.hazards if execution.value(hazard.guard)]
+    if any(it.cause == "no-cell" and misfits(memory, execution.value(it.address), it.size) for it in reached):
+        return False  # the cells have yet to be cut to fit
+    racy = any(flag.name == DATA_RACE for flag in search.raised(execution))
+    return racy or any(hazard.kind in ("assertion", "fault") for hazard in reached)
+
+
+def _hangs(search: Search) -> Iterator[Failure]:
+    """A thread that could still go on might yet end the wait, so all that have not finished must be stuck."""
+    unrolled = search.unrolled
+    if not (waits := _waits(search)) or not search.may_hang():
+        return
+    given = _standstill(search)
+    while waits and (witness := search.find_hang(given, any_of(unrolled, waits))):
         stuck = [stop for stop in unrolled.stops if witness.value(stop.guard)]
         for stop in stuck:
             if stop in waits:

@@ -33,6 +33,7 @@ class Event:
     private: bool = False  # no other thread can have reached its object yet
     reach: frozenset[int] | None = None  # for an address that is computed: the objects that it can lie in, if known
     clock: Mapping[int, int] | None = None  # how far spawning and joining say that each thread has got
+    handshake: Literal["begin", "join"] | None = None  # for the read by which a thread starts, or sees another end
     locking: bool = False  # it takes or drops a lock, or touches one that its thread holds
 
     def surely_before(self, other: Event) -> bool:
@@ -130,6 +131,11 @@ class Unrolled:
 
     def is_plain(self, event: Event) -> bool:
         return "M" in event.tags and event.tags - {"R", "W", "M"} == self.program.plain
+
+    def admits(self, address: int, size: int | None) -> bool:
+        """Whether an access of this size, to an address that it has computed, finds a cell there."""
+        cell = self.program.memory.cells.get(address)
+        return cell is not None and not (self.plan.exact and size and size != cell.size)
 
     def final(self, cell: int) -> Term:
         if cell not in self.finals:

@@ -2,34 +2,34 @@
 writes a read can see.
 
 The analysis starts from "anything" and only ever narrows, so it also covers executions whose values justify each
-other in a cycle.
+other in a cycle. Where the model forbids such cycles, it first works upwards from the constants.
 """
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections import defaultdict
-from collections.abc import Mapping
-from typing import TypeAlias
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
 
 from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError
-from axiomatic.program.arithmetic import OPERATORS, TRUTHS
+from axiomatic.program.domains import BITS, NO_VALUE, Domains, meet
+from axiomatic.program.domains import MOST_CASES as MOST_CASES
+from axiomatic.program.domains import Domain as Domain
 from axiomatic.program.events import Event, Unrolled
 from axiomatic.program.pieces import Misfit
+from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Term, Value, implies
 from axiomatic.program.unroll import MOST_EVENTS
 
-Domain: TypeAlias = frozenset[int] | None  # None: any word
-MOST_CASES = 256
-_BITS = frozenset({0, 1})
 _INITIAL = frozenset({"W", "M", "IW"})
+_MOST_GROWTH = 6  # times that a cell gains values, after which it is taken for a counter
 
 
 class Flow:
     """`coherent` says that the model orders each location's accesses as SC does (two reads aside), and `atomic`
     that nothing comes inside a read-modify-write; both rule out many reads. `ranks` is from `symmetry`.
+
+    `grounded`, if it is needed, gives reads of which none can get its value from itself by way of the others.
     """
 
     def __init__(
@@ -39,15 +39,17 @@ class Flow:
         atomic: bool,
         ranks: Mapping[Event, tuple[int, int]],
         deadline: Deadline,
+        grounded: Callable[[], set[Event]] | None = None,
     ) -> None:
         self.unrolled, self.coherent, self.atomic, self._deadline = unrolled, coherent, atomic, deadline
-        self._ranks = ranks
+        self.admits, self._ranks = unrolled.admits, ranks
         self._partners = {  # for a read that always belongs to one of those writes
             unrolled.events[index]: write
             for write in ranks
             for (index, _), when in write.after.get("rmw", {}).items()
             if atomic and when == write.guard == 1
         } | {write: write for write in ranks if write.read and write.guard == 1}
+        self._spawns = coherent and unrolled.plan.traits.coherent and bool(unrolled.program.routines) and uses("spawns")
         self.memory = unrolled.program.memory
         self.accesses = [event for event in unrolled.events if event.address is not None]
         self.threads: dict[int | None, list[Event]] = defaultdict(list)  # the accesses of each
@@ -57,14 +59,20 @@ class Flow:
             address: unrolled.terms.unknown("any") if cell.initial is None else cell.initial
             for address, cell in self.memory.cells.items()
         }
-        self.domains: dict[Term, Domain] = {}
+        self.domains = Domains(self.admits)
+        self.domains.update(dict.fromkeys(unrolled.choices, BITS))
         self.cells: dict[Event, list[int]] = {}
         self.writes: dict[int, list[Event]] = {}  # by cell; a lock's acquisitions too, as they are ordered with them
+        self._targets: dict[object, list[int]] = {}
+        self._sources: dict[tuple[Event, int], tuple[bool, list[Event]]] = {}
         roots = [value for event in self.accesses for value in (event.address, event.written)]
         self._terms = unrolled.terms.below(roots) if any(isinstance(root, Term) for root in roots) else []
-        self._by_size = unrolled.plan.exact
-        self._narrow()
-        if not self._by_size and (misfit := self._mixed_sizes()):
+        used = set(self._terms)
+        reads = [event for event in self.accesses if event.read in used]
+        if reads and grounded and uses("least"):
+            self._grow(reads, grounded())
+        self._narrow(reads)
+        if not unrolled.plan.exact and (misfit := self._mixed_sizes()):
             raise misfit
         self.events = unrolled.events.copy()
         self.initial_writes = {cell: self._initial_write(cell) for cell in sorted(self._touched())}
@@ -81,18 +89,18 @@ class Flow:
         self.cells[event] = [cell]
         return event
 
-    def admits(self, address: int, size: int | None) -> bool:
-        """Whether an access of this size, to an address that it has computed, finds a cell there."""
-        cell = self.memory.cells.get(address)
-        return cell is not None and not (self._by_size and size and size != cell.size)
-
     def domain(self, value: Value | None) -> Domain:
-        return frozenset((value,)) if isinstance(value, int) else None if value is None else self.domains.get(value)
+        return None if value is None else self.domains.of(value)
 
     def sources(self, read: Event, cell: int) -> tuple[bool, list[Event]]:
         """Whether the read can see the cell's initial value, and the writes to it that it can see."""
         if read.source:
             return False, [read.source]
+        if (read, cell) not in self._sources:
+            self._sources[read, cell] = self._visible(read, cell)
+        return self._sources[read, cell]
+
+    def _visible(self, read: Event, cell: int) -> tuple[bool, list[Event]]:
         writes = [write for write in self.writes.get(cell, ()) if write.written is not None and write is not read]
         if not self.coherent:
             return True, writes
@@ -100,63 +108,96 @@ class Flow:
             group, place = self._ranks[own]
             ruled_out = {write for write, rank in self._ranks.items() if rank[0] == group and rank[1] != place - 1}
             return place == 0, [write for write in writes if write not in ruled_out]
-        visible = [write for write in writes if write.thread != read.thread]
+        others = [write for write in writes if write.thread != read.thread]
+        mine, hiding = [], []  # its thread's own writes; and those that are sure to have been made there by now
         for write in reversed(writes):
             if write.thread == read.thread and write.index < read.index:
-                visible.append(write)
-                if write.address == read.address and implies(read.guard, write.guard):
-                    return False, visible
-        return True, visible
+                mine.append(write)
+                if write.address in (read.address, cell) and implies(read.guard, write.guard):
+                    hiding.append(write)
+                    break
+        if not self._spawns:
+            return not hiding, others + mine
+        hiding += [
+            it for it in others if it.address == cell and it.surely_before(read) and implies(read.guard, it.guard)
+        ]
+        visible = (write for write in others + mine if not self.precedes(read, write))
+        return not hiding, [write for write in visible if not any(self.precedes(write, it) for it in hiding)]
+
+    def precedes(self, a: Event, b: Event) -> bool:
+        """Whether program order, spawning and joining keep two accesses in this order, if they are to one cell."""
+        return a.index < b.index if a.thread == b.thread else self._spawns and a.surely_before(b)
 
     def known_before(self, a: Event, b: Event) -> bool:
-        """Whether it is settled that write `a` comes before write `b`, which has a higher index."""
-        if a.thread == b.thread:
-            return self.coherent and a.written is not None and b.written is not None and a.address == b.address
-        return a in self._ranks and b in self._ranks and self._ranks[a][0] == self._ranks[b][0]
+        """Whether it is settled that write `a` comes before write `b`."""
+        if a.thread != b.thread and a in self._ranks and b in self._ranks:
+            (group, place), (other, later) = self._ranks[a], self._ranks[b]
+            if group == other:
+                return place < later
+        stores = self.coherent and a.written is not None and b.written is not None
+        return stores and a.address == b.address and self.precedes(a, b)
 
     def cell_domain(self, cell: int) -> Domain:
         """Every value that the cell ever holds."""
         written = (write.written for write in self.writes.get(cell, ()) if write.written is not None)
-        return self._union([self._initial[cell], *written])
+        return self.domains.union([self._initial[cell], *written])
 
-    def _union(self, values: list[Value]) -> Domain:
-        found: set[int] = set()
-        for value in values:
-            if isinstance(value, int):
-                found.add(value)
-            elif (domain := self.domains.get(value)) is None:
-                return None
-            else:
-                found |= domain
-        return frozenset(found) if len(found) <= MOST_CASES else None
+    def read_domain(self, read: Event) -> Domain:
+        values: dict[Value, None] = {}
+        for cell in self.cells[read]:
+            initial, writes = self.sources(read, cell)
+            values.update(dict.fromkeys([self._initial[cell]] * initial + [write.written or 0 for write in writes]))
+        return self.domains.union(values or [0])
 
-    def _narrow(self) -> None:
-        self.domains = dict.fromkeys(self.unrolled.choices, _BITS)
-        used = set(self._terms)
-        reads = [event for event in self.accesses if event.read in used]
-        self._update(self._terms)
+    def _grow(self, reads: list[Event], grounded: set[Event]) -> None:
+        """Finds the least values that the grounded reads can have, a cell at a time, with any value for the others."""
+        domains, held, growth = Domains(self.admits, blind=True), dict[int, Domain](), Counter[int]()
+        domains.update(self.domains)
+        reads = [read for read in reads if read in grounded]
+        domains.update({read.read: NO_VALUE for read in reads if read.read})
+        domains.refresh(self._terms)
+        writes = [event for event in self.accesses if event.written is not None]
+        while True:
+            self._deadline.remaining()
+            written: dict[int, dict[Value, None]] = defaultdict(dict)
+            for write in writes:
+                for cell in self._cells(write, domains):
+                    written[cell][write.written or 0] = None
+            for cell, values in written.items():
+                if (domain := domains.union([self._initial[cell], *values])) != held.get(cell, NO_VALUE):
+                    growth[cell] += 1
+                    held[cell] = domain if growth[cell] <= _MOST_GROWTH else None
+            changed = set()
+            for read in reads:
+                assert read.read
+                seen = [held.get(cell, domains.of(self._initial[cell])) for cell in self._cells(read, domains)]
+                domain = None if None in seen else NO_VALUE.union(*filter(None, seen))
+                if (domain := None if domain and len(domain) > MOST_CASES else domain) != domains[read.read]:
+                    domains[read.read] = domain
+                    changed.add(read.read)
+            if not changed:
+                break
+            domains.refresh(self._terms, changed)
+        for read in reads:
+            assert read.read
+            self.domains[read.read] = frozenset({0}) if domains[read.read] == NO_VALUE else domains[read.read]
+
+    def _narrow(self, reads: list[Event]) -> None:
+        self.domains.refresh(self._terms)
         self._place()
         while reads:
             self._deadline.remaining()
-            counters = self._counters(reads)
-            changed = False
+            counters, changed = self._counters(reads), set()
             for read in reads:
                 assert read.read is not None
                 old = self.domains.get(read.read)
-                new = _meet(_meet(old, self.read_domain(read)), counters.get(read.address))
-                changed |= new != old
-                self.domains[read.read] = new
+                if (new := meet(meet(old, self.read_domain(read)), counters.get(read.address))) != old:
+                    self.domains[read.read] = new
+                    changed.add(read.read)
             if not changed:
                 break
-            self._update(self._terms)
+            self.domains.refresh(self._terms, changed)
             self._place()
-
-    def read_domain(self, read: Event) -> Domain:
-        values: list[Value] = []
-        for cell in self.cells[read]:
-            initial, writes = self.sources(read, cell)
-            values += [self._initial[cell]] * initial + [write.written for write in writes if write.written is not None]
-        return self._union(values or [0])
 
     def _counters(self, reads: list[Event]) -> dict[Value | None, Domain]:
         """The values of cells that are computed from themselves.
@@ -174,49 +215,39 @@ class Flow:
             cone = self.unrolled.terms.below(write.written for write in writes)
             if set(unknowns).isdisjoint(cone):
                 continue
-            saved = self.domains.copy()
-            held = self._union([self._initial[cell]])
+            saved = {term: self.domains.get(term) for term in (*cone, *unknowns)}
+            held = self.domains.of(self._initial[cell])
             for _ in writes:
                 self._deadline.remaining()
                 self.domains.update(dict.fromkeys(unknowns, held))
-                self._update(cone)
+                self.domains.refresh(cone, set(unknowns))
                 held, before = self.cell_domain(cell), held
                 if held is None or held == before:
                     break
-            self.domains, found[cell] = saved, held
+            self.domains.update(saved)
+            found[cell] = held
         return found
 
-    def _update(self, terms: list[Term]) -> None:
-        for term in terms:
-            if term.args:
-                self.domains[term] = self._compute(term)
-
-    def _compute(self, term: Term) -> Domain:
-        operands = [self.domain(arg) for arg in term.args]
-        if term.op == "ite":
-            legs = [term.args[1 if truth else 2] for truth in operands[0] or _BITS]
-            return self._union(legs)
-        finite = [domain for domain in operands if domain is not None]
-        if len(finite) < len(operands) or math.prod(map(len, finite)) > MOST_CASES:
-            return _BITS if term.op in TRUTHS else None
-        compute = self.admits if term.op == "valid" else OPERATORS[term.op]
-        return frozenset(map(int, itertools.starmap(compute, itertools.product(*finite))))
+    def _cells(self, event: Event, domains: Domains) -> list[int]:
+        known = self.memory.cells
+        if isinstance(event.address, int):
+            return [event.address] if event.address in known else []
+        domain = domains.of(event.address or 0)
+        if (key := (domain, event.size)) not in self._targets:
+            self._targets[key] = [
+                at for at in (known if domain is None else sorted(domain)) if self.admits(at, event.size)
+            ]
+        return self._targets[key]
 
     def _place(self) -> None:
-        known = self.memory.cells
-        self.writes = {}
+        writes: dict[int, list[Event]] = {}
         for event in self.accesses:
-            if isinstance(event.address, int):
-                cells = [event.address] if event.address in known else []
-            else:
-                domain = self.domain(event.address)
-                cells = [
-                    each for each in (known if domain is None else sorted(domain)) if self.admits(each, event.size)
-                ]
-            self.cells[event] = cells
+            self.cells[event] = self._cells(event, self.domains)
             if event.written is not None or "LKW" in event.tags:
-                for cell in cells:
-                    self.writes.setdefault(cell, []).append(event)
+                for cell in self.cells[event]:
+                    writes.setdefault(cell, []).append(event)
+        if writes != self.writes:
+            self.writes, self._sources = writes, {}
 
     def _mixed_sizes(self) -> Misfit | None:
         sizes: dict[int, int] = {}
@@ -228,8 +259,3 @@ class Flow:
                 if sizes.setdefault(address, size) != size or spills or partial:
                     return Misfit(cell.name, event.span)
         return None
-
-
-def _meet(a: Domain, b: Domain) -> Domain:
-    # Only a read that never happens can be left with no value; it keeps any one.
-    return b if a is None else a if b is None else a & b or frozenset({min(a)})

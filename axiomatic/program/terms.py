@@ -37,7 +37,12 @@ class Terms:
 
     def __init__(self) -> None:
         self._made: list[Term] = []
+        self.alternatives: dict[Term, tuple[Value, ...]] = {}  # what `any` was given, however it was simplified
         self._shared: dict[tuple[str, tuple[Value, ...]], Term] = {}
+
+    def made(self, first: int) -> list[Term]:
+        """The terms from this serial number on."""
+        return self._made[first:]
 
     def __len__(self) -> int:
         return len(self._made)
@@ -147,8 +152,10 @@ class Terms:
 
     def any(self, truths: Iterable[Value]) -> Value:
         result: Value = 0
-        for each in truths:
+        for each in (parts := tuple(truths)):
             result = self.either(result, each)
+        if isinstance(result, Term) and result not in parts:
+            self.alternatives[result] = parts
         return result
 
     def ite(self, condition: Value, a: Value, b: Value) -> Value:

@@ -45,6 +45,7 @@ def spawn(t: Accesses, each: code.Spawn) -> tuple[int, Event]:
 def _receive(t: Accesses, each: code.Begin | code.Join, address: Value, write: Event | None) -> Event:
     event = t.access(Place(each.span, (address, NONE), 8), each.tags, "RM")
     event.read, event.source = t.unknown("read"), write
+    event.handshake = "begin" if isinstance(each, code.Begin) else "join"
     return event
 
 

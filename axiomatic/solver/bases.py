@@ -13,15 +13,6 @@ from axiomatic.solver.candidates import Candidates
 from axiomatic.solver.circuit import FALSE, TRUE, Literal
 from axiomatic.solver.layout import Layout, bits, content
 
-_CHOSEN = frozenset({"rf", "co", "loc", "same-value"})
-
-
-def absent(theory: Theory, layout: Layout) -> frozenset[Node]:
-    """The theory's base nodes that are empty in every execution of this test."""
-    present = _CHOSEN | layout.shapes.keys()
-    present |= {label for label, there in (("FW", layout.observed_cells), ("lock-co", "LKW" in present)) if there}
-    return frozenset([node for node in theory.bases if node.label not in present])
-
 
 class Bases:
     def __init__(self, theory: Theory, layout: Layout, candidates: Candidates) -> None:

@@ -81,17 +81,20 @@ class Execution:
         return state
 
     def verify(self, conditions: Iterable[Value]) -> None:
-        """Raises unless this is really a run of the program, in which the conditions hold."""
+        if not self.is_run(conditions):
+            raise AxiomaticError("internal error: the solver's execution does not replay; please report this test")
+
+    def is_run(self, conditions: Iterable[Value] = ()) -> bool:
+        """Whether this is really a run of the program, in which the conditions hold."""
         reads = [event for event in self.events if event.read]
         sound = len(reads) == len(self.sources) and all(map(self.value, (*self.unrolled.assumptions, *conditions)))
         for read in reads:
             write = self.sources.get(read, read)
-            sound &= write is not read and self.cells.get(write) == self.cells[read]
+            sound &= write is not read and read.source in (None, write) and self.cells.get(write) == self.cells[read]
             sound &= self.value(read.read or 0) == self.value(write.written or 0)
         for cell, final in self.unrolled.finals.items():
             sound &= self.value(final) == self.value(self.last_write(cell).written or 0)
-        if not sound:
-            raise AxiomaticError("internal error: the solver's execution does not replay; please report this test")
+        return sound
 
     def evaluation(self, fixed: Evaluation | None = None, varying: int = -1) -> Evaluation:
         """Gives any node of any model its value on this execution."""

@@ -9,7 +9,10 @@ from axiomatic.program.events import Event
 from axiomatic.program.flow import Flow
 from axiomatic.program.terms import Value
 from axiomatic.relations import matrix
-from axiomatic.relations.graph import ANY, EXECUTED
+from axiomatic.relations.axioms import Theory
+from axiomatic.relations.graph import ANY, EXECUTED, Node
+
+_CHOSEN = frozenset({"rf", "co", "loc", "same-value"})
 
 
 class Layout:
@@ -91,3 +94,10 @@ def bits(events: Iterable[Event]) -> int:
 def content(event: Event) -> Value | None:
     """The value that an event is compared by."""
     return event.written if event.read is None else event.read
+
+
+def absent(theory: Theory, layout: Layout) -> frozenset[Node]:
+    """The theory's base nodes that are empty in every execution of this test."""
+    present = _CHOSEN | layout.shapes.keys()
+    present |= {label for label, there in (("FW", layout.observed_cells), ("lock-co", "LKW" in present)) if there}
+    return frozenset([node for node in theory.bases if node.label not in present])

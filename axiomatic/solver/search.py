@@ -1,40 +1,66 @@
-"""Finds consistent executions. Z3 proposes one, the evaluator tests the axioms, and each violation teaches Z3 why."""
+"""Answers the questions about one test under one model: by running it forwards where that is enough, else with Z3."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cached_property
-from itertools import islice, pairwise
 from types import TracebackType
+from typing import TYPE_CHECKING
 
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
 from axiomatic.program import symmetry
 from axiomatic.program.events import Unrolled
 from axiomatic.program.flow import Flow
+from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Value
 from axiomatic.relations.axioms import Axiom, Theory
 from axiomatic.relations.evaluate import Evaluation
-from axiomatic.relations.graph import Node
-from axiomatic.relations.matrix import lowest, members
-from axiomatic.solver.bases import Bases, absent
-from axiomatic.solver.candidates import Candidates
-from axiomatic.solver.circuit import Assignment, Circuit, Literal
 from axiomatic.solver.execution import Execution
-from axiomatic.solver.induction import Induction
-from axiomatic.solver.layout import Layout
-from axiomatic.solver.lemmas import Lemmas
-from axiomatic.solver.session import Session
+from axiomatic.solver.layout import Layout, absent
 
-_PATIENCE = 6  # refuted candidates, after which lemmas are worth generalising
-_MOST_VALUES = 8
-_MOST_LESSONS = 16  # from one axiom on one candidate
+if TYPE_CHECKING:
+    from axiomatic.solver.forward.scout import Question, Scout
+    from axiomatic.solver.refinement import Refinement
+    from axiomatic.solver.session import Session
+
+_SMALL = 32  # events, which Z3 decides in a few milliseconds
+_GRACE = 0.5  # seconds for other failures, once one is known
+# Events that mean something else than a plain access, to a model that names one of the tags.
+_SPECIAL = (
+    (("LKR", "LKW"), "spinlocks", "lock.cat"),
+    (("By-device",), "devices", "devices.cat"),
+    (("Mmio",), "device registers", "devices.cat"),
+    (("Fetch-code",), "instruction fetch", None),
+)
+
+
+class _Enough(Exception):
+    """The question has been answered otherwise, or is no longer worth the time."""
+
+
+class _Watch(Deadline):
+    """A deadline that also calls `tick` whenever it is looked at."""
+
+    def __init__(self, deadline: Deadline) -> None:
+        self._deadline = deadline
+        self.tick: Callable[[], object] | None = None
+
+    def remaining(self) -> float | None:
+        if self.tick:
+            self.tick()
+        return self._deadline.remaining()
 
 
 class Search:
-    """The questions about one test under one model. Use it in a `with`; what one question learns serves the next.
+    """Use it in a `with`; what one question learns serves the next.
 
     `on_refuted`, if set, is called with each candidate that is turned down and the axiom that it breaks.
+
+    `fails`, if set, says whether an execution decides the verdict. After one that does, the search is `hurried`: it
+    gives up on further questions when they take long. It then answers None, and is no longer `exhaustive`.
     """
 
     def __init__(
@@ -49,193 +75,202 @@ class Search:
 
         `only` promises that no question tells threads apart except by those values, which saves trying mirror images.
         """
-        self.unrolled, self._deadline = unrolled, deadline or Deadline()
-        ranks = {} if only is None else symmetry.ranks(unrolled, only)
-        plain = theory
-        if not (theory.coherent and theory.atomic):
-            plain = theory.for_tags(frozenset().union(*{event.tags for event in unrolled.events}))
+        self.unrolled, self._deadline, self._whole = unrolled, deadline or Deadline(), theory
+        ranks = symmetry.ranks(unrolled, only) if only is not None and uses("twins") else {}
+        tags = frozenset[str]().union(*{event.tags for event in unrolled.events})
+        for names, meaning, file in _SPECIAL:
+            if names[0] in tags and not any(node.label in names for node in theory.bases):
+                span = next(event.span for event in unrolled.events if names[0] in event.tags)
+                raise Unsupported(f"the model gives {meaning} no meaning", span, file and f'it needs: include "{file}"')
+        plain = theory if theory.coherent and theory.atomic else theory.for_tags(tags)
         self._reads_in_order = theory.coherent or plain.coherent
         coherent = self._reads_in_order or (
             plain.nearly_coherent and not any(event.read and event.written is not None for event in unrolled.events)
         )
         atomic = theory.atomic or plain.atomic
-        self.flow = Flow(unrolled, up_front and coherent, up_front and atomic, ranks, self._deadline)
-        self.layout = Layout(self.flow)
-        if "LKR" in self.layout.shapes and not any(node.label in ("LKR", "LKW") for node in theory.bases):
-            lock = next(event for event in unrolled.events if "LKR" in event.tags)
-            raise Unsupported("the model gives spinlocks no meaning", lock.span, 'it needs: include "lock.cat"')
-        self.theory = theory.without(absent(theory, self.layout))
+        self._causal = up_front and (theory.causal or plain.causal)
+        grounded = (lambda: set(unrolled.events)) if self._causal else None
+        self.flow = Flow(unrolled, up_front and coherent, up_front and atomic, ranks, self._deadline, grounded)
         self.on_refuted: Callable[[Execution, Axiom], None] | None = None
-        self._refutations = 0
-        self._latest: tuple[Execution, Evaluation] | None = None
+        self.fails: Callable[[Search, Execution], bool] | None = None
+        self.hurried: float | None = None  # since when
+        self.exhaustive = True
+        self._watch = _Watch(self._deadline)
+        self._session: Session | None = None
+        self._built: Refinement | None = None
+        self._evaluations: dict[Execution, Evaluation] = {}
+        self._lead = 0.1 + (len(unrolled.events) / 250) ** 2  # seconds that running forwards may take before Z3 starts
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.flow)
+
+    @cached_property
+    def theory(self) -> Theory:
+        return self._whole.without(absent(self._whole, self.layout))
 
     def __enter__(self) -> Search:
-        self._session = Session.open()
-        try:
-            self._circuit = Circuit(self._session, self._deadline)
-            self._candidates = Candidates(self.flow, self._circuit, self._reads_in_order)
-            self._values = self._candidates.values
-            self._bases = Bases(self.theory, self.layout, self._candidates)
-            self._lemmas = Lemmas(self._bases, self._circuit)
-        except BaseException:
-            self._session.close(reusable=False)
-            raise
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
-        self._session.close(reusable=kind is None)
+        self._close(reusable=kind is None)
+
+    def _close(self, reusable: bool) -> None:
+        if self._session:
+            self._session.close(reusable)
+            self._session = None
+
+    @property
+    def _refinement(self) -> Refinement:
+        if not self._built:
+            from axiomatic.solver.circuit import Circuit
+            from axiomatic.solver.refinement import Refinement
+            from axiomatic.solver.session import Session
+
+            self._session = Session.open()
+            circuit = Circuit(self._session, self._watch)
+            self._built = Refinement(self.flow, self.layout, self.theory, circuit, self._reads_in_order)
+        self._built.on_refuted = self.on_refuted
+        return self._built
+
+    @cached_property
+    def _scout(self) -> Scout | None:
+        unrolled = self.unrolled
+        small = len(unrolled.events) <= _SMALL and not unrolled.program.routines and uses("small")
+        if not self._causal or small or self.on_refuted or not uses("forward"):
+            return None
+        from axiomatic.solver.forward.scout import Scout
+
+        return Scout.of(self.flow, self._whole, lambda: self.layout, self._allows, self.raised)
+
+    def _allows(self, execution: Execution) -> bool:
+        values = self._evaluations[execution] = self.evaluate(execution)
+        return all(bool(values[node]) == axiom.negated for axiom, node in self.theory.axioms)
 
     def find(self, *conditions: Value) -> Execution | None:
         """A consistent execution in which the conditions hold, if there is one."""
-        return self._find(conditions, [])
+        if 0 in conditions:
+            return None
+        question = self._scout.question(conditions) if self._scout else None
+        return self._answer(question, lambda: self._refinement.find(*conditions))
+
+    def may_hang(self) -> bool:
+        """False where it is known that threads cannot all be stuck at once."""
+        question = self._scout.hang(()) if self._scout else None
+        return not (question and self._leads(question) and question.answer is None)
+
+    def find_hang(self, *conditions: Value) -> Execution | None:
+        """The same as `find`, for conditions which say that some thread is stuck and that no other can go on."""
+        found = self._answer(
+            self._scout.hang(conditions) if self._scout else None, lambda: self._refinement.find(*conditions)
+        )
+        self._hurry(found is not None)
+        return found
 
     def may_raise(self, flag: Axiom) -> bool:
         """False where the bounds alone rule the flag out."""
-        return not flag.negated or bool(self._bases.may[flag.offenders])
+        if self._scout and flag.name in self._scout.discipline.races:
+            return True
+        return self._refinement.may_raise(flag)
 
     def find_raising(self, flag: Axiom, *conditions: Value) -> Execution | None:
         """The same as `find`, for an execution that raises one of `theory.flags`."""
-        if not self.may_raise(flag):
-            return None
-        circuit, lemmas, node = self._circuit, self._lemmas, flag.offenders
-        wanted = circuit.variable()
-        # One claim for each edge, so that a lemma need only say why that edge is missing.
-        edges = members(self._bases.may[node] if flag.negated else 0)
-        suspects = {bit: circuit.watch(lemmas.necessary(node, bit)) for bit in edges}
-        claims = {bit: circuit.watch(circuit.variable()) for bit in suspects}
-        for bit, claim in claims.items():
-            circuit.clause(-claim, suspects[bit])
-        if flag.negated:
-            circuit.clause(-wanted, *claims.values())
-        cleared: set[int] = set()
+        question = self._scout.race(flag, conditions) if self._scout else None
+        return self._answer(question, lambda: self._refinement.find_raising(flag, *conditions))
 
-        def raises(values: Evaluation, assignment: Assignment) -> bool:
-            if bool(values[node]) == flag.negated:
-                return True
-            if not flag.negated:
-                lemmas.state(lemmas.present(values, node, lowest(values[node])), -wanted)
-            for bit, claim in claims.items():
-                if assignment[claim] or (assignment[suspects[bit]] and bit not in cleared):
-                    cleared.add(bit)
-                    lemmas.state(lemmas.absent(values, node, 1 << bit), -claim)
-            return False
-
-        return self._find(conditions, [wanted], raises)
+    def stumble(self, hangs: Callable[[Execution], bool]) -> Execution | None:
+        """The first execution with a race, a hazard, a hang or a loop at its bound that running forwards comes to."""
+        question = self._scout.trouble(hangs) if self._scout else None
+        found = question.answer if question and self._leads(question) else None
+        if found:
+            self.consider(found)
+            self._hurry(self.hurried is None and hangs(found))
+        return found
 
     def states(self, *conditions: Value) -> Iterator[tuple[Execution, list[str]]]:
         """One such execution for each final state, with the names of the values that are arbitrary in it."""
-        unrolled, values, new = self.unrolled, self._values, self._circuit.variable()
-        observed = {each.name: unrolled.observed[each.name] for each in unrolled.program.observables if each.shown}
-        values.encode(observed.values())
-        words = [name for name, value in observed.items() if values.cases(value) is None]
-        while found := self._find(conditions, [new]):
-            same = self._identify(found) if words else []
-            arbitrary = [name for name in words if self._is_arbitrary(observed[name], conditions, same)]
-            facts = [
-                values.equal(value, found.value(value)) for name, value in observed.items() if name not in arbitrary
-            ]
-            self._circuit.clause(-new, *{-each for each in facts + (same if arbitrary else [])})
-            yield found, arbitrary
-
-    def _is_arbitrary(self, value: Value, conditions: Sequence[Value], execution: list[Literal]) -> bool:
-        """Whether one execution has too many values for this to list, as thin air and uninitialised memory give."""
-        others: list[Literal] = []
-        while len(others) < _MOST_VALUES and (found := self._find(conditions, execution + others)):
-            others.append(-self._values.equal(value, found.value(value)))
-        return len(others) == _MOST_VALUES
+        return self._refinement.states(*conditions)
 
     def executions(self, *conditions: Value) -> Iterator[Execution]:
         """Every such execution. There may be exponentially many."""
-        new = self._circuit.variable()
-        while found := self._find(conditions, [new]):
-            self._circuit.clause(-new, *{-each for each in self._identify(found)})
-            yield found
-
-    def _identify(self, found: Execution) -> list[Literal]:
-        """What tells this execution from the others, as herd7 counts them."""
-        candidates, truth = self._candidates, self._values.truth
-        choices = [choice for choice, guard in self.unrolled.choices.items() if found.value(guard)]
-        self._values.encode(choices)
-        paths = [*choices, *(event.guard for event in self.unrolled.events)]
-        facts = [truth(each) if found.value(each) else -truth(each) for each in paths]
-        facts += [candidates.reads_from[read][write] for read, write in found.sources.items()]
-        facts += [candidates.order[pair] for writes in found.orders.values() for pair in pairwise(writes)]
-        for label, edges in self._bases.free.items():
-            facts += [edge if found.free[label] >> bit & 1 else -edge for bit, edge in edges.items()]
-        return facts
-
-    def _find(
-        self,
-        conditions: Sequence[Value],
-        assumptions: list[Literal],
-        accept: Callable[[Evaluation, Assignment], bool] | None = None,
-    ) -> Execution | None:
-        self._values.encode(conditions)
-        assumptions = [*assumptions, *map(self._values.truth, conditions)]
-        while True:
-            self._values.link()
-            assignment = self._circuit.solve(assumptions)
-            if assignment is None:
-                return None
-            candidate, values = self._examine(assignment, conditions)
-            if self._consistent(candidate, values) and (accept is None or accept(values, assignment)):
-                self._latest = candidate, values
-                return candidate
-            if self._lemmas.generalise:
-                self._induction.follow_up()
-
-    @cached_property
-    def _induction(self) -> Induction:
-        self._values.encode([self.unrolled.counted])
-        self._values.link()
-        return Induction(self._candidates, self._lemmas, self._values.truth(self.unrolled.counted), self._examine)
-
-    def _examine(self, assignment: Assignment, conditions: Sequence[Value] = ()) -> tuple[Execution, Evaluation]:
-        candidate = self._replay(assignment)
-        candidate.verify(conditions)
-        self._lemmas.forget_execution()
-        return candidate, self.evaluate(candidate)
-
-    def _replay(self, assignment: Assignment) -> Execution:
-        candidates, order = self._candidates, self._candidates.order
-        sources = {
-            read: write
-            for read, options in candidates.reads_from.items()
-            for write, when in options.items()
-            if assignment[when]
-        }
-        unknowns = {term: self._values.decode(term, assignment) for term in self._values.chosen}
-        free = {
-            label: sum([1 << bit for bit, edge in edges.items() if assignment[edge]])
-            for label, edges in self._bases.free.items()
-        }
-        return Execution(self.unrolled, self.layout, sources, lambda a, b: assignment[order[a, b]], unknowns, free)
+        return self._refinement.executions(*conditions)
 
     def evaluate(self, execution: Execution) -> Evaluation:
         """The nodes of `theory` on an execution that this search found."""
-        if self._latest and self._latest[0] is execution:
-            return self._latest[1]
-        return execution.evaluation(self._bases.must.fixed, self._bases.varying)
+        if execution in self._evaluations:
+            return self._evaluations[execution]
+        return self._built.evaluate(execution) if self._built else execution.evaluation()
 
     def raised(self, execution: Execution) -> list[Axiom]:
         values = self.evaluate(execution)
         return [flag for flag, node in self.theory.flags if bool(values[node]) == flag.negated]
 
-    def _consistent(self, candidate: Execution, values: Evaluation) -> bool:
-        for axiom, node in self.theory.axioms:
-            if bool(values[node]) != axiom.negated:
-                self._learn(values, node)
-                if self.on_refuted:
-                    self.on_refuted(candidate, axiom)
-                return False
-        return True
+    @contextmanager
+    def patiently(self) -> Iterator[None]:
+        """For questions whose answers must be right, however long they take."""
+        hurried, fails, self.hurried, self.fails = self.hurried, self.fails, None, None
+        try:
+            yield
+        finally:
+            self.hurried, self.fails = hurried, fails
 
-    def _learn(self, values: Evaluation, node: Node) -> None:
-        lemmas = self._lemmas
-        if not values[node]:
-            lemmas.state(lemmas.absent(values, node, self._bases.may[node]))
-        # One lesson settles most tests. A test that keeps coming back is worth more from each candidate.
-        self._refutations += 1
-        lemmas.generalise = self._refutations > _PATIENCE
-        for bit in islice(members(values[node]), min(1 + self._refutations // 4, _MOST_LESSONS)):
-            lemmas.state(lemmas.present(values, node, bit))
+    def consider(self, execution: Execution) -> None:
+        """Hurries from now on, if the execution fails."""
+        self._hurry(self.hurried is None and self.fails is not None and self.fails(self, execution))
+
+    def _hurry(self, fails: bool) -> None:
+        if fails and self.fails and self.hurried is None and uses("haste"):
+            self.hurried = time.process_time()
+
+    def _grace(self) -> float:
+        return float("inf") if self.hurried is None else self.hurried + _GRACE - time.process_time()
+
+    def _leads(self, question: Question) -> bool:
+        """Runs forwards for what is left of its head start. Says whether that settles the question."""
+        assert self._scout
+        start = time.thread_time()
+        with self._deadline.in_force():
+            self._scout.work(question, min(self._lead, self._grace() / 2))
+        self._lead -= time.thread_time() - start
+        return question.settled
+
+    def _answer(self, question: Question | None, solve: Callable[[], Execution | None]) -> Execution | None:
+        found = None
+        if not (question and self._leads(question)):
+            with suppress(_Enough):
+                found = self._solve(question, solve)
+        if question and question.settled:
+            found = question.answer
+        if found:
+            self.consider(found)
+        return found
+
+    def _solve(self, question: Question | None, solve: Callable[[], Execution | None]) -> Execution | None:
+        """Either way can take exponential time where the other does not, so each gets half of it."""
+        if not question and self.hurried is None:
+            return solve()
+        scout, start, spent = self._scout, time.process_time(), 0.0
+
+        def tick() -> None:
+            nonlocal spent
+            if self._grace() < 0:
+                self.exhaustive = False
+                raise _Enough
+            owed = (time.process_time() - start) / 2 - spent
+            if scout and question and not question.hopeless and owed > 0.02:
+                before = time.thread_time()
+                scout.work(question, min(2 * owed, 0.5))
+                spent += time.thread_time() - before
+                if question.settled:
+                    raise _Enough
+
+        tick()
+        self._watch.tick = tick
+        try:
+            return solve()
+        except _Enough:
+            self._built = None  # it may have been stopped halfway through a definition
+            self._close(reusable=False)
+            raise
+        finally:
+            self._watch.tick = None

@@ -26,10 +26,7 @@ _idle: list[Session] = []
 
 
 class Session:
-    """One problem. Its Boolean variables are b1, b2, ...; `close` hands the context on.
-
-    `meanwhile`, if set, is called again and again while Z3 works on a long query, until it returns False.
-    """
+    """One problem. Its Boolean variables are b1, b2, ...; `close` hands the context on."""
 
     def __init__(self) -> None:
         self._context = context = z3.mk_context_rc(None)
@@ -47,7 +44,6 @@ class Session:
         self._declarations: dict[int, int] = {}
         self._read = self._start = self._declared = 0
         self._pending = self._declare(_SPARE_VARIABLES) + "(push)"
-        self.meanwhile: Callable[[], bool] | None = None
         z3.solver_push(context, self._solver)
 
     @staticmethod
@@ -63,7 +59,6 @@ class Session:
     def close(self, reusable: bool) -> None:
         if reusable and self._read < _MOST_TEXT:
             self._clear()
-            self.meanwhile = None
             _idle.append(self)
         else:
             z3.del_context(self._context)
@@ -177,9 +172,8 @@ class Session:
                 worker.start()
             except RuntimeError as error:
                 raise MemoryError from error
-            while not done.wait(0 if self.meanwhile else min(deadline.remaining() or 1, 1)):
-                if self.meanwhile and not self.meanwhile():
-                    self.meanwhile = None
+            while not done.wait(0.05):
+                deadline.remaining()
         finally:
             while worker.ident and not done.is_set():
                 interrupt()  # which is lost if the query has not begun

@@ -1,0 +1,365 @@
+"""Takes one thread a step further, in every way that release/acquire synchronisation allows.
+
+A step is some reads, a write, and then whatever needs no decision. A read loses nothing by waiting, since every message
+stays there to be read, and a store loses nothing by going early, since others can be put before it. So only whole steps
+need be interleaved, and a round of a loop that fails without a trace never becomes a state.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from axiomatic.deadline import keep_time
+from axiomatic.program.arithmetic import OPERATORS
+from axiomatic.program.events import Event, Stop
+from axiomatic.program.memory import FREED, UNWRITTEN
+from axiomatic.solver.forward import tokens
+from axiomatic.solver.forward.automaton import Automaton, Edge, Place, Point
+from axiomatic.solver.forward.discipline import Discipline, Role
+from axiomatic.solver.forward.memory import Cell, Memory, Message, Store
+from axiomatic.solver.forward.order import Note, is_cyclic
+from axiomatic.solver.forward.script import Threads
+from axiomatic.solver.forward.tokens import Beyond, Datum
+from axiomatic.solver.forward.twins import Cast
+
+RACE, TWICE, OVERWRITTEN = "race", "twice", "overwritten"
+WAITS = ("spin", "blocked", "grace", "join")
+_SILENT, _LOUD = 1, 2  # a step's writes: one read-modify-write that changed nothing, or more
+_MOST_MOVES = 200_000  # in one step
+
+
+class Mode(NamedTuple):
+    """Each is tried the cheap way first."""
+
+    twins: bool = True
+    races: bool = True  # look for races, and rely on there being none
+    watch: bool = False  # remember atomic accesses, as some may race with a plain one
+    exact: bool = False  # also keep seq_cst events in order, and release sequences in full
+
+
+class Unwatched(Exception):
+    """A plain access may race with an atomic one that was not remembered."""
+
+
+class Thread(NamedTuple):
+    place: Place
+    clock: int = 0  # gives its accesses their bits, and ticks whenever it may hand on its view
+    view: int = 0
+    pending: int = 0  # what an acquire fence would add
+    released: int = 0  # its view at the last release fence
+    heads: tuple[tuple[int, int], ...] = ()  # for each cell's number, its view at the last release there
+    log: tuple[Note, ...] = ()
+
+
+# The threads, the memory, and the bits of the accesses that could race.
+State: TypeAlias = tuple[tuple[Thread, ...], Memory, int]
+# What went before, a point, the message that it read, the bit of the one that it wrote, and the edge that it took.
+Trace: TypeAlias = "tuple[Trace, Point, Message | None, int, Edge | None] | None"
+# What a waiting thread needs of memory to wait for ever: a cell, a value, and whether the cell must end with it.
+Needs: TypeAlias = tuple[tuple[Cell, Datum, bool], ...]
+
+
+class Run:
+    """One way through a step, so far."""
+
+    __slots__ = (
+        "clock", "done", "heads", "log", "memory", "pending", "place", "released", "sent", "trace", "view", "wrote",
+    )  # fmt: skip
+
+    def __init__(self, thread: Sequence[Any], memory: Memory, done: int, trace: Trace) -> None:
+        self.place, self.clock, self.view, self.pending, self.released, self.heads, self.log = thread
+        self.memory, self.done, self.trace = memory, done, trace
+        self.wrote = 0
+        self.sent: tuple[Any, ...] = ()  # for each write: its cell, its position there, its value and its view
+
+    def copy(self) -> Run:
+        own = self.place, self.clock, self.view, self.pending, self.released, self.heads, self.log
+        other = Run(own, self.memory, self.done, self.trace)
+        other.wrote, other.sent = self.wrote, self.sent
+        return other
+
+    def thread(self) -> Thread:
+        if self.place.last:
+            return Thread(self.place, log=self.log)
+        return Thread(self.place, self.clock, self.view, self.pending, self.released, self.heads, self.log)
+
+
+class Step:
+    """`runs` lead to new states. If it is `sure`, no other thread's step need be tried first.
+
+    `waits` says, for each way in which the thread can wait from here, what would keep it waiting. It `awaits`
+    if it can come to a read whose one write has not been made.
+    """
+
+    __slots__ = ("awaits", "number", "runs", "state", "sure", "trace", "waits", "whole")
+
+    def __init__(self, state: State, number: int, trace: Trace, whole: bool) -> None:
+        self.state, self.number, self.trace, self.whole = state, number, trace, whole
+        self.runs: list[Run] = []
+        self.waits: list[Needs] = []
+        self.sure, self.awaits = True, False
+
+
+class Machine:
+    """`notice` is told of each race, hazard and stop that a run comes to, and of each misuse of freed memory."""
+
+    def __init__(
+        self, threads: Threads, cast: Cast, discipline: Discipline, mode: Mode, notice: Callable[[Any, Step, Run], None]
+    ) -> None:
+        unrolled, self.cast, self.mode, self.notice = threads.unrolled, cast, mode, notice
+        discipline = discipline.with_heads if mode.exact else discipline
+        self._roles, self._heads, self.orders = discipline.roles, discipline.heads, mode.exact and discipline.orders
+        self.store = Store(unrolled.program.memory)
+        self._awaited = threads.awaited
+        self._fenced = {it.thread for it in unrolled.events if "F" in it.tags and self._roles[it.tags].acquires}
+        self._fences = 0
+        self.noticed: set[Hashable] = set()  # what `notice` need not be told again
+        self._ends: dict[tuple[Point, Needs | None], Place] = {}
+        # Until it starts another, the only thread that runs from the start is alone.
+        alone = len(threads.events) - len(threads.starts) == 1
+        self._alone = min((write.index for write in threads.starts.values()), default=0) if alone else 0
+        self.automata = [
+            Automaton(script, cast.constants[script.number], unrolled.admits, self._prepare) for script in cast.scripts
+        ]
+        self.initial: State = tuple([Thread(each.start.place) for each in self.automata]), (), 0
+
+    def _prepare(self, place: Place) -> None:
+        for point in place.points:
+            event = point.subject
+            if isinstance(event, Event):
+                point.role = self._roles[event.tags]
+            if point.cell is None and (point.kind in ("access", "death") or (point.kind == "stop" and event.lock != 0)):
+                point.cell = self.store.cell(tokens.concrete(point.operands[0]))
+                self.cast.note_address(event, point.operands[0])
+                if point.kind == "access" and self.mode.races and not self.mode.watch:
+                    self._note_kind(point.cell, event, point.role)
+        if len(place.points) == 1:
+            point, event = place.points[0], place.points[0].subject
+            reads = point.kind == "access" and event.read is not None
+            place.eager = not reads or event.private
+            if reads and event.written is None:
+                plain = self.mode.races and not point.role.atomic
+                place.eager |= event.source.thread == event.thread if event.source else plain
+            place.sure = place.eager or (event.source is not None and event.written is None)
+
+    def _note_kind(self, cell: Cell, event: Event, role: Role) -> None:
+        cell.atomic |= role.atomic
+        cell.contended |= not (role.atomic or event.private or event.index < self._alone)
+        if cell.atomic and cell.contended:
+            raise Unwatched
+
+    def step(self, state: State, number: int, trace: Trace, whole: bool = False) -> Step:
+        """With `whole`, nothing is left out: the thread may also stop without a trace, or come to a wait."""
+        return self._take(Step(state, number, trace, whole), Run(state[0][number], state[1], state[2], trace))
+
+    def resume(self, state: State, number: int, run: Run) -> Step:
+        """The rest of a step that had come this far, whole."""
+        return self._take(Step(state, number, None, whole=True), run)
+
+    def _take(self, step: Step, run: Run) -> Step:
+        runs, moves = [run], 0
+        while runs:
+            run = runs.pop()
+            place = run.place
+            if not place.eager:
+                if run.wrote:
+                    step.runs += [run] if place.points else []
+                    continue
+                step.sure &= place.sure
+            for point in place.points:
+                own = run if point is place.points[-1] else run.copy()
+                if point.kind == "access":
+                    self._access(step, own, point, runs)
+                else:
+                    self._other(step, own, point, runs)
+            if not (moves := moves + 1) % 4096:
+                keep_time()
+                if moves > _MOST_MOVES:
+                    raise Beyond
+        if len(step.runs) > 1 and not step.whole:
+            step.runs = _least_knowing(step.runs)
+        return step
+
+    def _marks(self, number: int, point: Point, clock: int) -> tuple[int, int]:
+        """The bit of an access that could race, and that of its message."""
+        cell, role, writes, store = point.cell, point.role, point.subject.written is not None, self.store
+        mark = 0
+        if self.mode.races and (self.mode.watch or not role.atomic):
+            kind = 2 * (not role.atomic) + writes
+            mark = store.bit((number, clock, cell, kind))
+            for other in range(4):
+                if kind | other == 3:  # one of the two is plain, and one writes
+                    cell.rivals[other] |= mark
+        point.marks[clock] = mark, store.bit((number, clock, cell), 2) if writes else 0
+        return point.marks[clock]
+
+    def _access(self, step: Step, run: Run, point: Point, runs: list[Run]) -> None:
+        event, cell, (atomic, acquires, _, _) = point.subject, point.cell, point.role
+        history, writes = cell.history(run.memory), event.written is not None
+        messages, last = history.messages, len(history.messages) - 1
+        if event.source:
+            places: Sequence[int] = [at for at, each in enumerate(messages) if each.event is event.source]
+            if not places:
+                step.awaits = True
+                if step.whole and run.place is not step.state[0][step.number].place:
+                    step.runs.append(run)
+                return
+        else:
+            places = range(history.oldest(run.view), last + 1)
+        if writes:
+            places = [at for at in places if at == last or not messages[at + 1].attached]
+        mark, bit = point.marks.get(run.clock) or self._marks(step.number, point, run.clock)
+        rivals = cell.rivals[2 * (not atomic) + writes] & run.done
+        for at in places:
+            message = messages[at]
+            value = message.value if event.read else 0
+            edge = point.edges.get(value) or self.automata[step.number].follow(point, value)
+            if not edge.place.points:
+                continue
+            own = run if at == places[-1] else run.copy()
+            own.place, own.trace = edge.place, (own.trace, point, message if event.read else None, bit, edge)
+            own.view |= history.below[at] | mark
+            own.done |= mark
+            if event.read and atomic:
+                if acquires:
+                    own.view |= message.view
+                elif step.number in self._fenced:
+                    own.pending |= message.view
+            if self.orders:
+                self._log(step, own, point, bit or message.bit)
+            if writes:
+                self._write(own, point, at, message, bit, edge.written)
+                if messages[last].value == FREED or (edge.written == FREED and at < last):
+                    self._tell(OVERWRITTEN, step, own)
+            elif own.wrote and not event.private:
+                own.wrote = _LOUD
+            if rivals & ~own.view:
+                self._tell(RACE, step, own)
+            runs.append(own)
+
+    def _log(self, step: Step, run: Run, point: Point, message: int) -> None:
+        own = 0
+        if point.role.ordered:
+            own = self.store.bit((step.number, run.clock))
+            run.clock += 1
+        if point.kind == "fence":
+            run.view |= own
+            self._fences |= own
+            run.log += (Note(own, run.view),) if own else ()
+        elif own or run.view & self._fences:
+            run.log += (Note(own, run.view & self._fences, point.cell, message, point.subject.written is not None),)
+
+    def _write(self, run: Run, point: Point, after: int, before: Message, bit: int, value: Datum) -> None:
+        event, cell, (atomic, _, releases, _) = point.subject, point.cell, point.role
+        run.view |= 3 * bit if self.orders else bit
+        view = 0 if not atomic else run.view if releases else run.released
+        if self._heads and atomic:
+            heads = dict(run.heads)
+            view |= heads.get(cell.number, 0)
+            if releases:
+                run.heads = tuple(sorted((heads | {cell.number: run.view}).items()))
+        attached = event.read is not None
+        if attached and atomic:
+            view |= before.view
+        message = Message(bit, value, view, attached, event if event in self._awaited else None)
+        run.memory = self.store.insert(run.memory, cell, after, message)
+        run.clock += 1
+        run.sent += cell.number, after, value, view
+        if not event.private:
+            silent = attached and atomic and value == before.value and not run.wrote and not self.mode.watch
+            run.wrote = _SILENT if silent else _LOUD
+
+    def _other(self, step: Step, run: Run, point: Point, runs: list[Run]) -> None:
+        edge = None
+        if point.kind not in ("stop", "end"):
+            edge = point.edges.get(0) or self.automata[step.number].follow(point, 0)
+            run.place = edge.place
+            runs.append(run)
+        run.trace = run.trace, point, None, 0, edge
+        match point.kind:
+            case "fence":
+                if point.role.acquires:
+                    run.view, run.pending = run.view | run.pending, 0
+                if self.orders:
+                    self._log(step, run, point, 0)
+                if point.role.releases:
+                    run.released, run.clock = run.view, run.clock + 1
+            case "hazard":
+                self._tell(point.subject, step, run)
+            case "death":
+                if run.done & (bit := self.store.bit(point.cell)):
+                    self._tell(TWICE, step, run)
+                run.done, run.wrote = run.done | bit, _LOUD
+            case "stop":
+                if point.subject not in self.noticed:
+                    run.place = Place((point,))
+                    run.place.eager = True
+                    self.notice(point.subject, step, run)
+                needs = _needs(point, run.trace, step.trace)
+                if run.wrote == _LOUD or step.whole:
+                    self._finish(step, run, point, needs)
+                elif needs is not None:
+                    step.waits.append(needs)
+            case "end":
+                self._finish(step, run, point, ())
+
+    def _tell(self, what: Hashable, step: Step, run: Run) -> None:
+        if what not in self.noticed:
+            self.notice(what, step, run)
+
+    def _finish(self, step: Step, run: Run, point: Point, needs: Needs | None) -> None:
+        if (point, needs) not in self._ends:
+            self._ends[point, needs] = Place((), point, needs)
+        run.place = self._ends[point, needs]
+        step.runs.append(run)
+
+    def is_cyclic(self, step: Step, run: Run) -> bool:
+        logs = (run.log if number == step.number else each.log for number, each in enumerate(step.state[0]))
+        return self.orders and is_cyclic(logs, run.memory)
+
+
+def successor(step: Step, run: Run) -> State:
+    threads, number = step.state[0], step.number
+    return (*threads[:number], run.thread(), *threads[number + 1 :]), run.memory, run.done
+
+
+def _needs(point: Point, trace: Trace, before: Trace) -> Needs | None:
+    """None for a stop that is no wait, or that cannot last. What was read `before` the step is not in the state."""
+    stop: Stop = point.subject
+    if stop.kind not in WAITS or point.operands[1] == 0:
+        return None
+    if point.cell:
+        return ((point.cell, UNWRITTEN, True) if stop.kind == "join" else (point.cell, 0, False),)
+    needs, first = [], stop.watched[0].index if stop.watched else None
+    while trace and trace is not before and first is not None:
+        trace, earlier, message, _, _ = trace
+        if earlier.kind == "access":
+            if earlier.subject.thread != stop.thread or earlier.subject.index < first:
+                break
+            if message and earlier.subject in stop.watched:
+                needs.append((earlier.cell, message.value, True))
+    return tuple(needs)
+
+
+def are_met(needs: Needs, memory: Memory) -> bool:
+    """Whether they may be."""
+    same = OPERATORS["eq"]
+    return all(tokens.apply(same, cell.final(memory), value) != (not equal) for cell, value, equal in needs)
+
+
+def _least_knowing(runs: list[Run]) -> list[Run]:
+    """Of runs that differ only in their views, one that knows less can go on in every way that the other can."""
+    groups: dict[Any, list[tuple[Run, tuple[int, ...]]]] = {}
+    for run in runs:
+        sent = run.sent
+        key = run.place, run.clock, run.done, run.heads, run.log, sent[::4], sent[1::4], sent[2::4]
+        views = sent[3::4] if run.place.last else (run.view, run.pending, run.released, *sent[3::4])
+        rivals = groups.setdefault(key, [])
+        if not any(_within(others, views) for _, others in rivals):
+            rivals[:] = [*(each for each in rivals if not _within(views, each[1])), (run, views)]
+    return [run for rivals in groups.values() for run, _ in rivals]
+
+
+def _within(small: tuple[int, ...], large: tuple[int, ...]) -> bool:
+    return not any(a & ~b for a, b in zip(small, large, strict=True))

@@ -1,0 +1,230 @@
+"""Answers what it can of a search's questions by running the program forwards.
+
+The machine allows at least the executions that the model does. So what it never comes to is impossible, and what it
+does come to is offered to the evaluator, like any candidate of Z3's.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Collection, Hashable, Sequence
+
+from axiomatic.program.events import Hazard, Stop
+from axiomatic.program.flow import Flow
+from axiomatic.program.shortcuts import uses
+from axiomatic.program.terms import Term, Value
+from axiomatic.relations.axioms import Axiom, Theory
+from axiomatic.solver.execution import Execution
+from axiomatic.solver.forward.discipline import Discipline, discipline_of
+from axiomatic.solver.forward.machine import RACE, Mode, Unwatched
+from axiomatic.solver.forward.script import Script, Threads
+from axiomatic.solver.forward.survey import HANG, Outcome, Survey
+from axiomatic.solver.forward.tokens import Asymmetric, Beyond
+from axiomatic.solver.layout import Layout
+
+ENDS = "ends"  # stands for every outcome
+_STRIDE = 50  # states between looks at the clock
+
+
+class Question:
+    """Every execution that `accepts` takes has one of the things `sought`. `answer` counts once it is `settled`.
+
+    Only one that is `provable` is settled by finding nothing. More work on one that is `hopeless` is in vain.
+    """
+
+    def __init__(self, sought: Collection[Hashable], accepts: Callable[[Execution], bool], provable: bool) -> None:
+        self.sought, self.accepts, self.provable = sought, accepts, provable
+        self.answer: Execution | None = None
+        self.settled = self.hopeless = False
+
+
+class Scout:
+    """`allows` is the model's word on an execution, and `raised` gives its flags."""
+
+    def __init__(
+        self,
+        flow: Flow,
+        discipline: Discipline,
+        layout: Callable[[], Layout],
+        allows: Callable[[Execution], bool],
+        raised: Callable[[Execution], list[Axiom]],
+    ) -> None:
+        self.discipline, self._flow, self._layout, self._allows, self._raised = discipline, flow, layout, allows, raised
+        unrolled = flow.unrolled
+        self._threads = threads = Threads(unrolled)
+        count = len(threads.events)
+        assumptions: list[list[Value]] = [[] for _ in range(count)]
+        for each in unrolled.assumptions:
+            if (owner := threads.owner(each)) is not None:
+                assumptions[owner].append(each)
+        outputs: list[list[Value]] = [[] for _ in range(count)]
+        observed = unrolled.terms.below(unrolled.observed.values())
+        self._finals = [cell for cell, final in unrolled.finals.items() if final in observed]
+        for observable in unrolled.program.observables:
+            if observable.thread is not None and isinstance(value := unrolled.observed[observable.name], Term):
+                outputs[observable.thread].append(value)
+        self._scripts = [Script(threads, number, assumptions[number], outputs[number]) for number in range(count)]
+        self._mishaps: list[Hazard | Stop] = [*unrolled.stops, *unrolled.hazards]
+        self._guards = {each.guard: each for each in self._mishaps}
+        self._placed = {hazard for script in self._scripts for hazard in script.placed}
+        self._survey: Survey | None = None
+        self._executions: dict[Hashable, Execution | None] = {}
+        self._race: Execution | None = None
+        self._mode: Mode | None = Mode(twins=uses("twins"))  # None once it has given up
+
+    @staticmethod
+    def of(
+        flow: Flow,
+        theory: Theory,
+        layout: Callable[[], Layout],
+        allows: Callable[[Execution], bool],
+        raised: Callable[[Execution], list[Axiom]],
+    ) -> Scout | None:
+        """None unless the machine knows every kind of event in the test, and the model is one that it is sound for."""
+        events = flow.unrolled.events
+        for event in events:
+            marker = event.address is not None and "M" not in event.tags
+            if marker or event.after.get("rmw") or "same-access" in event.after:
+                return None
+        discipline = discipline_of(theory, frozenset({event.tags for event in events}))
+        try:
+            return Scout(flow, discipline, layout, allows, raised) if discipline else None
+        except Beyond:
+            return None
+
+    def race(self, flag: Axiom, conditions: Sequence[Value]) -> Question | None:
+        if flag.name not in self.discipline.races:
+            return None
+        return self.question(conditions, RACE, lambda execution: flag in self._raised(execution))
+
+    def hang(self, conditions: Sequence[Value]) -> Question:
+        return self.question(conditions, HANG)
+
+    def trouble(self, hangs: Callable[[Execution], bool]) -> Question:
+        mishaps = [it for it in self._mishaps if it.kind in ("assertion", "fault", "bound")]
+
+        def accepts(execution: Execution) -> bool:
+            return any(execution.value(it.guard) for it in mishaps) or bool(self._raised(execution)) or hangs(execution)
+
+        return Question([*mishaps, HANG, *[RACE] * bool(self.discipline.races)], accepts, provable=False)
+
+    def question(
+        self, conditions: Sequence[Value], sign: Hashable = None, also: Callable[[Execution], bool] = lambda _: True
+    ) -> Question:
+        """For an execution in which the conditions hold, and `also`. Every such execution has the `sign`, if given."""
+        unrolled = self._threads.unrolled
+
+        def accepts(execution: Execution) -> bool:
+            return all(map(execution.value, conditions)) and also(execution)
+
+        if sign:
+            return Question([sign], accepts, provable=True)
+        for condition in conditions:
+            if (signs := self._signs(condition)) is not None:
+                return Question(signs, accepts, provable=True)
+        exits = [stop for stop in unrolled.stops if stop.kind == "exit"]
+        known = (unrolled.counted, unrolled.condition, unrolled.terms.negate(unrolled.condition), unrolled.filter, 1)
+        ended = unrolled.counted in conditions or not unrolled.stops
+        return Question([ENDS, *exits], accepts, ended and all(each in known for each in conditions))
+
+    def _signs(self, condition: Value, depth: int = 4) -> list[Hashable] | None:
+        """Hazards and stops, of which one happens wherever the condition holds."""
+        if isinstance(condition, int):
+            return None if condition else []
+        if condition in self._guards:
+            return [self._guards[condition]]
+        if depth and (parts := self._threads.unrolled.terms.alternatives.get(condition)):
+            each = [self._signs(part, depth - 1) for part in parts]
+            if None not in each:
+                return [sign for signs in each for sign in signs or ()]
+        if depth and condition.op == "both":
+            return next(filter(None, (self._signs(part, depth - 1) for part in condition.args)), None)
+        return None
+
+    def work(self, question: Question, seconds: float) -> None:
+        """Spends about this much of the processor's time."""
+        end = time.thread_time() + seconds
+        while self._mode and not question.settled:
+            mode = self._mode
+            try:
+                if not self._survey or self._survey.mode != mode:
+                    self._survey, self._executions = None, {}
+                    self._survey = Survey(self._threads, self._scripts, self._finals, self.discipline, mode)
+                self._pursue(self._survey, question, end)
+            except Asymmetric:
+                self._mode = mode._replace(twins=False)
+            except Unwatched:
+                self._mode = mode._replace(watch=True)
+            except Beyond:
+                self._mode = self._survey = None
+            if self._mode == mode:
+                question.hopeless |= bool(self._survey and self._survey.done)
+                return
+        question.hopeless = True
+
+    def _pursue(self, survey: Survey, question: Question, end: float) -> None:
+        """Returns when it is out of time, has no more to say, or has changed the mode."""
+        mode, wanted = survey.mode, {self._key(survey, each) for each in question.sought}
+        provable, known = question.provable and None not in wanted, 0
+        if RACE in wanted and not mode.races:
+            question.answer = self._race if self._race and question.accepts(self._race) else None
+            question.settled = question.answer is not None
+            wanted, provable = wanted - {RACE}, False
+        while wanted - {None} and not question.settled:
+            for what in list(survey.found)[known:] if len(survey.found) > known else ():
+                known += 1
+                if what in wanted or (ENDS in wanted and isinstance(what, Outcome)):
+                    execution = self._execution(survey, what)
+                    accepted = execution is not None and question.accepts(execution)
+                    if execution and accepted and self._allows(execution):
+                        question.answer, question.settled = execution, True
+                        return
+                    if not accepted and execution and isinstance(what, Outcome) and question.provable:
+                        continue  # nor would any other execution with this outcome do
+                    if not mode.exact and (accepted or what == RACE):
+                        self._mode = mode._replace(exact=True)
+                        return
+                    provable = False
+            if survey.done:
+                break
+            if time.thread_time() > end:
+                return
+            survey.advance(_STRIDE)
+        else:
+            question.settled |= provable
+            question.hopeless = True
+            return
+        if RACE in survey.found:
+            self._pass_race(survey)
+        else:
+            question.settled = provable
+
+    def _pass_race(self, survey: Survey) -> None:
+        """A survey that relied on there being no race has proved nothing."""
+        execution = self._execution(survey, RACE)
+        self._race = execution if execution and self._raised(execution) and self._allows(execution) else None
+        refine = not self._race and not survey.mode.exact
+        self._mode = survey.mode._replace(exact=True) if refine else survey.mode._replace(races=False, watch=False)
+
+    def _key(self, survey: Survey, sought: Hashable) -> Hashable:
+        """What the survey would find it as, or None if it would not."""
+        if isinstance(sought, Hazard) and sought not in self._placed:
+            return sought.cause if sought.cause in ("twice", "overwritten") else None
+        if isinstance(sought, Stop) and sought.kind == "join" and sought.lock == 0:
+            return None
+        return survey.cast.alike.get(sought, sought)
+
+    def _execution(self, survey: Survey, what: Hashable) -> Execution | None:
+        if what not in self._executions:
+            sources, positions, chosen = survey.complete(what)
+            initial = self._flow.initial_writes
+            execution = Execution(
+                self._flow.unrolled,
+                self._layout(),
+                {read: initial[write] if isinstance(write, int) else write for read, write in sources.items()},
+                lambda a, b: positions.get(a, 0) < positions.get(b, 0),
+                chosen,
+                {},
+            )
+            self._executions[what] = execution if execution.is_run() else None
+        return self._executions[what]

@@ -1,0 +1,163 @@
+"""Visits every state of the machine, and keeps one way to each thing that it finds."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from axiomatic.deadline import keep_time
+from axiomatic.program.events import Event
+from axiomatic.program.terms import Term
+from axiomatic.solver.forward.automaton import Edge, Point
+from axiomatic.solver.forward.discipline import Discipline
+from axiomatic.solver.forward.machine import Machine, Mode, Run, State, Step, Trace, are_met, successor
+from axiomatic.solver.forward.memory import Message
+from axiomatic.solver.forward.script import Script, Threads
+from axiomatic.solver.forward.tokens import Asymmetric, Beyond, Datum, uniform
+from axiomatic.solver.forward.twins import Cast
+
+HANG = "hang"
+_MOST_STATES = 1_200_000  # about a gigabyte
+
+
+class Outcome(NamedTuple):
+    """What is observed where every thread has ended."""
+
+    values: tuple[Datum, ...]
+
+
+class _Lead(NamedTuple):
+    """A state, and where a thread had got to from there."""
+
+    state: State
+    trace: Trace
+    number: int = 0
+    run: Run | None = None
+
+
+class Choices(NamedTuple):
+    """All that makes an execution. A read without a source saw the initial value of its cell."""
+
+    sources: dict[Event, Event | int]
+    positions: dict[Event, int]  # of the writes, in their cells' orders
+    chosen: dict[Term, int]
+
+
+class Survey:
+    """`found` has each race, hang, outcome, hazard and stop so far. Once `done`, there are no others."""
+
+    def __init__(
+        self, threads: Threads, scripts: Sequence[Script], finals: Sequence[int], discipline: Discipline, mode: Mode
+    ) -> None:
+        self.mode, self._threads, self._finals = mode, threads, finals
+        self.cast = Cast(threads, scripts, discipline.roles, mode.twins)
+        self.found: dict[Hashable, _Lead] = {}
+        self._machine = Machine(threads, self.cast, discipline, mode, self._notice)
+        self._firsts = {family.threads[0]: family for family in self.cast.families}
+        self._pending: list[tuple[State, Trace]] = [(self._machine.initial, None)]
+        self._seen = {self._machine.initial}
+        self.done = False
+
+    def _notice(self, what: Hashable, step: Step, run: Run) -> None:
+        if not step.whole and not self._machine.is_cyclic(step, run):
+            self._machine.noticed.add(what)
+            self.found.setdefault(self.cast.alike.get(what, what), _Lead(step.state, None, step.number, run.copy()))
+
+    def advance(self, states: int) -> None:
+        """Visits so many more states, or fewer if it finds something."""
+        known, pending = len(self.found), self._pending
+        keep_time()
+        while pending and states and len(self.found) == known:
+            self._visit(*pending.pop())
+            states -= 1
+        if len(self._seen) > _MOST_STATES:
+            raise Beyond
+        if not pending and not self.done:
+            if not self.cast.holds(self._machine.store) or any(map(self.cast.is_owned, self._finals)):
+                raise Asymmetric
+            self.done = True
+            self._seen.clear()
+
+    def _visit(self, state: State, trace: Trace) -> None:
+        machine, elder, threads = self._machine, self.cast.elder, state[0]
+        fresh, steps = machine.initial[0], dict[int, Step]()
+        for number, thread in enumerate(threads):
+            if thread.place.last or (number in elder and threads[elder[number]] is fresh[elder[number]]):
+                continue
+            step = steps[number] = machine.step(state, number, trace)
+            if number in self._firsts and thread is fresh[number] and not step.awaits:
+                self.cast.note_beginning(self._firsts[number], state[1])
+            if step.sure and step.runs:
+                steps = {number: step}
+                break
+        else:
+            self._at_rest(state, trace, steps)
+        for step in reversed(steps.values()):
+            for run in reversed(step.runs):
+                after, known = successor(step, run), len(self._seen)
+                self._seen.add(after)
+                if len(self._seen) > known and not (machine.orders and machine.is_cyclic(step, run)):
+                    self._pending.append((after, run.trace))
+
+    def _at_rest(self, state: State, trace: Trace, steps: dict[int, Step]) -> None:
+        """Whether the program can end here, or hang. A twin that was not tried can do as its elder does."""
+        (threads, memory, _), waiting, ended = state, False, True
+        for number, step in steps.items():
+            if any(are_met(needs, memory) for needs in step.waits):
+                waiting = True
+            elif not step.awaits:
+                return
+            ended &= threads[number] is self._machine.initial[0][number] and number in self._threads.starts
+        values: list[Datum] = []
+        for place in (thread.place for thread in threads):
+            if place.last and place.last.kind == "end":
+                values += place.last.operands
+            elif place.last:
+                if place.seen is None or not are_met(place.seen, memory):
+                    return
+                waiting = True
+        if waiting:
+            self.found.setdefault(HANG, _Lead(state, trace))
+        elif ended:
+            values += [self._machine.store.cell(address).final(memory) for address in self._finals]
+            self.found.setdefault(Outcome(tuple(map(uniform, values))), _Lead(state, trace))
+
+    def complete(self, what: Hashable) -> Choices:
+        """Runs on from something that was found until no thread can go further."""
+        machine, (state, trace, number, run) = self._machine, self.found[what]
+        steps = [machine.resume(state, number, run.copy())] if run else []
+        while True:
+            keep_time()
+            best: tuple[tuple[bool, bool, int], Step, Run] | None = None
+            live = (number for number, thread in enumerate(state[0]) if not thread.place.last)
+            for step in steps or (machine.step(state, number, trace, whole=True) for number in live):
+                for run in step.runs:
+                    place = run.place
+                    stops = place.last is not None and place.last.kind == "stop"
+                    stuck = stops and place.seen is not None and are_met(place.seen, run.memory)
+                    merit = stuck if what == HANG else not stops, stuck, run.view.bit_count()
+                    if (not best or merit > best[0]) and not machine.is_cyclic(step, run):
+                        best = merit, step, run
+                if best and best[0][0]:
+                    break
+            if not best:
+                return self._choices(state, trace)
+            state, trace, steps = successor(best[1], best[2]), best[2].trace, []
+
+    def _choices(self, state: State, trace: Trace) -> Choices:
+        taken: list[tuple[Point, Message | None, int, Edge | None]] = []
+        while trace:
+            taken.append(trace[1:])
+            trace = trace[0]
+        choices, writes = Choices({}, {}, {}), dict[int, Event]()
+        edges = [automaton.start for automaton in self._machine.automata]
+        for point, message, bit, edge in reversed(taken):
+            choices.chosen.update(dict.fromkeys(edges[point.thread].choices.get(point, ()), 1))
+            edges[point.thread] = edge or edges[point.thread]
+            if message:
+                choices.sources[point.subject] = writes.get(message.bit, point.cell.address)
+            if bit:
+                writes[bit] = point.subject
+        for history in state[1]:
+            choices.positions.update({writes[each.bit]: at for at, each in enumerate(history.messages) if at})
+        return choices
