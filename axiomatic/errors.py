@@ -52,11 +52,11 @@ class Timeout(AxiomaticError):
     partial: object = None  # from a check, the Verdict so far: what it has found is real, and it counts as bounded
 
 
-class OutOfMemory(AxiomaticError, MemoryError):
+class OutOfMemory(MemoryError, AxiomaticError):
     """The test needs more memory than there is."""
 
     def __init__(self, message: str = "out of memory", span: Span | None = None, hint: str | None = None) -> None:
-        super().__init__(message, span, hint)
+        AxiomaticError.__init__(self, message, span, hint)
 
 
 class TooDeep(InputError, RecursionError):

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
@@ -134,6 +134,12 @@ def _packed(file: Input, settings: Settings) -> Input:
     return file
 
 
+@cache
+def _warm_up() -> None:
+    """Loads the parsers and the solver here, for the process of each task to inherit."""
+    Settings().check_input(Input("first", b"C first\n{}\nP0(int *x) { WRITE_ONCE(*x, 1); }\nexists (x=1)"))
+
+
 def _with_files(files: Mapping[str, bytes], job: Callable[[Input], T], file: Input) -> T:
     with carrying(files):
         return job(file)
@@ -166,6 +172,7 @@ class _Task:
         results = []
         with _one_at_a_time:
             self._go_on()
+            _warm_up()
             job, inputs = pickle.loads(self.work)
             with closing(in_workers(job, inputs, 1, self.timeout, self._watch)) as running:
                 for _, result in running:

@@ -120,10 +120,10 @@ def test_junit_shows_that_lint_left_a_test_undecided():
 
 
 def test_sarif_describes_its_rules_and_escapes_braces():
-    (sarif,) = json.loads(run("check", "-", "--format", "sarif", text=mp("Never", "").replace("C MP", "C {0}")).stdout)[
+    (sarif,) = json.loads(run("check", "-", "--format", "sarif", text=mp("Never", "").replace("1:r1=0", "1:r1={0}")).stdout)[
         "runs"
     ]
-    assert sarif["results"][0]["message"]["text"].startswith("{{0}} under lkmm")
+    assert sarif["results"][0]["message"]["text"].startswith("a{{0}} under lkmm")
     (rule,) = sarif["tool"]["driver"]["rules"]
     assert all(rule[key]["text"] for key in ("shortDescription", "fullDescription", "help"))
 
