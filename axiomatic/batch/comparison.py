@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -61,18 +61,25 @@ class Comparison:
 
     def state_groups(self) -> list[StateGroup]:
         """Empty unless the states were asked for."""
-        return group_states({each.model or "": each.states for each in self.decided if each.states is not None})
+        return group_states({each.column or "": each.states for each in self.decided if each.states is not None})
 
 
-def compare(test: Test, models: Models = (), settings: Settings | None = None) -> Comparison:
-    """By default, under the test's own model, sc and today's architectures. Whatever goes wrong is in the results."""
+def compare(
+    test: Test, models: Models = (), settings: Settings | None = None, compilers: Sequence[str] = ()
+) -> Comparison:
+    """By default, under the test's own model, sc and today's architectures. Whatever goes wrong is in the results.
+
+    Each of the `compilers` is one more column. Beside them the default is the test's own model alone.
+    """
     settings = settings or Settings()
-    names, results = models_to_compare(_names(models, settings), test.default_model), list[Result]()
+    asked = _names(models, settings) or [test.default_model] * bool(compilers)
+    names, results = models_to_compare(asked, test.default_model), list[Result]()
     for name in names:
         results.append(settings.check_test(test, name))
         if results[-1].passed is False and (rest := names[len(results) :]):
             lost = Problem.of(Timeout("no verdict: the comparison was cut short"), test.source.name)
             fall_back_on(Comparison((*results, *(Result(test.source.name, test.name, each, lost) for each in rest))))
+    results += (replace(settings, model=None, compiler=each).check_test(test) for each in compilers)
     return Comparison(tuple(results))
 
 
@@ -81,11 +88,13 @@ def _names(models: Models, settings: Settings) -> list[str]:
     return [settings.adopt(each) if isinstance(each, Model) else str(each) for each in given]
 
 
-def compare_input(file: Input, models: Models = (), settings: Settings | None = None) -> Comparison:
+def compare_input(
+    file: Input, models: Models = (), settings: Settings | None = None, compilers: Sequence[str] = ()
+) -> Comparison:
     """The same for a test that has yet to be read."""
     settings = settings or Settings()
     try:
         test = limited(settings.timeout, lambda: settings.load_test(file))
     except Exception as error:
         return Comparison.failed(file.name, _names(models, settings), Problem.of(error, file.name))
-    return compare(test, models, settings)
+    return compare(test, models, settings, compilers)

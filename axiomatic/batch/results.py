@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from axiomatic.errors import AxiomaticError, OutOfMemory, TooDeep
 from axiomatic.source import Span
+
+if TYPE_CHECKING:
+    from axiomatic.analyses.compiled import Departure
 
 
 class Note(NamedTuple):
@@ -33,6 +36,7 @@ class Finding(NamedTuple):
     related: tuple[Note, ...] = ()
     column: int = 1
     level: Literal["error", "warning", "note"] = "error"
+    broken: bool | None = None  # for `lint --compiler`: whether that compiler's code does what this warns of
 
     @staticmethod
     def at(span: Span, rule: str, message: str, related: tuple[Note, ...] = ()) -> Finding:
@@ -95,6 +99,13 @@ class Result:
     seconds: float = 0.0
     warnings: tuple[Finding, ...] = ()  # the reasons to distrust the verdict
     finds_races: bool = False  # the model defines data races
+    compiler: str | None = None  # the command whose code was decided
+    compiled: Departure | None = None  # how that code stands to its source
+
+    @property
+    def column(self) -> str | None:
+        """What it is called in a comparison."""
+        return self.compiler or self.model
 
     @property
     def status(self) -> str:
@@ -127,6 +138,8 @@ class Result:
         for key, findings in (("reasons", self.breaches), ("failures", self.failures), ("warnings", self.warnings)):
             if findings or key != "reasons":
                 found[key] = [{"file": f.file, "line": f.line, "rule": f.rule, "message": f.message} for f in findings]
+        if self.compiler:
+            found |= {"compiler": self.compiler, "compiled": self.compiled and self.compiled.as_json()}
         if self.cut:
             found["loops"] = [{"file": loop.file, "line": loop.line} for loop in self.cut]
         if self.explanation:

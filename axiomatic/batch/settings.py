@@ -24,6 +24,7 @@ from axiomatic.progress import working_on
 from axiomatic.source import Span
 
 if TYPE_CHECKING:
+    from axiomatic.batch.compiled import Built
     from axiomatic.cat.configuration import Configuration
 
 
@@ -48,6 +49,7 @@ class Settings:
     includes: tuple[str, ...] = ()  # the folders of -I
     kernel: str | None = None  # the root of a Linux source tree
     strict: bool = False  # a warning fails its test, and so does having no expectation
+    compiler: str | None = None  # a command, whose code for each test is decided in its place
     _models: dict[str, Model] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,6 +81,12 @@ class Settings:
     def model_for(self, test: Test) -> Model:
         return self.load_model(self.model or test.default_model)
 
+    def build(self, test: Test, model: str | None = None) -> Built:
+        """Runs the compiler."""
+        from axiomatic.batch.compiled import build
+
+        return build(test, self.compiler or "", model or self.model, self.load_model, self.unroll)
+
     def check_input(self, file: Input) -> Result:
         """Whatever goes wrong is in the Result."""
         start = time.perf_counter()
@@ -93,10 +101,13 @@ class Settings:
         """The same for a parsed test, under `model` if one is given."""
         start = time.perf_counter() if start is None else start
         name = model or self.model or test.default_model
-        result = Result(test.source.name, test.name, name)
+        result = Result(test.source.name, test.name, name, compiler=self.compiler)
         try:
-            chosen = self.load_model(name)
+            built = None if self.compiler is None else limited(self.timeout, partial(self.build, test, model))
+            chosen = built.model if built else self.load_model(name)
             expectation = expectation_for(test, chosen, self.expect) if self.judge else None
+            if built:
+                test, result = built.test, replace(result, model=chosen.name)
             result = replace(result, expected=str(expectation) if expectation else None)
             try:
                 decide = partial(check, test, chosen, states=self.states, counts=self.counts, unroll=self.unroll)
@@ -106,6 +117,8 @@ class Settings:
                     raise
                 verdict, result = error.partial, replace(result, problem=Problem.of(error, result.file))
             judgement = judge(test, verdict, expectation, strict=self.strict, model=chosen)
+            if built and not result.problem:
+                result = replace(result, compiled=built.departure(verdict))
             result = self._filled(result, test, chosen, verdict, judgement, time.perf_counter() - start)
         except Exception as error:
             return replace(result, problem=Problem.of(error, result.file), seconds=time.perf_counter() - start)

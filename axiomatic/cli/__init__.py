@@ -12,7 +12,7 @@ from axiomatic import InputError, __version__
 from axiomatic.cli.defaults import defaults_for
 from axiomatic.cli.terminal import exit_statuses
 
-_COMMANDS = ("check", "compare", "explain", "fix", "relax", "lint", "models")
+_COMMANDS = ("check", "compare", "explain", "fix", "relax", "lint", "run", "models")
 
 
 class _Commands(click.Group):

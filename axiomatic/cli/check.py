@@ -20,6 +20,7 @@ from axiomatic.report import ci
 @click.command("check", short_help="The verdict on each test; the CI gate.")
 @options.paths
 @options.model
+@options.compiler
 @options.formats(*ci.FORMATS)
 @options.states
 @options.expect

@@ -18,6 +18,7 @@ from axiomatic.report.check import mere_warnings
 @click.command("compare", short_help="Tests by models, as a table.")
 @options.paths
 @options.models
+@options.compilers
 @options.formats("csv", "markdown", "html")
 @click.option("--differences", is_flag=True, help="Keep only the tests on which the models disagree.")
 @click.option("--states", is_flag=True, help="Show which final states one model adds to another.")
@@ -38,8 +39,8 @@ def command(paths: tuple[str, ...], form: str, differences: bool, **given: Any) 
     for name in models:
         settings.load_model(name)  # a bad name is one error, not one for each test
     files = options.inputs(paths, given)
-    job = partial(compare_input, models=models, settings=settings)
-    limit = settings.timeout and settings.timeout * (len(models_to_compare(models)) + 1)
+    job = partial(compare_input, models=models, settings=settings, compilers=given["compilers"])
+    limit = settings.timeout and settings.timeout * (len(models_to_compare(models)) + len(given["compilers"]) + 1)
 
     def comparisons() -> Iterator[Comparison]:
         for file, value in options.run(job, files, given, limit):
@@ -61,7 +62,7 @@ def _complaints(comparison: Comparison) -> list[str]:
         texts += [f"{each.file}:{each.line}: {each.message}" for each in result.breaches]
         texts += [f"{each.file}:{each.line}: warning: {each.message}" for each in mere_warnings(result)]
         for text in texts:
-            models.setdefault((text, result.test is not None), []).append(result.model or "")
+            models.setdefault((text, result.test is not None), []).append(result.column or "")
     return [f"{text}\n  under {', '.join(names)}" if was_read else text for (text, was_read), names in models.items()]
 
 

@@ -12,6 +12,7 @@ import click
 from axiomatic import Explanation, Input, Problem, Result, Settings, explain, write_atomically
 from axiomatic.cli import options
 from axiomatic.cli.terminal import complain, emit, say
+from axiomatic.report import compiled
 from axiomatic.report.explanation import data, dot, page, picture, svg, text
 from axiomatic.report.safety import for_markup
 
@@ -27,6 +28,7 @@ def _graph(_: click.Context, __: click.Parameter, given: str | None) -> str | No
 @click.command("explain", short_help="Why the outcome is reachable, or why not.")
 @click.argument("file")
 @options.model
+@options.compiler
 @options.formats("html", "svg", "dot")
 @click.option("--graph", metavar="FILE", callback=_graph, help="Also draw the execution into this .svg or .dot file.")
 @options.limits
@@ -39,17 +41,18 @@ def command(file: str, form: str, graph: str | None, **given: Any) -> None:
     Exit status, as for check: 0 the expectation holds; 1 it fails; 2 bad usage or input; 3 undecided.
     """
     settings = options.settings(given)
-    ((_, found),) = options.run(partial(_explain, settings), [options.one_input(file)], given, settings.timeout)
-    if isinstance(found, Problem):
-        complain(found.text)
+    ((_, both),) = options.run(partial(_explain, settings), [options.one_input(file)], given, settings.timeout)
+    if isinstance(both, Problem):
+        complain(both.text)
         if form == "json":
-            emit(Result(file, None, settings.model, found).as_json())
-        sys.exit(found.exit_status)
+            emit(Result(file, None, settings.model, both).as_json())
+        sys.exit(both.exit_status)
+    found, code = both
     match form:
         case "text":
-            say(text.as_text(found))
+            say(text.as_text(found) + (f"\n\n{compiled.as_text(*code)}" if code else ""))
         case "json":
-            emit(data.as_json(found))
+            emit(data.as_json(found) | (compiled.as_json(*code) if code else {}))
         case "html":
             click.echo(for_markup(page.as_html(found)), nl=False)
         case _:
@@ -59,6 +62,10 @@ def command(file: str, form: str, graph: str | None, **given: Any) -> None:
     sys.exit(1 if found.passed is False else 3 if found.bounded else 0)
 
 
-def _explain(settings: Settings, file: Input) -> Explanation:
+def _explain(settings: Settings, file: Input) -> tuple[Explanation, compiled.Code | None]:
     test = settings.load_test(file)
-    return explain(test, settings.model_for(test), unroll=settings.unroll, timeout=settings.timeout)
+    if settings.compiler is None:
+        return explain(test, settings.model_for(test), unroll=settings.unroll, timeout=settings.timeout), None
+    built = settings.build(test)
+    found = explain(built.test, built.model, unroll=settings.unroll, timeout=settings.timeout)
+    return found, (built.departure(), compiled.rows(built.test.listing))

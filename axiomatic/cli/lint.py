@@ -24,12 +24,16 @@ def _lint(settings: Settings, file: Input) -> tuple[str, list[Finding], bool]:
     if test.language != "C":
         return test.name, [], False
     result = lint(test, settings.model_for(test), unroll=settings.unroll, timeout=settings.timeout)
-    return test.name, [report.as_finding(each) for each in result.findings], result.bounded
+    findings = [report.as_finding(each) for each in result.findings]
+    if settings.compiler is not None:
+        findings = settings.build(test).judged(result.findings, findings)
+    return test.name, findings, result.bounded
 
 
 @click.command("lint", short_help="Orderings that a compiler may break.")
 @options.paths
 @options.model
+@options.compiler
 @options.formats(*ci.FORMATS)
 @options.limits
 @options.reading

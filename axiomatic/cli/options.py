@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import click
@@ -60,6 +61,18 @@ def _shard(_: click.Context, __: click.Parameter, given: str | None) -> tuple[in
     return int(found[1]), int(found[2])
 
 
+def _compilers(_: click.Context, __: click.Parameter, given: Any) -> Any:
+    """A bad command is one error, not one for each test."""
+    for command in [given] if isinstance(given, str) else given or ():
+        from axiomatic.compiled.toolchain import find_compiler
+
+        _machine = find_compiler(command).machine
+    return given if given is None or isinstance(given, str) else tuple(dict.fromkeys(given))
+
+
+_compiler = partial(click.option, "--compiler", metavar="'COMMAND FLAGS'", callback=_compilers)
+compiler = _compiler(help="Use the code that this compiler emits, under its target's model.")
+compilers = _compiler("compilers", multiple=True, help="Add a column for the code that this compiler emits.")
 paths = click.argument("paths", nargs=-1, required=True, metavar="PATH...")
 conf = click.option("--conf", metavar="FILE", help="A herd7 .cfg file that names the cat, bell and def files.")
 model = _together(
@@ -111,7 +124,7 @@ def settings(given: Mapping[str, Any], **more: Any) -> axiomatic.Settings:
     chosen = {
         key: given.get(key) for key in ("model", "api", "unroll", "timeout", "expect", "states", "strict", "kernel")
     }
-    chosen |= {"defines": given.get("define"), "includes": given.get("include")}
+    chosen |= {"defines": given.get("define"), "includes": given.get("include"), "compiler": given.get("compiler")}
     base = axiomatic.Settings()
     # A model on the command line replaces a default `conf` whole; a `conf` replaces a default model.
     if given.get("conf") and not (_is_typed("model") and not _is_typed("conf")):

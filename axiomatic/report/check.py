@@ -10,6 +10,7 @@ from click import style
 from axiomatic import Finding, Note, Result
 from axiomatic.program.program import state_text
 from axiomatic.report.ci import Case, Rule
+from axiomatic.report.compiled import departure_lines
 from axiomatic.report.safety import for_log
 
 _EXPLAIN = "Run 'axiomatic explain' on the file to see the execution"
@@ -100,6 +101,8 @@ def as_text(result: Result) -> str:
     lines += [f"{each.file}:{each.line}: warning: {each.message} [{each.rule}]" for each in mere_warnings(result)]
     if result.bounded:
         lines += [f"{loop.file}:{loop.line}: {loop.message}" for loop in result.cut]
+    if result.compiled:
+        lines += departure_lines(result.compiled)
     if result.explanation:
         lines.append(result.explanation)
     if result.states is not None:

@@ -33,4 +33,4 @@ def as_json(finding: Finding) -> dict[str, object]:
         "rule": finding.rule,
         "message": finding.message,
         "repair": LINT_RULES[finding.rule].repair,
-    }
+    } | ({} if finding.broken is None else {"broken": finding.broken})

@@ -50,6 +50,7 @@ class Table:
 def tabulate(comparisons: Sequence[Comparison], asked: Sequence[str], only_differences: bool = False) -> Table:
     """`asked` are the columns. Without any, they are the models that the tests ran under."""
     models = list(asked) or _columns(comparisons)
+    models += {result.compiler: 0 for each in comparisons for result in each.results if result.compiler}
     shown = [each for each in comparisons if not only_differences or each.differs]
     names = Counter(each.test for each in shown)
     rows = tuple(_row(each, models, names[each.test] == 1) for each in shown)
@@ -64,12 +65,12 @@ def one_line(text: str) -> str:
 
 
 def _columns(comparisons: Iterable[Comparison]) -> list[str]:
-    used = {result.model for each in comparisons for result in each.results}
+    used = {result.column for each in comparisons for result in each.results}
     return [entry.name for entry in catalogue() if entry.name in used] or ["result"]
 
 
 def _row(comparison: Comparison, models: Sequence[str], unique: bool) -> Row:
-    results = {result.model: result for result in comparison.results}
+    results = {result.column: result for result in comparison.results}
     found = [results.get(model) or results.get(None) for model in models]
     return Row(
         one_line(comparison.test if comparison.test and unique else comparison.file),
@@ -87,6 +88,8 @@ def _cell(result: Result) -> Cell:
         return Cell(result.status, (), for_log(result.problem.text))
     remarks = [*result.flags, *dict.fromkeys(failure.rule for failure in result.failures + result.warnings)]
     remarks += ["deadlock"] * result.deadlock + ["bounded"] * result.bounded + ["failed"] * (result.passed is False)
+    if result.compiled and result.compiled.exceeds:
+        remarks.append(f"beyond {result.compiled.source_model}")
     details = dict.fromkeys(
         f"{'line ' if each.file == result.file else f'{each.file}:'}{each.line}: {each.message}"
         for each in result.breaches + result.failures + result.warnings
