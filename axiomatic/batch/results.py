@@ -99,6 +99,7 @@ class Result:
     seconds: float = 0.0
     warnings: tuple[Finding, ...] = ()  # the reasons to distrust the verdict
     finds_races: bool = False  # the model defines data races
+    exhaustive: bool = True  # False where it is known to fail, and the search for other failures was given up
     compiler: str | None = None  # the command whose code was decided
     compiled: Departure | None = None  # how that code stands to its source
 
@@ -138,6 +139,8 @@ class Result:
         for key, findings in (("reasons", self.breaches), ("failures", self.failures), ("warnings", self.warnings)):
             if findings or key != "reasons":
                 found[key] = [{"file": f.file, "line": f.line, "rule": f.rule, "message": f.message} for f in findings]
+        if not self.exhaustive:
+            found["exhaustive"] = False
         if self.compiler:
             found |= {"compiler": self.compiler, "compiled": self.compiled and self.compiled.as_json()}
         if self.cut:

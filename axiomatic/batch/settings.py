@@ -152,6 +152,7 @@ class Settings:
             result,
             observation=verdict.observation,
             deadlock=verdict.deadlock,
+            exhaustive=verdict.exhaustive,
             bounded=verdict.bounded,
             cut=tuple(Note.at(loop, f"the bound cut off this loop (--unroll {self.unroll})") for loop in verdict.cut),
             states=verdict.states,

@@ -105,6 +105,8 @@ def as_text(result: Result) -> str:
         lines += departure_lines(result.compiled)
     if result.explanation:
         lines.append(result.explanation)
+    if not result.exhaustive:
+        lines.append("The search ended here, so there may be other failures.")
     if result.states is not None:
         lines.append(f"{len(result.states)} final state{'s' * (len(result.states) != 1)}:")
         lines += [f"  {state_text(state)}" for state in result.states]

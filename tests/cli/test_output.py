@@ -120,10 +120,9 @@ def test_junit_shows_that_lint_left_a_test_undecided():
 
 
 def test_sarif_describes_its_rules_and_escapes_braces():
-    (sarif,) = json.loads(run("check", "-", "--format", "sarif", text=mp("Never", "").replace("1:r1=0", "1:r1={0}")).stdout)[
-        "runs"
-    ]
-    assert sarif["results"][0]["message"]["text"].startswith("a{{0}} under lkmm")
+    done = run("check", "-", "--format", "sarif", text=mp().replace("1:r1=0", "1:r1={0}"))
+    (sarif,) = json.loads(done.stdout)["runs"]
+    assert sarif["results"][0]["message"]["text"].startswith("unexpected '{{'")
     (rule,) = sarif["tool"]["driver"]["rules"]
     assert all(rule[key]["text"] for key in ("shortDescription", "fullDescription", "help"))
 
