@@ -8,8 +8,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from axiomatic.analyses.check import Verdict, searching
+from axiomatic.analyses.check import Verdict
 from axiomatic.analyses.judge import expectation_for
+from axiomatic.analyses.searching import searching
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.litmus.expectation import DATA_RACE

@@ -66,7 +66,7 @@ def _judge(
     orders = {pair: laboratory.order(pair) for pair in pairs}
     shown = {pair: order if isinstance(order, Edge) else pair for pair, order in orders.items()}
     gaps: dict[Edge, Literal["unordered", "weak"]] = {pair: "unordered" for pair in pairs if orders[pair] is False}
-    remarks = [_unordered(narrator, pair) for pair in gaps]
+    remarks = [_unordered(narrator, pair, laboratory.faces_a_device(pair)) for pair in gaps]
     if not gaps and not race:
         remarks.append(Remark(_all_ordered(laboratory.model, pairs, True not in orders.values())))
     periods = _grace_periods(narrator, pairs, list(gaps))
@@ -91,9 +91,10 @@ def _between(execution: Execution, pair: Edge) -> list[Event]:
     return [event for event in execution.events if pair.source.index < event.index < pair.target.index]
 
 
-def _unordered(narrator: Narrator, pair: Edge) -> Remark:
+def _unordered(narrator: Narrator, pair: Edge, device: bool) -> Remark:
     a, b = pair.source, pair.target
-    text = f"On P{a.thread}, nothing orders {narrator.access(a)} before {narrator.access(b)}."
+    text = f"On {narrator.who(a)}, nothing orders {narrator.access(a)} before {narrator.access(b)}"
+    text += ", as a device sees them." if device else "."
     fences = [event for event in _between(narrator.execution, pair) if "F" in event.tags]
     if idle := list(dict.fromkeys(map(narrator.call, fences)))[:_MOST_NAMED]:
         text += " " + sentence(f"{listed(idle)} {'does' if len(idle) == 1 else 'do'} not order these two")
@@ -102,7 +103,7 @@ def _unordered(narrator: Narrator, pair: Edge) -> Remark:
 
 def _weak(narrator: Narrator, pair: Edge, too: bool) -> Remark:
     a, b = pair.source, pair.target
-    text = f"On P{a.thread}, {narrator.access(a)} and {narrator.access(b)} need stronger ordering{' too' * too}"
+    text = f"On {narrator.who(a)}, {narrator.access(a)} and {narrator.access(b)} need stronger ordering{' too' * too}"
     if pair.causes:
         text += f" than {narrator.because(pair).removeprefix('by ')} can give"
     return Remark(f"{text}, such as a full barrier between them.", spans([b, a]))
@@ -113,7 +114,7 @@ def _grace_periods(narrator: Narrator, pairs: Sequence[Edge], unordered: Sequenc
     periods = [event for pair in pairs for event in _between(narrator.execution, pair) if is_grace_period(event)]
     exposed = [pair for pair in unordered if not _in_one_section(narrator.execution, pair)]
     if periods and exposed:
-        text = f"no one section holds both accesses of P{exposed[0].source.thread}"
+        text = f"no one section holds both accesses of {narrator.who(exposed[0].source)}"
         return [Remark(f"A grace period waits only for read-side sections, and {text}.", spans(periods))]
     if 0 < len(periods) < len(unordered):
         text = (

@@ -24,10 +24,12 @@ from axiomatic.solver.execution import Execution
 Race: TypeAlias = tuple[Node, Event, Event]  # a flag's relation, and two events that are in it
 
 _EVERYONE = (ANY.label, EXECUTED.label)
-# Sets whose events mean something only in pairs, or wait for other threads.
+DEVICE = "By-device"
+# Sets whose events mean something only in pairs, or wait for other threads, or are no ordinary accesses.
 _NO_BARRIERS = frozenset(
     {"LK", "LKR", "LKW", "UL", "LF", "RL", "RU", "Cut", *BASE_SETS, *_EVERYONE}
-    | {"Rcu-lock", "Rcu-unlock", "Sync-rcu", "Srcu-lock", "Srcu-unlock", "Sync-srcu"}
+    | {"Rcu-lock", "Rcu-unlock", "Sync-rcu", "Srcu-lock", "Srcu-unlock", "Sync-srcu", "Memb"}
+    | {DEVICE, "Mmio", "Fetch", "Fetch-code"}
 )
 
 
@@ -136,6 +138,12 @@ class Laboratory:
         self._tools = tools(model)
         self._orders: dict[Edge, Edge | bool] = {}
 
+    def faces_a_device(self, pair: Edge) -> bool:
+        """Whether it is a device that looks at both locations, for which barriers between processors do nothing."""
+        cells = self._execution.cells
+        seen = {cell for event, cell in cells.items() if DEVICE in event.tags and event.thread != pair.source.thread}
+        return {cells.get(pair.source), cells.get(pair.target)} <= seen
+
     def is_unordered(self, pair: Edge) -> bool:
         return self.order(pair) is False
 
@@ -167,7 +175,8 @@ class Laboratory:
             cell: [write for write in execution.orders[cell] if write in kept or write.thread is None]
             for cell in sorted({cells[event] for event in window if event in cells})
         }
-        early, late = (_imagined("M", kind, *tools.access) for kind in ("RW"["W" not in b.tags], "RW"["R" in a.tags]))
+        access = (*tools.access, *[DEVICE] * self.faces_a_device(pair))
+        early, late = (_imagined("M", kind, *access) for kind in ("RW"["W" not in b.tags], "RW"["R" in a.tags]))
         cells[early], cells[late] = cells[b], cells[a]
         # The observer comes after b: it sees b's store, or overwrites what b saw. Then it comes before a.
         if "W" in b.tags:

@@ -4,22 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from axiomatic.analyses.check import Verdict, decide, searching
-from axiomatic.analyses.explain import allowed, forbidden
+from axiomatic.analyses.check import Verdict, decide
+from axiomatic.analyses.explain import allowed, forbidden, mishaps
+from axiomatic.analyses.explain.names import Names
 from axiomatic.analyses.explain.result import Account, Explanation, Remark
+from axiomatic.analyses.explain.wording import Narrator
 from axiomatic.analyses.failures import Failure, find_failures, unfiltered
 from axiomatic.analyses.judge import expectation_for, judge
 from axiomatic.analyses.question import any_of, compile_for, model_for, none_of
+from axiomatic.analyses.searching import searching
 from axiomatic.cat.model import Model, load_model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Timeout
+from axiomatic.limits import within_limits
 from axiomatic.litmus.test import Test
 from axiomatic.program.events import Unrolled
 from axiomatic.program.terms import Value
 from axiomatic.program.unroll import DEFAULT_BOUND
+from axiomatic.progress import working_on
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
 from axiomatic.source import Span
@@ -29,6 +35,7 @@ _MOST_REMARKS = 4
 _BRIEF_SECONDS = 10.0
 
 
+@within_limits
 def explain(
     test: Test, model: Model | str | Path | None = None, *, unroll: int = DEFAULT_BOUND, timeout: float | None = None
 ) -> Explanation:
@@ -37,12 +44,14 @@ def explain(
     deadline = Deadline(timeout)
     with searching(compile_for(test, model), model, unroll, deadline) as search:
         verdict = decide(search)
-    inquiry = _Inquiry(test, model, verdict, search.unrolled, deadline)
+    working_on("explaining the verdict")
+    inquiry, names = _Inquiry(test, model, verdict, search.unrolled, deadline), Names(search.unrolled)
     accounts = (*inquiry.outcome(), *inquiry.failures(verdict.failures), *inquiry.flags())
     caveats = [Remark("There are more reasons than these.")] * inquiry.abridged
     for loop in verdict.cut if verdict.bounded else ():
-        text = f"This holds only up to the bound: the loop on line {loop.line} can run longer. Raise --unroll."
+        text = f"This holds only up to the bound: the loop {names.on(loop)} can run longer. Raise --unroll."
         caveats.append(Remark(text, (loop,)))
+    caveats += [Remark(f"Warning, {names.line(each.span)}: {each.message}.", (each.span,)) for each in verdict.warnings]
     return Explanation(
         test.source,
         test.name,
@@ -56,6 +65,7 @@ def explain(
         accounts,
         tuple(caveats),
         judge(test, verdict, expectation_for(test, model)).passed,
+        verdict.warnings,
     )
 
 
@@ -170,18 +180,33 @@ class _Inquiry:
     def failures(self, failures: Sequence[Failure]) -> Iterator[Account]:
         plain = self._search(load_model("sc"), find_failures) if failures else []
         for failure in failures:
-            same = (each.witness for each in plain if (each.kind, each.span) == (failure.kind, failure.span))
+            same = (each for each in plain if (each.kind, each.span) == (failure.kind, failure.span))
             yield self._failure(failure, next(same, None))
 
     def flags(self) -> Iterator[Account]:
         for name in sorted(self._verdict.raised, key=lambda name: (name != allowed.RACE, name)):
             yield allowed.flagged(name, self._model, self._verdict.raised[name], self._deadline)
 
-    def _failure(self, failure: Failure, plain: Execution | None) -> Account:
+    def _failure(self, failure: Failure, plain: Failure | None) -> Account:
         unrolled, goal = self._unrolled, None
-        if failure.kind != "hang":
+        if failure.kind == "assertion":
             hazards = [each for each in unrolled.hazards if (each.kind, each.span) == (failure.kind, failure.span)]
             goal = unrolled.terms.both(self._search(self._model, unfiltered), any_of(unrolled, hazards))
-        headline = Remark(f"P{failure.thread} line {failure.span.line}: {failure.message}.", (failure.span,))
-        witness = self._simplest(goal, failure.witness, plain)
-        return allowed.reachable(failure.kind, headline, self._model, witness, plain is not None, self._deadline)
+        witness = self._simplest(goal, failure.witness, plain.witness if plain else None)
+        failure = plain if plain and witness is plain.witness else self._as_in(failure, witness)
+        narrator = Narrator(failure.witness)
+        where = f"{narrator.names.thread(failure.thread)} {narrator.names.line(failure.span)}"
+        headline = Remark(f"{where}: {failure.message}.", (failure.span, *failure.related))
+        account = allowed.reachable(
+            failure.kind, headline, self._model, failure.witness, plain is not None, self._deadline
+        )
+        remarks, focus = mishaps.causes(failure, narrator)
+        return replace(account, remarks=(*remarks, *account.remarks), focus=focus)
+
+    @staticmethod
+    def _as_in(failure: Failure, witness: Execution) -> Failure:
+        """In another execution, the same line may fail in another thread. A fault's message is about its own."""
+        if failure.kind != "assertion":
+            return failure
+        here = (each for each in witness.unrolled.hazards if each.span == failure.span and witness.value(each.guard))
+        return replace(failure, thread=next(here).thread, witness=witness)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from axiomatic.program.program import Caution
 from axiomatic.source import Source, Span
 
 AccountKind: TypeAlias = Literal[
@@ -36,6 +37,8 @@ class Action:
     read: int | str | None
     written: int | str | None
     source: int | None  # the write that it read from
+    who: str = ""  # its thread's short name
+    where: str = ""  # "line 9", or "lock.h:9" in a test of several files
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +49,8 @@ class Scene:
     orders: Mapping[str, tuple[int, ...]]  # each location's writes, in coherence order
     state: Mapping[str, int | str]  # empty unless every thread finishes
     interleaving: tuple[int, ...] = ()  # where the execution is one: its accesses, in such an order
+    threads: Mapping[int, str] = field(default_factory=dict)  # their full names, as in the results of `check`
+    origins: tuple[str, ...] = ()  # a sentence for each place that starts threads
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,3 +116,4 @@ class Explanation:
     accounts: tuple[Account, ...]
     caveats: tuple[Remark, ...] = ()
     passed: bool | None = None  # whether the test meets its expectation, as `check` has it
+    warnings: tuple[Caution, ...] = ()  # they are among the caveats too

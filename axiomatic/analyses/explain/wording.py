@@ -8,8 +8,11 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from axiomatic.analyses.explain.cycles import Cause, Edge
+from axiomatic.analyses.explain.names import Names
+from axiomatic.analyses.explain.names import listed as listed
 from axiomatic.analyses.explain.result import Action, Link, Rule, Scene
 from axiomatic.program.events import Event
+from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, UNWRITTEN, base_of
 from axiomatic.relations.axioms import Axiom
 from axiomatic.solver.execution import Execution
 from axiomatic.source import Span
@@ -27,13 +30,13 @@ _LOCKING = {
 }
 _DEPENDENCIES = {"addr": "an address", "data": "a data", "ctrl": "a control"}
 _GRACE = ("Sync-rcu", "Sync-srcu")
+_FETCHES = frozenset({"Fetch", "Fetch-code"})
+_NO_VALUE = {UNWRITTEN: "(never written)", FREED: "(freed)"}
+_THREAD_CELL = re.compile(r"(start|end) of (.*)")
+_ORDERS_NOTHING = frozenset({"R", "W", "M", "F", "ONCE", "A", "RLX", "NA", "Barrier", "Signal-fence"})
 _CALL = re.compile(r"(\w+)\s*\(.*\)$")
 _ORDER = re.compile(r"\b(?:memory_order_|__ATOMIC_)\w+")
 _LONGEST = 60
-
-
-def listed(parts: Sequence[str], word: str = "and") -> str:
-    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} {word} {parts[-1]}"
 
 
 def count(number: int, noun: str) -> str:
@@ -41,8 +44,8 @@ def count(number: int, noun: str) -> str:
 
 
 def literal(value: int | str) -> str:
-    """A pointer's value is its target's name."""
-    return f"&{value}" if isinstance(value, str) else str(value)
+    """A pointer's value is its target's name. An instruction, or the lack of any value, is no pointer."""
+    return f"&{value}" if isinstance(value, str) and not re.match(r"\(|NOP$|instr:", value) else str(value)
 
 
 def sentence(text: str) -> str:
@@ -74,8 +77,9 @@ def is_grace_period(event: Event) -> bool:
 class Narrator:
     def __init__(self, execution: Execution) -> None:
         self.execution, self._memory = execution, execution.unrolled.program.memory
-        self._lines = {event: event.span.line for event in execution.events if event.span}
-        self._sharing: dict[tuple[int | None, int], list[Event]] = defaultdict(list)
+        self.names = Names(execution.unrolled)
+        self._lines = {event: self.names.line(event.span) for event in execution.events if event.span}
+        self._sharing: dict[tuple[int | None, str], list[Event]] = defaultdict(list)
         for event, line in self._lines.items():
             if "M" in event.tags:
                 self._sharing[event.thread, line].append(event)
@@ -85,10 +89,12 @@ class Narrator:
         orders = {
             self._memory.cells[cell].name: tuple(write.index for write in writes)
             for cell, writes in sorted(execution.orders.items())
+            if cell % OBJECT_SPACE < SHADOW and not _THREAD_CELL.match(self._memory.cells[cell].name)
         }
         finished = not any(execution.value(stop.guard) for stop in execution.unrolled.stops)
         actions = {event.index: self._action(event) for event in execution.events}
-        return Scene(actions, orders, execution.state() if finished else {}, tuple(e.index for e in interleaving))
+        state, order = execution.state() if finished else {}, tuple(event.index for event in interleaving)
+        return Scene(actions, orders, state, order, self.names.threads, tuple(self.names.origins()))
 
     def _action(self, event: Event) -> Action:
         source = self.execution.sources.get(event) if event.tags.isdisjoint(_LOCKING) else None
@@ -96,36 +102,74 @@ class Narrator:
             event.index,
             event.thread,
             event.span,
-            "(still in this loop)" if "Cut" in event.tags else one_line(event.span),
+            self._stopped(event) if "Cut" in event.tags else one_line(event.span),
             self.effect(event),
             self.location(event) if event in self.execution.cells else None,
             None if event.read is None else self._shown(event, read=True),
             None if event.written is None else self._shown(event, read=False),
             source.index if source else None,
+            self.who(event),
+            self._lines.get(event, ""),
         )
+
+    def _stopped(self, cut: Event) -> str:
+        stops = (stop for stop in self.execution.unrolled.stops if stop.thread == cut.thread)
+        kind = next((stop.kind for stop in stops if self.execution.value(stop.guard)), "spin")
+        return "(still in this loop)" if kind in ("spin", "bound") else f"(stays in) {one_line(cut.span)}"
+
+    def who(self, event: Event) -> str:
+        return self.names.thread(event.thread)
+
+    def on(self, event: Event) -> str:
+        return self.names.on(event.span) if event.span else "at the start"
 
     def location(self, event: Event) -> str:
         return self._memory.cells[self.execution.cells[event]].name
 
     def _shown(self, event: Event, read: bool) -> int | str:
-        return self._memory.describe(self.execution.value((event.read if read else event.written) or 0))
+        value = self.execution.value((event.read if read else event.written) or 0)
+        return _NO_VALUE.get(value) or self._memory.describe(value)
 
     def _holds(self, event: Event, read: bool) -> str:
         return f"{self.location(event)} = {literal(self._shown(event, read))}"
+
+    def _deed(self, event: Event) -> tuple[str, str] | None:
+        """As a verb and as a noun, for an access that only stands for something: the end of a thread, or of a life."""
+        if "M" not in event.tags:
+            return None
+        if found := _THREAD_CELL.match(self.location(event)):
+            named = (number for number, name in self.names.threads.items() if name == found[2])
+            thread = self.names.thread(next(named, None)) or found[2]
+            if found[1] == "start":
+                return ("begins", "start") if event.read else (f"starts {thread}", f"creation of {thread}")
+            return (f"joins {thread}", f"join of {thread}") if event.read else ("ends", "end")
+        if event.read is None and (value := self._shown(event, read=False)) in _NO_VALUE.values():
+            name = self._memory.describe(base_of(self.execution.cells[event]))
+            freed = value == _NO_VALUE[FREED]
+            return (f"frees {name}", f"freeing of {name}") if freed else (f"allocates {name}", f"allocation of {name}")
+        return None
+
+    def seen(self, read: Event) -> str:
+        return self.effect(read).partition(", writes")[0]
 
     def effect(self, event: Event) -> str:
         for tag, words in _LOCKING.items():
             if tag in event.tags:
                 return words.format(self.location(event))
-        parts = [f"reads {self._holds(event, True)}"] if event.read is not None else []
+        if deed := self._deed(event):
+            return deed[0]
+        reads = "fetches" if event.tags & _FETCHES else "reads"
+        parts = [f"{reads} {self._holds(event, True)}"] if event.read is not None else []
         return ", ".join(parts + ([f"writes {self._holds(event, False)}"] if event.written is not None else []))
 
     def noun(self, event: Event) -> str:
         """Such as "load of x"; or, for what is no plain access, its primitive."""
         if "M" not in event.tags or not event.tags.isdisjoint(_LOCKING):
             return self.primitive(event)
+        if deed := self._deed(event):
+            return deed[1]
         kind = "store to" if event.read is None else "load of" if event.written is None else "update of"
-        return f"{kind} {self.location(event)}"
+        return f"{'fetch of' if event.tags & _FETCHES else kind} {self.location(event)}"
 
     def primitive(self, event: Event) -> str:
         """A call without its arguments, but for a memory order; anything else as it is written."""
@@ -147,25 +191,25 @@ class Narrator:
         """Such as "line 9", with more only where that could mean two accesses."""
         line = self._lines[event]
         if len(self._sharing.get((event.thread, line), ())) > 1:
-            return f"line {line} ({self._turn(event)}{self.noun(event)})"
-        return f"line {line}"
+            return f"{line} ({self._turn(event)}{self.noun(event)})"
+        return line
 
     def access(self, event: Event) -> str:
         """Such as "the load of x on line 9"."""
         if event.thread is None:
             return f"the initial value of {self.location(event)}"
-        return f"the {self._turn(event)}{self.noun(event)} on line {self._lines[event]}"
+        return f"the {self._turn(event)}{self.noun(event)} {self.on(event)}"
 
     def owned(self, event: Event) -> str:
         """Such as "P0's load of x on line 9"."""
-        return self.access(event) if event.thread is None else f"P{event.thread}'s {self.access(event)[4:]}"
+        return self.access(event) if event.thread is None else f"{self.who(event)}'s {self.access(event)[4:]}"
 
     def place(self, event: Event) -> str:
-        return "the initial state" if event.thread is None else f"P{event.thread} line {self._lines[event]}"
+        return "the initial state" if event.thread is None else f"{self.who(event)} {self._lines[event]}"
 
     def call(self, event: Event) -> str:
         what = "grace period of the " if is_grace_period(event) else ""
-        return f"the {what}{self.primitive(event)} on line {self._lines[event]}"
+        return f"the {what}{self.primitive(event)} {self.on(event)}"
 
     def link(self, edge: Edge, gap: Literal["unordered", "weak"] | None = None) -> Link:
         via = dict.fromkeys(event.index for cause in edge.causes for event in cause.events)
@@ -175,11 +219,11 @@ class Narrator:
 
     def _text(self, edge: Edge, gap: str | None) -> str:
         a, b = (edge.target, edge.source) if edge.backward else (edge.source, edge.target)
-        locking = not a.tags.isdisjoint(_LOCKING) or not b.tags.isdisjoint(_LOCKING)
+        locking = any(not each.tags.isdisjoint(_LOCKING) or self._deed(each) for each in (a, b))
         here, there = self.place(a), self.place(b)
         match edge.kind:
             case "po":
-                return f"P{a.thread}: {self._local(edge, gap)}"
+                return f"{self.who(a)}: {self._local(edge, gap)}"
             case "rf" if "LKR" in b.tags:
                 return (
                     f"{here} {self.effect(a) if a.span else 'has it free'}, and {there} takes {self.location(b)} next"
@@ -196,9 +240,11 @@ class Narrator:
             case "fr" | "co":
                 return f"{here} {self.effect(a)} before {there} {self.effect(b)}"
             case "rmw" if a.span == b.span:
-                return f"P{a.thread}: {self.call(a)} reads and writes {self.location(a)} in one atomic step"
+                return f"{self.who(a)}: {self.call(a)} reads and writes {self.location(a)} in one atomic step"
             case "rmw":
-                return f"P{a.thread}: {self.line(a)} and {self.line(b)} are one atomic step"
+                return f"{self.who(a)}: {self.line(a)} and {self.line(b)} are one atomic step"
+        if edge.relation.endswith("-order"):  # one of two directions, which the model leaves to chance
+            return f"suppose that {self.owned(a)} comes before {self.owned(b)}"
         return f"{self.owned(a)} is related to {self.owned(b)} by {edge.relation or 'the model'}"
 
     def _local(self, edge: Edge, gap: str | None) -> str:
@@ -229,9 +275,13 @@ class Narrator:
     def _cause(self, cause: Cause, edge: Edge) -> str:
         first, last = cause.events[0], cause.events[-1]
         if cause.kind == "event":
+            remote = (each for each in self.execution.events if "Memb" in each.tags and each.thread != first.thread)
+            if first.tags <= _ORDERS_NOTHING and (memb := next(remote, None)):
+                return f"the barrier that {self.who(memb)}'s {self.primitive(memb)} runs on this thread"
             return self.call(first)
         if cause.kind == "section":
-            return f"the read-side section of lines {self._lines[first]} to {self._lines[last]}"
+            start, end = self._lines[first], self._lines[last]
+            return f"the read-side section of {start.replace('line ', 'lines ')} to {end.removeprefix('line ')}"
         kind = _DEPENDENCIES.get(cause.kind.removeprefix("pick-"), f"a {cause.kind}")
         text = f"{kind} dependency{' through a choice' * cause.kind.startswith('pick-')}"
         if (first, last) == (edge.source, edge.target) or (first is edge.source and "F" in last.tags):

@@ -14,7 +14,6 @@ from axiomatic.analyses.goal import Goal, Violation, as_it_is
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.litmus.expectation import DATA_RACE
-from axiomatic.program.code import Tags
 from axiomatic.program.events import Unrolled
 from axiomatic.solver.search import Search
 from axiomatic.source import Span
@@ -26,13 +25,12 @@ _MANY_EDGES = 100  # from here on, one search without any of them is quicker tha
 class Bearing:
     """One test under one model, which meets the goal as it is written.
 
-    `plain` are the tags of a plain access, and `original` leads from an edited text to the one that the goal speaks of.
+    `original` leads from an edited text to the one that the goal speaks of.
     """
 
     unrolled: Unrolled
     model: Model
     goal: Goal
-    plain: Tags
     deadline: Deadline
     trusted: Callable[[Lint], bool] = lambda lint: False
     original: Callable[[Span], Span] = as_it_is
@@ -46,7 +44,7 @@ class Bearing:
     def _fragile(self) -> dict[Lint, list[Edge]]:
         if not self._edges:
             return {}
-        found = find_fragile(Search(self.unrolled, self.model.theory, self.deadline).flow, self.plain, self.deadline)
+        found = find_fragile(Search(self.unrolled, self.model.theory, self.deadline).flow, self.deadline)
         return {lint: edges for lint, edges in found.items() if not (lint.silenced or self.trusted(lint))}
 
     def _of(self, lints: Iterable[Lint]) -> list[Edge]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 from axiomatic.program import code
 from axiomatic.program.code import Expr, Instruction
@@ -39,12 +38,19 @@ def governing(thread: Sequence[Instruction], load: Span, event: Span) -> Span:
     return around[-1] if around else event
 
 
-def has_own(thread: Sequence[Instruction], load: Span) -> bool:
-    """Whether the primitive that makes the load goes on to branch on it, to the next instruction."""
-    return any(
-        isinstance(jump, code.Jump) and jump.span == load and jump.until is None and after == code.Label(jump.target)
-        for jump, after in pairwise(thread)
+def sheltered(thread: Sequence[Instruction], load: Span) -> set[Span]:
+    """The places after a branch on the load that a primitive has in assembly, to its own next instruction."""
+    own = (
+        at
+        for at, jump in testing(thread, load).items()
+        if jump.until is None and list(thread[at + 1 : at + 2]) == [code.Label(jump.target)]
     )
+    if (at := next(own, None)) is None:
+        return set()
+    before, after = (
+        {span for each in part if (span := getattr(each, "span", None))} for part in (thread[:at], thread[at:])
+    )
+    return after - (before - {load, getattr(thread[at], "span", None)})
 
 
 def is_idle(thread: Sequence[Instruction], loop: Span, plain: code.Tags) -> bool:

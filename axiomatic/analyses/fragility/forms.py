@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
-from axiomatic.analyses.fragility.knowledge import Knowledge, conjunction, conjuncts
+from axiomatic.analyses.fragility.knowledge import Knowledge, conjuncts
 from axiomatic.deadline import Deadline
 from axiomatic.program.events import Event
 from axiomatic.program.terms import Term, Value, implies
@@ -32,7 +32,7 @@ class Forms:
         self._own = known.support(load.read, partner.read if partner else None) | self._outcome()
         self._second: dict[Term, Value] = {each: self._terms.unknown("any") for each in known.unknowns(self._own)}
         self._echoes = known.echoes(load) | (known.echoes(partner) if partner else 0)
-        self._governed = [event for event in known.events if (load.index, False) in event.after.get("ctrl", ())]
+        self._governed = known.governed(load)
         self._decided: dict[object, Safety] = {}
 
     def _outcome(self) -> int:
@@ -63,7 +63,7 @@ class Forms:
         return self._terms.both(truth, self._other(truth))
 
     def _all(self, *truths: Value) -> Value:
-        return conjunction(self._terms, truths)
+        return self._terms.all(truths)
 
     def _obscure(self, values: Sequence[Value]) -> Safety | None:
         if self._known.support(*values) & self._echoes:
@@ -73,8 +73,7 @@ class Forms:
     def _on_paths(self, marks: Sequence[Value], cases: influence.Cases) -> Value:
         terms = self._known.flow.unrolled.terms
         return terms.any(
-            conjunction(terms, (m if holds else terms.negate(m) for m, holds in zip(marks, case, strict=True)))
-            for case in cases
+            terms.all((m if holds else terms.negate(m) for m, holds in zip(marks, case, strict=True))) for case in cases
         )
 
     def computed(self, access: Event, value: Value, when: Value) -> Safety:

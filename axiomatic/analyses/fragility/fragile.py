@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from functools import cache
+from typing import NamedTuple, TypeAlias
 
 from axiomatic.analyses.fragility import branches
-from axiomatic.analyses.fragility.forms import Flaw, Forms
+from axiomatic.analyses.fragility.forms import Flaw, Forms, Safety
 from axiomatic.analyses.fragility.knowledge import Knowledge
 from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.analyses.goal import line_of
 from axiomatic.deadline import Deadline
-from axiomatic.program.code import Tags
 from axiomatic.program.events import Event, Unrolled
 from axiomatic.program.flow import Flow
 from axiomatic.program.terms import Value
 
+Substitute: TypeAlias = tuple[str, Event, Value]  # a kind of dependency, its load, and its condition
 KINDS = ("addr", "data", "ctrl")
 # The model pairs an SRCU lock with its unlock by a data dependency, which orders nothing.
 _BOOKKEEPING = frozenset({"Srcu-lock", "Srcu-unlock"})
@@ -34,21 +35,19 @@ class Edge(NamedTuple):
     kind: str
     key: tuple[int, bool]
     stays: Value = 0
-    instead: tuple[tuple[str, Event, Value], ...] = ()
+    instead: tuple[Substitute, ...] = ()
 
 
 def every_edge(unrolled: Unrolled) -> list[Edge]:
     """Those that a compiler has any say in. A primitive's own dependencies are in assembly, out of its reach."""
-    events, threads, own_branch = unrolled.events, unrolled.program.threads, dict[int, bool]()
-    found = []
+    events, threads, found = unrolled.events, unrolled.program.threads, list[Edge]()
+    sheltered = cache(lambda thread, load: branches.sheltered(threads[thread], load))
     for event in events:
         for kind in KINDS:
             for key in event.after.get(kind, ()):
                 load = events[key[0]]
-                assert load.span and load.thread is not None
-                if key[0] not in own_branch:
-                    own_branch[key[0]] = branches.has_own(threads[load.thread], load.span)
-                fixed = key in event.after.get("rmw", ()) or (kind == "ctrl" and own_branch[key[0]])
+                fixed = key in event.after.get("rmw", ())
+                fixed |= kind == "ctrl" and event.span in sheltered(load.thread, load.span)
                 paired = kind == "data" and not _BOOKKEEPING.isdisjoint(load.tags | event.tags)
                 if not (fixed or paired or "Cut" in event.tags or (load.written is not None and not load.read)):
                     found.append(Edge(event, kind, key))
@@ -78,51 +77,58 @@ def without(unrolled: Unrolled, edges: Iterable[Edge]) -> Iterator[None]:
             event.after = after
 
 
-def find_fragile(flow: Flow, plain: Tags, deadline: Deadline) -> dict[Lint, list[Edge]]:
-    """What would be reported, each with the edges that would go. `plain` are the tags of a plain access."""
-    events, found = flow.unrolled.events, defaultdict[Lint, list[Edge]](list)
-    by_load, threads = defaultdict[Event, list[Edge]](list), dict[int, Knowledge]()
+def find_fragile(flow: Flow, deadline: Deadline) -> dict[Lint, list[Edge]]:
+    """What would be reported, each with the edges that would go."""
+    events, found, judges = flow.unrolled.events, defaultdict[Lint, list[Edge]](list), dict[int, _Judge]()
     for edge in every_edge(flow.unrolled):
-        by_load[events[edge.key[0]]].append(edge)
-    for load, edges in by_load.items():
-        assert load.span and load.thread is not None
-        if load.thread not in threads:
-            threads[load.thread] = Knowledge(flow, load.thread, plain)
-        known = threads[load.thread]
-        if known.is_plain(load):
-            found[Lint("plain-dependency", load.span, "a dependency starts at this plain load")] += edges
-            continue
-        forms = Forms(known, load, deadline)
-        for edge in edges:
-            deadline.remaining()
-            if judged := _judge(known, forms, load, edge):
-                found[judged[0]].append(judged[1])
+        deadline.remaining()
+        if (thread := edge.event.thread or 0) not in judges:
+            judges[thread] = _Judge(Knowledge(flow, thread), deadline)
+        if judged := judges[thread].judge(events[edge.key[0]], edge):
+            found[judged[0]].append(judged[1])
     return found
 
 
-def _judge(known: Knowledge, forms: Forms, load: Event, edge: Edge) -> tuple[Lint, Edge] | None:
-    event, kind, key = edge[:3]
-    assert load.span and event.span
-    span, stores, plain = event.span, event.written is not None, known.is_plain(event)
-    related = ((load.span, "the load"),)
-    if stores and plain and kind != "addr" and known.is_shared(event):
-        return Lint("plain-dependency", span, "a dependency ends at this plain store", related), edge
-    if kind == "ctrl":
-        stays, flaw = forms.controlled(event)
-        span = branches.governing(known.code, load.span, span)
-    else:
-        value, when = (event.address if kind == "addr" else event.written) or 0, event.after[kind][key]
-        stays, flaw = forms.computed(event, value, when)
-        if flaw and stores and not plain:
-            edge = edge._replace(instead=(("ctrl", load, forms.controlled(event).holds),))
-        if flaw == "compared":
-            others = ((kind, *each) for each in forms.stand_ins(event, value, when))
-            edge = edge._replace(instead=(*edge.instead, *others))
-    if flaw is None:
-        return None
-    rule, message = _wording(kind, flaw)
-    name = f"the load on {line_of(load.span, span.source)}"
-    return Lint(rule, span, message.format(load=name), related), edge._replace(stays=stays)
+class _Judge:
+    """Of one thread's dependencies."""
+
+    def __init__(self, known: Knowledge, deadline: Deadline) -> None:
+        self._known = known
+        self._forms = cache(lambda load: Forms(known, load, deadline))
+
+    def judge(self, load: Event, edge: Edge) -> tuple[Lint, Edge] | None:
+        known, (event, kind, key) = self._known, edge[:3]
+        assert load.span and event.span
+        related, when = ((load.span, "the load"),), event.after[kind][key]
+        if event.written is not None and kind != "addr" and known.is_plain(event) and known.is_shared(event):
+            return Lint("plain-dependency", event.span, "a dependency ends at this plain store", related), edge
+        if known.is_plain(load):
+            lint = Lint("plain-dependency", load.span, "a dependency starts at this plain load")
+        else:
+            (stays, flaw), instead = self._safety(load, event, kind, when)
+            if flaw is None:
+                return None
+            span = branches.governing(known.code, load.span, event.span) if kind == "ctrl" else event.span
+            rule, message = _wording(kind, flaw)
+            lint = Lint(rule, span, message.format(load=f"the load on {line_of(load.span, span.source)}"), related)
+            edge = edge._replace(stays=stays, instead=instead)
+        # Memory that only the thread writes is as good as a register, so what came through it may be safe.
+        for origin in known.origins(load) if load.read else ():
+            (holds, _), instead = self._safety(origin, event, kind, when)
+            edge = edge._replace(instead=(*edge.instead, (kind, origin, holds), *instead))
+        return lint, edge
+
+    def _safety(self, load: Event, event: Event, kind: str, when: Value) -> tuple[Safety, tuple[Substitute, ...]]:
+        forms = self._forms(load)
+        if kind == "ctrl":
+            return forms.controlled(event), ()
+        value = (event.address if kind == "addr" else event.written) or 0
+        safety, instead = forms.computed(event, value, when), list[Substitute]()
+        if safety.flaw and event.written is not None and not self._known.is_plain(event):
+            instead.append(("ctrl", load, forms.controlled(event).holds))
+        if safety.flaw == "compared":
+            instead += ((kind, *each) for each in forms.stand_ins(event, value, when))
+        return safety, tuple(instead)
 
 
 def _wording(kind: str, flaw: Flaw) -> tuple[str, str]:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cached_property, reduce
+from functools import reduce
 
 from axiomatic.analyses.fragility import branches
-from axiomatic.program.code import Tags
 from axiomatic.program.events import Event
 from axiomatic.program.flow import Flow
-from axiomatic.program.memory import OBJECT_SPACE
+from axiomatic.program.memory import FREED, UNWRITTEN, base_of
 from axiomatic.program.terms import Term, Terms, Value, implies
 
 _COMPARISONS = frozenset({"eq", "ne", "slt", "sle", "ult", "ule"})
@@ -23,11 +21,8 @@ _NULL_PAGE = 4096
 END = 1 << 62  # a horizon after all of a thread
 
 
-def conjunction(terms: Terms, truths: Iterable[Value]) -> Value:
-    result: Value = 1
-    for each in truths:
-        result = terms.both(result, each)
-    return result
+def _serial(value: Value | None) -> int:
+    return value.serial if isinstance(value, Term) else -1
 
 
 def conjuncts(truth: Value) -> Iterator[Value]:
@@ -43,20 +38,22 @@ def conjuncts(truth: Value) -> Iterator[Value]:
 class Knowledge:
     """A set of unknowns is a bit mask. A horizon is a place in the order in which the thread made its terms."""
 
-    def __init__(self, flow: Flow, thread: int, plain: Tags) -> None:
+    def __init__(self, flow: Flow, thread: int) -> None:
         unrolled = flow.unrolled
-        self.flow, self.code, self._plain = flow, unrolled.program.threads[thread], plain | _KINDS
+        self.flow, self.code = flow, unrolled.program.threads[thread]
+        self._plain = _KINDS.union(unrolled.program.plain or ())
         self.events = [event for event in unrolled.events if event.thread == thread]
         self.terms = Terms()  # for questions, which are no part of the test
-        self._hazards = [hazard for hazard in unrolled.hazards if hazard.thread == thread]
+        # The other hazards are our own checks on addresses, which are no part of the code.
+        self._hazards = [hazard for hazard in unrolled.hazards if hazard.thread == thread and not hazard.cause]
         self._stops = [stop for stop in unrolled.stops if stop.thread == thread]
+        self._origins: dict[Event, list[Event]] = {}
         self._readers = {event.read: event for event in self.events if event.read}
         roots = [part for event in self.events for part in (event.guard, event.address, event.written, event.read)]
         roots += [when for event in self.events for needs in event.after.values() for when in needs.values()]
         roots += [*(each.guard for each in self._hazards), *(each.guard for each in self._stops)]
         roots += [unrolled.observed[each.name] for each in unrolled.program.observables if each.thread == thread]
         self._made = unrolled.terms.below(roots)
-        self._order = {term: at for at, term in enumerate(self._made)}
         self._unknowns = [term for term in self._made if not term.args]
         self._support = {term: 1 << at for at, term in enumerate(self._unknowns)}
         self._direct = self._support.copy()
@@ -67,7 +64,9 @@ class Knowledge:
                 parts = () if term.op == "valid" else term.args[self._is_checked(term) :]
                 self._support[term] = self.support(*parts)
                 self._direct[term] = self.direct(*(term.args[1:] if term.op == "ite" else parts))
-        self._tests = [term for term in self._made if term.op in _COMPARISONS]
+        self._tests = [
+            term for term in self._made if term.op in _COMPARISONS and term.args[1] not in (FREED, UNWRITTEN)
+        ]
 
     def _is_checked(self, term: Term) -> bool:
         return term.op == "ite" and term.args[0] in self._checks and term.args[2] == 0 and term.args[1] in self._readers
@@ -102,7 +101,7 @@ class Knowledge:
         """The horizon just after these events."""
         last = max(event.index for event in events)
         parts = (part for e in self.events if e.index <= last for part in (e.guard, e.address, e.written, e.read))
-        return 1 + max((self._order[part] for part in parts if isinstance(part, Term)), default=-1)
+        return 1 + max(map(_serial, parts))
 
     def horizon(self, access: Event) -> int:
         """Up to where a test can bear on the access. A plain one can be put off until the next barrier."""
@@ -114,15 +113,15 @@ class Knowledge:
                 return END
             access = fence
         if access.read:
-            return self._order[access.read]
+            return access.read.serial
         # A branch that only picks a value makes no event, so it may lie anywhere before the next load.
         start = self.place(access)
-        end = next((self._order[e.read] for e in later if e.read and e.index > access.index), END)
-        return max([start, *(at for at, term in enumerate(self._made[start:end], start) if term.op == "ite")])
+        end = next((e.read.serial for e in later if e.read and e.index > access.index), END)
+        return max([start, *(term.serial for term in self._made if term.op == "ite" and term.serial < end)])
 
     def tests(self, about: int, horizon: int) -> list[Value]:
         """The comparisons that bear on these unknowns, directly or through each other."""
-        earlier = [test for test in self._tests if self._order[test] < horizon]
+        earlier = [test for test in self._tests if test.serial < horizon]
         while True:
             found: list[Value] = [test for test in earlier if self._direct[test] & about]
             if (wider := about | self.direct(*found)) == about:
@@ -149,7 +148,7 @@ class Knowledge:
         marks = self._picks(users)
         for fact in facts:
             reads = self._reads(self.direct(fact)) if isinstance(fact, Term) and fact.op not in _CONNECTIVES else ()
-            made = conjunction(terms, (read.guard for read in reads))
+            made = terms.all(read.guard for read in reads)
             marks += [terms.both(made, fact), terms.both(made, terms.negate(fact))]
         return [mark for mark in dict.fromkeys(marks) if isinstance(mark, Term)]
 
@@ -178,11 +177,26 @@ class Knowledge:
 
     def _foreseeable(self, read: Event) -> list[Value]:
         """What a plain load may be known to give: a constant of the program, or what its own thread stored."""
-        values: list[Value | None] = [self.flow.memory.cells[cell].initial for cell in self.flow.cells[read]]
+        values: list[Value] = [self.flow.memory.cells[cell].initial or 0 for cell in self.flow.cells[read]]
         for write in self._stores(read):
             if isinstance(write.written, int) or (write.thread == read.thread and write.index < read.index):
-                values.append(write.written)
-        return [value for value in dict.fromkeys(values) if value is not None]
+                values.append(write.written or 0)
+        return [value for value in dict.fromkeys(values) if value not in (FREED, UNWRITTEN)]
+
+    def origins(self, read: Event) -> list[Event]:
+        """The marked loads whose values this one may get back, from its own thread's stores."""
+        if read not in self._origins:
+            stores = (each for each in self._stores(read) if each.thread == read.thread and each.index < read.index)
+            loads = [self.flow.events[index] for each in stores for index, _ in each.after.get("data", ())]
+            found = (each for load in loads for each in (self.origins(load) if self.is_plain(load) else [load]))
+            self._origins[read] = [each for each in dict.fromkeys(found) if each.read]
+        return self._origins[read]
+
+    def governed(self, load: Event) -> list[Event]:
+        """The events under a branch on the load, or on a copy of what it gave."""
+        copies = (read for read in self._readers.values() if read.index > load.index and load in self.origins(read))
+        keys = {(each.index, False) for each in (load, *copies)}
+        return [event for event in self.events if not keys.isdisjoint(event.after.get("ctrl", ()))]
 
     def echoes(self, load: Event) -> int:
         """The plain loads that a compiler may work out from this one: of a copy of it, or of a table by it."""
@@ -213,7 +227,7 @@ class Knowledge:
         """That no earlier assertion fails, and no access ever goes astray. A run that breaks this fails anyway."""
         terms, facts = self.terms, []
         for hazard in self._hazards:
-            earlier = hazard.kind != "assertion" or self._order.get(hazard.guard, END) < horizon  # type: ignore[arg-type]
+            earlier = hazard.kind == "fault" or _serial(hazard.guard) < horizon
             if earlier and self.support(hazard.guard) & about:
                 facts.append(terms.negate(hazard.guard))
         for access in self.events:
@@ -221,26 +235,18 @@ class Knowledge:
                 inside = self._inside(access.address, access.address)
                 sound = terms.both(terms.apply("ule", _NULL_PAGE, access.address), inside)
                 facts.append(terms.either(terms.negate(access.guard), sound))
-        return conjunction(terms, facts)
+        return terms.all(facts)
 
     def _inside(self, part: Value | None, address: Value) -> Value:
         """That an address which is computed from a named object lies in that object."""
         terms = self.terms
-        if isinstance(part, int) and (start := part - part % OBJECT_SPACE) in self._sizes:
-            return terms.apply("ult", terms.apply("sub", address, start), self._sizes[start])
+        if isinstance(part, int) and (start := base_of(part)) in (sizes := self.flow.memory.sizes):
+            return terms.apply("ult", terms.apply("sub", address, start), sizes[start])
         if not isinstance(part, Term) or part.op not in ("add", "sub", "ite"):
             return 1
         if part.op == "ite":
             return terms.truth(terms.ite(part.args[0], *(self._inside(leg, address) for leg in part.args[1:])))
         return reduce(terms.both, (self._inside(each, address) for each in part.args[: 1 + (part.op == "add")]))
-
-    @cached_property
-    def _sizes(self) -> dict[int, int]:
-        sizes: dict[int, int] = defaultdict(int)
-        for address, cell in self.flow.memory.cells.items():
-            start = address - address % OBJECT_SPACE
-            sizes[start] = max(sizes[start], address - start + cell.size)
-        return dict(sizes)
 
     def presumed(self, values: Iterable[Value], about: int) -> Value:
         """That values fit their types, pointers are aligned, and nothing overflows. A real run may break this."""
@@ -250,7 +256,7 @@ class Knowledge:
             if access.address is not None and self.support(access.address) & about:
                 odd = terms.truth(terms.apply("and", access.address, min(access.size or 4, 8) - 1))
                 facts.append(terms.negate(terms.both(access.guard, odd)))
-        return conjunction(terms, facts)
+        return terms.all(facts)
 
     def _defined(self, term: Term) -> Iterator[Value]:
         """Terms do not say which arithmetic is signed, so none is taken to overflow a word."""
@@ -279,6 +285,7 @@ class Knowledge:
                 yield within(a, 1 << 61 - bits)
 
     def vanishing(self, about: int, horizon: int) -> Value:
-        """That the thread stays in a loop which does nothing, and which a compiler may therefore delete."""
-        stops = (s for s in self._stops if self.support(s.guard) & about and self._order[s.guard] < horizon)  # type: ignore[index]
-        return self.terms.any(stop.guard for stop in stops if branches.is_idle(self.code, stop.span, self._plain))
+        """That the thread stops where the compiled one need not: at an assumption, or in a loop that does nothing."""
+        stops = (s for s in self._stops if self.support(s.guard) & about and _serial(s.guard) < horizon)
+        idle = (stop for stop in stops if stop.kind == "assume" or branches.is_idle(self.code, stop.span, self._plain))
+        return self.terms.any(stop.guard for stop in idle)

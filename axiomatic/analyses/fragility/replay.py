@@ -2,15 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
-from axiomatic.analyses.goal import Violation
+from axiomatic.analyses.goal import Position, Violation
 from axiomatic.deadline import Deadline
+from axiomatic.program.attempt import Survey
+from axiomatic.program.code import Allocate
 from axiomatic.program.events import Event, Unrolled
+from axiomatic.program.plan import Plan
+from axiomatic.program.program import Program
+from axiomatic.program.reach import origin_of
 from axiomatic.program.terms import Term
+from axiomatic.program.unroll import follow
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.layout import Layout
 from axiomatic.solver.search import Search
+from axiomatic.source import Span
+
+
+def names_places(plan: Plan) -> bool:
+    return bool(plan.extra or plan.kept or plan.probed or plan.endless or plan.splits)
+
+
+def unrolled_like(
+    old: Unrolled, was: Callable[[Span], Position], program: Program, now: Callable[[Span], Position]
+) -> Unrolled:
+    """An edit of a program, with the same rounds and cells. `was` and `now` lead from each to the unedited text."""
+    plan, survey = old.plan, Survey(program)
+    twins: dict[Position, set[Span]] = defaultdict(set)
+    for step in (step for body in survey.bodies for step in body) if names_places(plan) else ():
+        if span := getattr(step, "span", None):
+            twins[now(span)].add(span)
+    bodies = (*old.program.threads[: len(program.threads)], *(routine.code for routine in old.program.routines))
+    allocations = (step for body in bodies for step in body if isinstance(step, Allocate))
+    origins = dict(zip(map(origin_of, allocations), map(origin_of, survey.all(Allocate)), strict=False))
+    carried = replace(
+        plan,
+        extra=Counter({twin: rounds for loop, rounds in plan.extra.items() for twin in twins[was(loop)]}),
+        kept=Counter({twin: rounds for loop, rounds in plan.kept.items() for twin in twins[was(loop)]}),
+        probed={twin for loop in plan.probed for twin in twins[was(loop)]},
+        endless={twin for loop in plan.endless for twin in twins[was(loop)]},
+        splits={(twin, size): set(cuts) for (span, size), cuts in plan.splits.items() for twin in twins[was(span)]},
+        shared={(origins.get(origin, origin), offset) for origin, offset in plan.shared},
+        extents={origins.get(origin, origin): dict(parts) for origin, parts in plan.extents.items()},
+    )
+    return follow(survey, carried)
 
 
 def survives(violation: Violation, unrolled: Unrolled, deadline: Deadline) -> bool | None:
@@ -56,6 +94,10 @@ def _carried(old: Execution, twins: dict[Event, Event], unrolled: Unrolled, layo
     if len(old.unrolled.choices) != len(unrolled.choices) or not all(write in twins for write in old.sources.values()):
         return None
     unknowns = {new: old.value(was) for was, new in zip(old.unrolled.choices, unrolled.choices, strict=True)}
+    guessed = (
+        [term for thread in each.unknowns for term in thread if term.op == "any"] for each in (old.unrolled, unrolled)
+    )
+    unknowns |= {new: old.value(was) for was, new in zip(*guessed, strict=False)}
     for event, twin in twins.items():
         if twin.read and event.read:
             unknowns[twin.read] = old.value(event.read)

@@ -39,6 +39,10 @@ LINT_RULES = {
         "A dependency has none of the forms that are known to outlast a compiler.",
         f"{_ACQUIRE}, or put a barrier after it",
     ),
+    "compiled": Rule(
+        "The code from --compiler can do what the source's model forbids, and no other rule says why.",
+        f"{_ACQUIRE}, or put a barrier after it; 'axiomatic explain --compiler' shows the instructions",
+    ),
     "control-scope": Rule(
         "A branch is relied on to order a later load, or a store that is outside it.",
         f"{_ACQUIRE}, or put a barrier after it",

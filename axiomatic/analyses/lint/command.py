@@ -10,9 +10,8 @@ from axiomatic.analyses.fragility.bearing import Bearing
 from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.analyses.goal import Goal, asking, position, unwanted_value
 from axiomatic.analyses.lint.missing import missing_orderings
-from axiomatic.analyses.question import compile_for, model_for, target_of
+from axiomatic.analyses.question import compile_for, model_for
 from axiomatic.analyses.repair.variants import Counterexample, Variants, sites_of
-from axiomatic.c.edit.sites import plain_tags
 from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
@@ -48,7 +47,7 @@ def lint(
         frozenset((each.kind, position(each.span)) for each in verdict.failures),
     )
     working_on("looking for dependencies that a compiler may remove")
-    bearing = Bearing(search.unrolled, chosen, holds, plain_tags(test, target_of(chosen)), deadline)
+    bearing = Bearing(search.unrolled, chosen, holds, deadline)
     found = [
         each._replace(message=f"{each.message}; that allows {violation.describe(each.span.source)}")
         for each, violation in bearing.findings()

@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
 from axiomatic.analyses.check import Verdict, decide
 from axiomatic.analyses.fragility.bearing import Bearing
-from axiomatic.analyses.fragility.replay import survives
+from axiomatic.analyses.fragility.replay import names_places, survives, unrolled_like
 from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.analyses.goal import Goal, Position, Violation, asking, position
 from axiomatic.analyses.question import compile_for, target_of
 from axiomatic.c.edit.edits import Edits, Option, Site
-from axiomatic.c.edit.sites import find_sites, plain_tags, reread
+from axiomatic.c.edit.sites import find_sites, reread
 from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.test import Test
-from axiomatic.program.code import Instruction, Jump
+from axiomatic.program.code import Instruction
 from axiomatic.program.events import Unrolled
 from axiomatic.program.program import Program
-from axiomatic.program.unroll import unroll
 from axiomatic.source import Span
 
 Choice: TypeAlias = tuple[int, ...]
@@ -58,14 +57,6 @@ class Counterexample(NamedTuple):
 
     def describe(self) -> str:
         return self.violation.describe(self.variant.original.source, self.variant.edits.original)
-
-    def extra_rounds(self, variant: Variant) -> Mapping[Span, int]:
-        """Those that the witness's loops were unrolled by, for the same loops in another variant."""
-        rounds = {self.variant.position(loop): more for loop, more in self.violation.witness.unrolled.extra.items()}
-        program = variant.program(self.violation.model)
-        code = (*program.threads, *(routine.code for routine in program.routines))
-        jumps = {each.span for thread in code for each in thread if isinstance(each, Jump)} if rounds else ()
-        return {span: rounds[place] for span in jumps if (place := variant.position(span)) in rounds}
 
 
 class Variants:
@@ -129,8 +120,7 @@ class Variants:
         def trusted(lint: Lint) -> bool:
             return (lint.rule, variant.position(lint.span)) in self.trusted
 
-        plain = plain_tags(self.test, target_of(model))
-        return Bearing(unrolled, model, self.goal, plain, self.deadline, trusted, variant.edits.original)
+        return Bearing(unrolled, model, self.goal, self.deadline, trusted, variant.edits.original)
 
     def _bearings(self, choice: Choice) -> Iterable[Bearing]:
         return (self._bearing(self.variant(choice), self.decided(choice, model)[0], model) for model in self.models)
@@ -150,12 +140,12 @@ class Variants:
         """Whether the same execution is still a violation. None if that cannot be told without the solver."""
         violation, variant = counterexample.violation, self.variant(choice)
         self.deadline.remaining()
+        old = violation.witness.unrolled
         try:
-            if counterexample.compiled or violation.witness.unrolled.extra or len(self._reach) < 2:
-                program, extra = variant.program(violation.model), counterexample.extra_rounds(variant)
-            else:
-                program, extra = self._assembled(choice, violation.model), {}
-            unrolled = unroll(program, self.bound, extra, self.deadline)
+            by_place = counterexample.compiled or names_places(old.plan) or len(self._reach) < 2
+            program = variant.program(violation.model) if by_place else self._assembled(choice, violation.model)
+            with self.deadline.in_force():
+                unrolled = unrolled_like(old, counterexample.variant.position, program, variant.position)
             if counterexample.compiled:
                 return self._bearing(variant, unrolled, violation.model).allows(violation)
             return survives(violation, unrolled, self.deadline)

@@ -106,7 +106,7 @@ class Gaps:
                 self._behind |= self._touches(node.value)
                 yield from self._leg(node.body, node.head.end, place, False)
             case s.Evaluation(_, s.Call() as call) if ladder := self._ladders.barrier(self._spelling(call)):
-                written = self._spelling(call)
+                written = self._spelling(call).replace(",", ", ")
                 options = [
                     Option((strength,), self._respelt(node, call, spelling, place), spelling)
                     for strength, spelling in ladder.items()

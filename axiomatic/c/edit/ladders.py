@@ -53,11 +53,19 @@ class Ladders:
     """
 
     def __init__(
-        self, api: str, defined: Collection[str], hidden: Collection[str], used: Collection[str], standard: bool = True
+        self,
+        api: str,
+        defined: Collection[str],
+        hidden: Collection[str],
+        used: Collection[str],
+        standard: bool,
+        devices: bool,
     ) -> None:
         if api == "strengths" or api not in _table():
             raise Unsupported(f"there is no table of barriers for the {api} API")
         self._entry, self._defined, self._hidden, self.standard = _table()[api], defined, hidden, standard
+        for key, ladders in self._entry.get("devices", {}).items() if devices else ():
+            self._entry = self._entry | {key: ladders + self._entry[key]}
         self.objects: Collection[str] = self._entry.get("objects", ())
         self._orders = [_ladder("access", each) for each in self._entry.get("orders", [{}])]
         self.orders = self._orders[0]
@@ -76,7 +84,7 @@ class Ladders:
 
     def marks(self, kind: str, builtin: bool = False) -> dict[Strength, tuple[str, str]]:
         """For a "load", a "store" or an operator: the name to call, and what follows the other arguments."""
-        fitting = [each for each in self._marks if _is_builtin(each["load"]) == builtin] or self._marks
+        fitting = [each for each in self._marks if _is_builtin(each.get("load", "")) == builtin] or self._marks
         name = max(fitting, key=lambda names: any(name in self._used for name in names.values())).get(kind)
         if name is None:
             return {}
@@ -90,7 +98,11 @@ class Ladders:
         return next(((each, ladder) for ladder in self._orders for each in ladder if ladder[each] == word), None)
 
     def barrier(self, spelling: str) -> Ladder | None:
-        return next((ladder for ladder in self._barriers if spelling in ladder.values()), None)
+        name, _, arguments = spelling.partition("(")
+        for ladder in self._barriers:
+            if spelling in ladder.values() or f"{name}(*)" in ladder.values():
+                return {each: text.replace("*)", arguments.replace(",", ", ")) for each, text in ladder.items()}
+        return None
 
     def access(self, name: str) -> Ladder | None:
         for ladder in self._entry.get("accesses", ()):

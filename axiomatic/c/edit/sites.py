@@ -48,10 +48,6 @@ def find_sites(test: CTest, targets: Sequence[Target], marks: bool = True) -> li
     return sorted(sites, key=lambda site: (site.span.source is not test.source, site.span.source.name, site.span[1:]))
 
 
-def plain_tags(test: CTest, target: Target) -> Tags:
-    return primitives_for(test.apis, target).plain
-
-
 def api_of(test: CTest, targets: Sequence[Target]) -> str:
     """A test with nothing but plain accesses could be calling any."""
     problems = []
@@ -78,7 +74,8 @@ class _Finder:
         # On hardware, accesses of different strengths may be alike, so the language's own events tell them apart.
         self._target = Target(None, targets[0].macros, targets[0].variants)
         self._defined = primitives_for((self._api,), self._target).macros.keys()
-        self._plain_tags, self._program = plain_tags(test, self._target), test.compile(self._target)
+        self._program = test.compile(self._target)
+        self._plain_tags = self._program.plain
         self._events: dict[str, list[_Event]] = {}
         self._tags: dict[tuple[type, Span], list[Tags]] = {}
         for each in _events(self._program):
@@ -91,12 +88,15 @@ class _Finder:
     def sites(self) -> Iterator[Site]:
         outline, bodies = self._outline, self._outline.bodies(self._helpers)
         used = {token.value for body in bodies for token in body.tokens}
+        devices = re.findall(r"\w+", self._test.header.get("Devices", ""))
         for body in bodies:
-            if _SAYS_RELAXED.search(body.name):
+            if _SAYS_RELAXED.search(body.name) or body.name in devices:
                 continue
             text = body.block.span.source.text
             standard = bool(_STANDARD_WORD.search(text)) or not (is_program(self._test) or "__atomic_" in text)
-            ladders = Ladders(self._api, self._defined, outline.own_functions | outline.macros, used, standard)
+            ladders = Ladders(
+                self._api, self._defined, outline.own_functions | outline.macros, used, standard, bool(devices)
+            )
             if ladders.new_barriers and body.block.statements:
                 yield from Gaps(body, ladders, self._may_touch if body.is_macro else self._touches).sites()
             yield from Orders(body, ladders, outline, (lambda _: True) if body.is_macro else self._has_event).sites()

@@ -19,6 +19,10 @@ def as_json(explanation: Explanation) -> dict[str, object]:
         "summary": explanation.summary,
         "accounts": [_account(account) for account in explanation.accounts],
         "caveats": [_remark(caveat) for caveat in explanation.caveats],
+        "warnings": [
+            {"file": span.source.name, "line": span.line, "rule": rule, "message": message}
+            for rule, span, message in explanation.warnings
+        ],
     }
 
 
@@ -37,7 +41,12 @@ def _account(account: Account) -> dict[str, object]:
 
 
 def _remark(remark: Remark) -> dict[str, object]:
-    return {"message": remark.text, "lines": list(dict.fromkeys(span.line for span in remark.spans))}
+    places = dict.fromkeys((span.source.name, span.line) for span in remark.spans)
+    return {
+        "message": remark.text,
+        "lines": list(dict.fromkeys(line for _, line in places)),
+        "places": [{"file": file, "line": line} for file, line in places],
+    }
 
 
 def _link(link: Link, scene: Scene) -> dict[str, object]:
@@ -57,6 +66,7 @@ def _link(link: Link, scene: Scene) -> dict[str, object]:
 def _scene(scene: Scene) -> dict[str, object]:
     return {
         "events": [_action(action) for action in scene.actions.values()],
+        "threads": list(scene.threads.values()),
         "write_order": {location: list(writes) for location, writes in scene.orders.items()},
         "interleaving": list(scene.interleaving) or None,
         "state": dict(scene.state),
@@ -67,6 +77,7 @@ def _action(action: Action) -> dict[str, object]:
     return {
         "id": action.id,
         "thread": action.thread,
+        "file": action.span.source.name if action.span else None,
         "line": action.span.line if action.span else None,
         "code": action.code,
         "location": action.location,

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import pairwise
 
-from axiomatic.report.ci import printable
 from axiomatic.report.explanation.picture import COLOURS, FILLS, Arrow, Picture
+from axiomatic.report.safety import printable
 
 
 def as_dot(picture: Picture) -> str:
@@ -18,20 +18,21 @@ def _statements(picture: Picture) -> Iterator[str]:
     yield "nodesep=1.1; ranksep=0.5;"
     yield 'node [shape=box, style="rounded,filled", fontname=monospace, fontsize=11];'
     yield 'edge [fontname="sans-serif", fontsize=11];'
-    for thread, boxes in picture.columns.items():
-        names = [f"{thread}_{row}" if box.id is None else f"e{box.id}" for row, box in enumerate(boxes)]
-        yield f'{thread} [shape=plaintext, style="", fontsize=14, group={thread}];'
+    heads = [f"t{column}" for column in range(len(picture.columns))]
+    for head, (thread, boxes) in zip(heads, picture.columns.items(), strict=True):
+        names = [f"{head}_{row}" if box.id is None else f"e{box.id}" for row, box in enumerate(boxes)]
+        yield f'{head} [label={_quoted(thread)}, shape=plaintext, style="", fontsize=14, group={head}];'
         for name, box in zip(names, boxes, strict=True):
             look = f'color="{COLOURS[box.style]}", fillcolor="{FILLS[box.style]}"'
             look = 'shape=plaintext, style=""' if box.id is None else look
-            yield f"{name} [label={_quoted(box.title, box.detail)}, {look}, group={thread}];"
-        yield f"{thread} -> {names[0]} [style=invis, weight=100];"
+            yield f"{name} [label={_quoted(box.title, box.detail)}, {look}, group={head}];"
+        yield f"{head} -> {names[0]} [style=invis, weight=100];"
         for row, (a, b) in enumerate(pairwise(names)):
             arrow, starts = picture.descent(thread, row)
             label = f", label={_quoted(f' {arrow.label}')}" if arrow and starts else ""
             yield f"{a} -> {b} [{_look(arrow or Arrow(0, 0, '', 'plain'))}, weight=100{label}];"
     if len(picture.columns) > 1:
-        yield f"{{ rank=same; {' -> '.join(picture.columns)} [style=invis]; }}"
+        yield f"{{ rank=same; {' -> '.join(heads)} [style=invis]; }}"
     for arrow in picture.arrows:
         if not picture.is_straight(arrow):
             look = f"xlabel={_quoted(arrow.label)}, {_look(arrow)}, constraint=false"

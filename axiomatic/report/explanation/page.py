@@ -3,96 +3,198 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeAlias
 
-from axiomatic import Account, Explanation, Remark, Scene
+from axiomatic import Account, Explanation, Remark, Scene, Source, Span
 from axiomatic.report.explanation import text
-from axiomatic.report.explanation.picture import picture
-from axiomatic.report.explanation.svg import as_svg, escape
+from axiomatic.report.explanation.picture import COLOURS, Picture, Style, picture
+from axiomatic.report.explanation.svg import as_figure, escape
 
-_STYLE = """
-body { margin: 1.5rem; font: 15px/1.5 system-ui, sans-serif; color: #1f2328; background: #fff }
-h1 { font-size: 1.3rem; margin: 0 } h2 { font-size: 1.05rem; margin: 0 0 .5rem }
-main { display: flex; flex-wrap: wrap; gap: 1.5rem 2.5rem; align-items: flex-start }
-article { flex: 1 1 36rem; min-width: 0 } section { margin-bottom: 2rem }
-pre, code { font: 12.5px/1.5 Menlo, Consolas, 'DejaVu Sans Mono', monospace }
-pre { flex: 0 1 auto; margin: 0; padding: .6rem 0; max-width: min(100%, 40rem); overflow-x: auto;
-      background: #f6f8fa; border: 1px solid #d0d7de; border-radius: 6px }
-pre span { display: block; padding-right: 1rem }
-pre span::before { content: attr(data-line); display: inline-block; width: 3em; margin-right: 1em;
-                   text-align: right; color: #59636e }
-pre .cycle { background: #dbeafb } pre .gap { background: #ffdcd9 } pre :target { outline: 2px solid #0b5cad }
-table { border-collapse: collapse; margin: .5rem 0 } td { padding: .1rem 1rem .1rem 0; vertical-align: top }
-tr.gap { color: #cf222e; font-weight: 600 } td:first-child { white-space: nowrap }
-figure.fit svg { max-width: 100%; height: auto } details table { font-size: 13px }
-figure { margin: 1rem 0; overflow-x: auto } a { color: inherit } summary { cursor: pointer }
-"""
-_MOST_FITTED = 3  # columns; a wider picture scrolls, since it would be too small to read
+_Line: TypeAlias = tuple[str, int]  # a file's name, and a line's number
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_CONTEXT = 1  # lines on each side of one that matters
+_MOST_IN_FULL = 400  # lines of a test that is also shown whole
+_MOST_DRAWN = 10  # events; the picture should fit on the first screen
+_SMALLEST = 0.7  # of a picture's size; beyond that it scrolls
+_EDGES = {
+    "rf": "the load reads what this store wrote",
+    "co": "the second store overwrites the first",
+    "fr": "the load is too early to see the store",
+    "race": "nothing makes one wait for the other",
+    "not ordered": "other threads can see these two the other way round",
+    "too weak": "ordered, but this cycle needs more",
+}
 
 
 def as_html(explanation: Explanation) -> str:
-    title = escape(text.title(explanation))
-    parts = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-        f"<p><code>{escape(explanation.condition)}</code><br>{escape(explanation.summary)}</p>",
-        f"<main>\n<pre>{''.join(_source(explanation))}</pre>\n<article>",
-    ]
-    for account, heading in zip(explanation.accounts, text.headings(explanation), strict=True):
-        parts += [f"<section>\n<h2>{escape(heading)}</h2>", *_account(explanation, account), "</section>"]
-    parts += [*map(_remark, explanation.caveats), "</article>\n</main>\n</body>\n</html>\n"]
-    # In ASCII, the page survives whatever encoding standard output has.
-    return "\n".join(parts).encode("ascii", "xmlcharrefreplace").decode()
+    return _Page(explanation).render().encode("ascii", "xmlcharrefreplace").decode()  # whatever the output's encoding
 
 
-def _source(explanation: Explanation) -> Iterator[str]:
-    marks: dict[int, str] = {}
-    for account in explanation.accounts:
-        actions = account.scene.actions if account.scene else {}
-        blamed = [end for link in account.links if link.gap for end in (link.source, link.target)]
-        blamed += () if account.rejected else account.focus
-        for each in account.involved:
-            if (span := actions[each].span) and span.source is explanation.source and marks.get(span.line) != "gap":
-                marks[span.line] = "gap" if each in blamed else "cycle"
-    for number, line in enumerate(explanation.source.text.rstrip("\n").split("\n"), 1):
-        mark = f' class="{marks[number]}"' if number in marks else ""
-        yield f'<span id="L{number}" data-line="{number}"{mark}>{escape(line.expandtabs(4))}\n</span>'
+def _answer(explanation: Explanation, first: Account | None) -> str:
+    """In one sentence."""
+    if first is None or first.kind == "impossible":
+        return explanation.summary
+    if first.rejected and first.rule:
+        return f"{explanation.summary[:-1]}: the axiom '{first.rule.name}' rules it out."
+    if first.kind != "reachable":
+        return first.headline.text
+    why = next((remark.text for remark in first.remarks if remark.text.startswith("On ")), None)
+    return (
+        f"{explanation.summary[:-1]}, because on {why[3:].partition('. ')[0].rstrip('.')}."
+        if why
+        else explanation.summary
+    )
 
 
-def _account(explanation: Explanation, account: Account) -> Iterator[str]:
-    if account.rule:
-        yield f"<p><code>{escape(text.citation(account.rule))}</code></p>"
-    yield from map(_remark, account.remarks)
-    if account.scene:
-        drawn = picture(explanation, account)
-        yield f'<figure class="{"fit" if len(drawn.columns) <= _MOST_FITTED else "wide"}">{as_svg(drawn)}</figure>'
-    if account.links:
-        yield f"<p>{escape(account.lead)}</p>\n<table>"
-        for link in account.links:
-            row = '<tr class="gap">' if link.gap else "<tr>"
-            yield f"{row}<td><code>{escape(link.relation)}</code></td><td>{escape(link.text)}</td></tr>"
-        yield "</table>"
-    if account.scene:
-        name = "The execution that is ruled out" if account.rejected else "The execution"
-        yield f"<details{'' if account.rejected else ' open'}><summary>{name}</summary>"
-        yield from _execution(account.scene)
+class _Page:
+    def __init__(self, explanation: Explanation) -> None:
+        self._explanation = explanation
+        self._sources: dict[str, Source] = {explanation.source.name: explanation.source}
+        self._keys: dict[str, None] = {}  # of the lines that can be pointed at
+        self._anchored: set[_Line] = set()
+
+    def _line(self, span: Span) -> _Line:
+        self._sources.setdefault(span.source.name, span.source)
+        return span.source.name, span.line
+
+    def _key(self, line: _Line) -> str:
+        file = list(self._sources).index(line[0])
+        return f"F{file}" * bool(file) + f"L{line[1]}"
+
+    def _pointer(self, *spans: Span | None) -> str:
+        """The attributes of what lights up these lines."""
+        keys = [self._key(self._line(span)) for span in spans if span]
+        self._keys.update(dict.fromkeys(keys))
+        return f'data-at="{" ".join(keys)}" tabindex="0"' if keys else ""
+
+    def render(self) -> str:
+        explanation, title = self._explanation, escape(text.title(self._explanation))
+        # What goes wrong comes before what cannot happen.
+        accounts = sorted(
+            zip(explanation.accounts, text.headings(explanation), strict=True),
+            key=lambda each: each[0].rejected or each[0].kind == "impossible",
+        )
+        answer = _answer(explanation, accounts[0][0] if accounts else None)
+        condition = f"<br><code>{escape(explanation.condition)}</code>" * bool(explanation.condition)
+        body = [f"<h1>{escape(answer)}</h1>", f'<p class="faint">{title}{condition}</p>']
+        body += (f'<p class="caveat">{escape(caveat.text)}</p>' for caveat in explanation.caveats)
+        for number, (account, heading) in enumerate(accounts):
+            named = number or account.kind == "impossible" or (text.count_reasons(explanation) > 1 and account.rejected)
+            body += ["<section>", *[f"<h2>{escape(heading)}</h2>"] * bool(named), *self._account(account), "</section>"]
+        body += self._whole_source()
+        style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8") + self._lighting()
+        return "\n".join([
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{title}</title>\n<style>\n{style}</style>\n</head>\n<body>",
+            *body,
+            "</body>\n</html>\n",
+        ])  # fmt: skip
+
+    def _lighting(self) -> str:
+        """With no script, it takes a selector for each line."""
+        selectors = [f'section:has([data-at~="{key}"]:is(:hover,:focus)) [data-at="{key}"]' for key in self._keys]
+        return ",\n".join(selectors) + " { --lit: #fff3b0; --edge: #9a6700 }\n" if selectors else ""
+
+    def _account(self, account: Account) -> Iterator[str]:
+        scene = account.scene
+        drawn = picture(self._explanation, account, _MOST_DRAWN) if scene else None
+        yield '<div class="beside">'
+        if scene and drawn and drawn.columns:
+            svg, width = as_figure(drawn, self._pointer)
+            yield f'<figure style="--full: {width:.0f}px; --least: {width * _SMALLEST:.0f}px">'
+            yield f'<div class="scrolls">{svg}</div>'
+            yield f"<figcaption>{''.join(_legend(drawn, scene))}</figcaption></figure>"
+        yield from ['<div class="lines">', *self._excerpts(account, drawn), "</div></div>"]
+        yield from map(self._remark, account.remarks)
+        if account.rule:
+            yield f"<p><code>{escape(text.citation(account.rule))}</code></p>"
+        if scene and account.links:
+            yield f'<p>{escape(account.lead)}</p>\n<table class="links">'
+            for link in account.links:
+                ends = self._pointer(*(scene.actions[each].span for each in (link.source, link.target, *link.via)))
+                cells = f"<td><code>{escape(link.relation)}</code></td><td>{escape(link.text)}</td>"
+                yield f'<tr class="{"gap" if link.gap else "cycle"}" {ends}>{cells}</tr>'
+            yield "</table>"
+        if scene:
+            yield from self._execution(
+                scene, "The execution that is ruled out" if account.rejected else "The execution"
+            )
+
+    def _remark(self, remark: Remark) -> str:
+        return f"<p {self._pointer(*remark.spans)}>{escape(remark.text)}</p>"
+
+    def _excerpts(self, account: Account, drawn: Picture | None) -> Iterator[str]:
+        """The lines of the picture and of the words, file by file."""
+        boxes = [box for column in drawn.columns.values() for box in column] if drawn else []
+        marks: dict[_Line, Style] = {}
+        spoken = [span for remark in (account.headline, *account.remarks) for span in remark.spans]
+        failing = account.headline.spans[:1] if account.kind in ("assertion", "fault", "hang") else ()
+        styled: list[tuple[Span, Style]] = [(span, "plain") for span in spoken]
+        styled += [(box.span, box.style) for box in boxes if box.span]
+        styled += [(span, "gap") for span in failing]
+        for span, style in sorted(styled, key=lambda each: list(COLOURS).index(each[1])):
+            marks[self._line(span)] = style
+        for name, source in self._sources.items():
+            if own := [number for file, number in marks if file == name]:
+                lines = source.text.split("\n")
+                near = {number + step for number in own for step in range(-_CONTEXT, _CONTEXT + 1)}
+                shown = [
+                    n
+                    for n in sorted(near)
+                    if 0 < n <= len(lines) and (lines[n - 1].strip() or (n - 1 in near and n + 1 in near))
+                ]
+                yield f'<h3>{escape(name)}</h3>\n<pre><span class="all">'
+                yield "".join(
+                    self._row(name, n, lines[n - 1], marks, n > shown[0] and n - 1 not in shown) for n in shown
+                )
+                yield "</span></pre>"
+
+    def _row(self, name: str, number: int, code: str, marks: dict[_Line, Style], apart: bool) -> str:
+        line, key = (name, number), self._key((name, number))
+        attributes = f' class="{marks[line]}" data-at="{key}"' if line in marks else ""
+        if line in marks and line not in self._anchored:
+            self._anchored.add(line)
+            attributes += f' id="{key}"'
+        row = f'<span data-line="{number}"{attributes}>{escape(code.expandtabs(4))}\n</span>'
+        return '<span class="skip"></span>' * apart + row
+
+    def _execution(self, scene: Scene, name: str) -> Iterator[str]:
+        actions = text.running_order(scene)
+        order = ", in an order in which they can happen" if scene.interleaving else ", thread by thread"
+        yield f'<details><summary>{name}: {len(actions)} events{order}</summary>\n<div class="scrolls"><table>'
+        for action in actions:
+            cells = (
+                escape(text.place(action)),
+                f"<code>{escape(action.code)}</code>",
+                escape(text.outcome(scene, action)),
+            )
+            yield f"<tr {self._pointer(action.span)}>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
+        yield "</table></div>"
+        if orders := list(text.write_orders(scene)):
+            yield f"<p>Order of writes:<br>{'<br>'.join(map(escape, orders))}</p>"
+        if scene.state:
+            yield f"<p>Final state: <code>{escape(text.final_state(scene))}</code></p>"
         yield "</details>"
 
+    def _whole_source(self) -> Iterator[str]:
+        source = self._explanation.source
+        if len(lines := source.text.rstrip("\n").split("\n")) <= _MOST_IN_FULL:
+            rows = "".join(self._row(source.name, number, line, {}, False) for number, line in enumerate(lines, 1))
+            yield f"<details><summary>All of {escape(source.name)}</summary>"
+            yield f'<pre><span class="all">{rows}</span></pre></details>'
 
-def _remark(remark: Remark) -> str:
-    return f"<p>{escape(remark.text)}</p>"
 
-
-def _execution(scene: Scene) -> Iterator[str]:
-    yield "<table>"
-    for action in text.running_order(scene):
-        place = f'<a href="#L{action.span.line if action.span else 1}">{text.place(action)}</a>'
-        cells = place, f"<code>{escape(action.code)}</code>", escape(text.outcome(scene, action))
-        yield f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
-    yield "</table>"
-    if orders := list(text.write_orders(scene)):
-        yield f"<p>Order of writes:<br>{'<br>'.join(map(escape, orders))}</p>"
-    if scene.state:
-        yield f"<p>Final state: <code>{escape(text.final_state(scene))}</code></p>"
+def _legend(drawn: Picture, scene: Scene) -> Iterator[str]:
+    """Of what this picture has."""
+    yield '<ul class="legend"><li><i class="plain"></i>a column is one thread, in program order</li>'
+    styles = {arrow.label: arrow.style for arrow in reversed(drawn.arrows)}
+    for label, meaning in _EDGES.items():
+        if label in styles:
+            yield f'<li><i class="{styles[label]}"></i><code>{label}</code> {meaning}</li>'
+    if others := sorted(styles.keys() - _EDGES.keys()):
+        names = ", ".join(f"<code>{escape(label)}</code>" for label in others)
+        yield f'<li><i class="cycle"></i>{names} the model keeps these in order</li>'
+    yield f"</ul><p>{escape(' '.join(scene.origins))} Point at an event to see its line.</p>"

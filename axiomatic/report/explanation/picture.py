@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Literal, NamedTuple, TypeAlias
 
-from axiomatic import Account, Action, Explanation, Scene
+from axiomatic import Account, Action, Explanation, Scene, Span
 from axiomatic.report.explanation.text import clipped
 
 Style: TypeAlias = Literal["plain", "cycle", "gap"]
@@ -24,6 +24,7 @@ class Box(NamedTuple):
     title: str
     detail: str = ""
     style: Style = "plain"
+    span: Span | None = None
 
 
 class Arrow(NamedTuple):
@@ -73,18 +74,20 @@ def first_picture(explanation: Explanation) -> Picture:
     return picture(explanation, account)
 
 
-def picture(explanation: Explanation, account: Account) -> Picture:
+def picture(explanation: Explanation, account: Account, most: int = _MOST_IN_FULL) -> Picture:
     scene = account.scene or Scene({}, {}, {})
     involved = account.involved
     running = [action for action in scene.actions.values() if action.span or action.id in involved]
-    shown = involved if involved and len(running) > _MOST_IN_FULL else {action.id for action in running}
+    shown = {action.id for action in running}
+    if len(running) > most:
+        shown = involved or _exchanges(scene, most // 2) or shown
     styles: dict[int, Style] = dict.fromkeys(involved, "cycle")
     styles |= {end: "gap" for link in account.links if link.gap for end in (link.source, link.target)}
     styles |= dict.fromkeys(account.focus if account.kind in ("race", "flag") else (), "gap")
     threads = {action.thread for action in running if action.id in shown}
     columns = {
-        "initial" if thread is None else f"P{thread}": list(_boxes(scene, list(actions), shown, styles))
-        for thread, actions in groupby(running, lambda action: action.thread)
+        who or "initial": list(_boxes(scene, list(actions), shown, styles))
+        for (thread, who), actions in groupby(running, lambda action: (action.thread, action.who))
         if thread in threads
     }
     arrows = list(_highlights(account))
@@ -93,6 +96,13 @@ def picture(explanation: Explanation, account: Account) -> Picture:
     others = [arrow for arrow in _communication(scene) if {arrow.source, arrow.target} <= shown]
     arrows += [arrow for arrow in others if (arrow.source, arrow.target) not in taken]
     return Picture(f"{explanation.test} under {explanation.model}", _caption(explanation, account), columns, arrows)
+
+
+def _exchanges(scene: Scene, most: int) -> set[int]:
+    """The last reads that see another thread's write, with those writes."""
+    reads = [(action, scene.actions[action.source]) for action in scene.actions.values() if action.source is not None]
+    pairs = [(read.id, write.id) for read, write in reads if write.thread not in (None, read.thread)]
+    return {each for pair in pairs[-most:] for each in pair}
 
 
 def _caption(explanation: Explanation, account: Account) -> str:
@@ -109,10 +119,15 @@ def _boxes(scene: Scene, actions: list[Action], shown: set[int], styles: dict[in
             yield Box(None, f"{len(list(group))} more")
             continue
         for action in group:
-            title = f"{action.span.line}: {clipped(action.code, _LONGEST_CODE)}" if action.span else "initial value"
+            line = action.where.removeprefix("line ")
+            title = (
+                f"{line}: {clipped(action.code, max(_LONGEST_CODE + 3 - max(len(line), 3), 22))}"
+                if line
+                else "initial value"
+            )
             initial = action.source is not None and scene.actions[action.source].span is None
             detail = clipped(action.effect, _LONGEST_CODE + 8) + " (initial)" * initial
-            yield Box(action.id, title, detail, styles.get(action.id, "plain"))
+            yield Box(action.id, title, detail, styles.get(action.id, "plain"), action.span)
 
 
 def _highlights(account: Account) -> Iterator[Arrow]:

@@ -6,10 +6,11 @@ import html
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
+from axiomatic import Span
 from axiomatic.report.explanation.picture import COLOURS, FILLS, Arrow, Box, Picture, Style
 
 Point: TypeAlias = tuple[float, float]
@@ -17,7 +18,7 @@ Curve: TypeAlias = tuple[Point, Point, Point, Point]  # a cubic Bézier
 
 _CHARACTER = 7.3  # the width of one, in the common monospace fonts at 12 pixels
 _HEIGHT, _ROW_GAP, _GUTTER, _MARGIN, _TOP = 42, 40, 120, 20, 92
-_LANE, _BULGE, _HEAD = 9, 26, 9
+_LANE, _BULGE, _HEAD, _HEADING = 9, 26, 9, 56
 _INK, _FAINT = "#1f2328", "#59636e"
 _FONT = "Helvetica, Arial, sans-serif"
 _NOT_XML = re.compile("[^\t\n\x20-\x7e\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -43,8 +44,17 @@ def as_svg(picture: Picture) -> str:
     return _Drawing(picture).render()
 
 
+def as_figure(picture: Picture, attributes: Callable[[Span], str]) -> tuple[str, float]:
+    """For a page: without the heading, and each box in a group with the attributes for its line. With its width."""
+    drawing = _Drawing(picture, attributes)
+    return drawing.render(), drawing.width
+
+
 class _Drawing:
-    def __init__(self, picture: Picture) -> None:
+    def __init__(self, picture: Picture, attributes: Callable[[Span], str] | None = None) -> None:
+        self._attributes, self.width = attributes, 0.0
+        self._top = _TOP - _HEADING if attributes else _TOP
+        self._gutter = _GUTTER * 0.75 if attributes else _GUTTER
         self._picture, self._columns = picture, list(picture.columns.values())
         self._cells = picture.cells
         self._bent = [arrow for arrow in picture.arrows if not picture.is_straight(arrow)]
@@ -60,8 +70,8 @@ class _Drawing:
         for boxes in self._columns:
             longest = max(len(text) for box in boxes for text in (box.title, box.detail))
             self._widths.append(max(longest * _CHARACTER + 20, 130))
-            self._lefts.append(self._lefts[-1] + self._widths[-1] + _GUTTER)
-        self._tops = [float(_TOP)]
+            self._lefts.append(self._lefts[-1] + self._widths[-1] + self._gutter)
+        self._tops = [float(self._top)]
         for row in range(max(map(len, self._columns), default=0)):
             self._tops.append(self._tops[-1] + _HEIGHT + _ROW_GAP + _LANE * len(self._lanes[row]))
         self._taken = [self._area(c, r) for c, boxes in enumerate(self._columns) for r in range(len(boxes))]
@@ -119,7 +129,12 @@ class _Drawing:
             elif lane is None:
                 yield arrow, [_swerve(start, end)]
             else:
-                points = start, (start[0] + side * _GUTTER * 0.8, lane), (end[0] - side * _GUTTER * 0.8, lane), end
+                points = (
+                    start,
+                    (start[0] + side * self._gutter * 0.8, lane),
+                    (end[0] - side * self._gutter * 0.8, lane),
+                    end,
+                )
                 yield arrow, [_swerve(a, b) for a, b in pairwise(points)]
 
     def _descents(self) -> Iterator[tuple[Curve, Arrow | None, bool]]:
@@ -149,16 +164,24 @@ class _Drawing:
             others = [point for other, trace in traces.items() if other != arrow for point in trace]
             labels.append(self._label(arrow, spots, others))
         points = [point for trace in traces.values() for point in trace]
-        areas = [*self._taken, *(_Area(x, y, x, y) for x, y in points), _Area(0, 0, self._heading_width(), _TOP - 30)]
+        areas = [
+            *self._taken,
+            *(_Area(x, y, x, y) for x, y in points),
+            _Area(0, 0, 0 if self._attributes else self._heading_width(), self._top - 30),
+        ]
         left = min(area.left for area in areas) - _MARGIN
         width, height = max(a.right for a in areas) + _MARGIN - left, max(a.bottom for a in areas) + _MARGIN
-        return "\n".join([
-            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" role="img" '
-            f'viewBox="{left:.0f} 0 {width:.0f} {height:.0f}" font-family="{_FONT}" font-size="12">',
-            f"<title>{escape(self._picture.title)}</title>",
-            f'<rect x="{left:.0f}" width="{width:.0f}" height="{height:.0f}" fill="#ffffff"/>',
+        self.width, role = width, "group" if self._attributes else "img"
+        heading = [
             _text((left + _MARGIN, 26), self._picture.title, f'font-size="15" font-weight="bold" fill="{_INK}"'),
             _text((left + _MARGIN, 46), self._picture.caption, f'font-size="13" fill="{_FAINT}"'),
+        ]
+        return "\n".join([
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" role="{role}" '
+            f'viewBox="{left:.0f} 0 {width:.0f} {height:.0f}" font-family="{_FONT}" font-size="12">',
+            *[f"<title>{escape(self._picture.title)}</title>"] * (not self._attributes),
+            f'<rect x="{left:.0f}" width="{width:.0f}" height="{height:.0f}" fill="#ffffff"/>',
+            *heading * (not self._attributes),
             *strokes,
             *self._boxes(),
             *labels,
@@ -172,9 +195,12 @@ class _Drawing:
         for column, (thread, boxes) in enumerate(self._picture.columns.items()):
             centre = self._lefts[column] + self._widths[column] / 2
             look = f'text-anchor="middle" font-size="14" font-weight="bold" fill="{_INK}"'
-            yield _text((centre, _TOP - 12), thread, look)
+            yield _text((centre, self._top - 12), thread, look)
             for row, box in enumerate(boxes):
-                yield from _box(box, self._area(column, row))
+                parts = list(_box(box, self._area(column, row)))
+                yield from (
+                    [f"<g {self._attributes(box.span)}>", *parts, "</g>"] if self._attributes and box.span else parts
+                )
 
     def _label(self, arrow: Arrow, spots: Sequence[Point], others: Sequence[Point]) -> str:
         """At the first of the spots where it covers least."""

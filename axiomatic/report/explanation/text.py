@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import PurePath
 
 import click
 
 from axiomatic import Account, Action, Explanation, Rule, Scene
+from axiomatic.analyses.explain.wording import literal
 from axiomatic.program.program import state_text
-from axiomatic.report.ci import printable
+from axiomatic.report.safety import printable
 
 _WIDTH = 100
 _LONGEST_CODE = 48
+_MOST_ROWS = 30
+_WHOLE = ("frees", "allocates")
 
 
 def as_text(explanation: Explanation) -> str:
@@ -28,6 +31,8 @@ def as_text(explanation: Explanation) -> str:
         lines += ["", *(click.style(line, bold=True) for line in _wrapped(f"{opening} {heading}".lstrip()))]
         opening = ""
         lines += _account(account)
+    if started := origins(explanation):
+        lines += ["", *_wrapped(started)]
     for caveat in explanation.caveats:
         lines += ["", *_wrapped(caveat.text)]
     return "\n".join(lines)
@@ -37,6 +42,10 @@ def title(explanation: Explanation) -> str:
     notes = [*explanation.flags, *["deadlock"] * explanation.deadlock, *["bounded"] * explanation.bounded]
     verdict = ", ".join([explanation.observation] * bool(explanation.condition) + notes)
     return f"{explanation.source.name}: {explanation.test} under {explanation.model}: {verdict}".removesuffix(": ")
+
+
+def origins(explanation: Explanation) -> str:
+    return " ".join(next((account.scene.origins for account in explanation.accounts if account.scene), ()))
 
 
 def count_reasons(explanation: Explanation) -> int:
@@ -55,28 +64,29 @@ def citation(rule: Rule) -> str:
 
 
 def place(action: Action) -> str:
-    return f"P{action.thread} line {action.span.line}" if action.span else "the initial value"
+    return f"{action.who} {action.where}" if action.span else "the initial value"
 
 
 def outcome(scene: Scene, action: Action) -> str:
     """What it does, and for a read, which write it saw."""
-    if action.source is None:
+    if action.source is None or not action.effect.startswith(("reads", "fetches")):
         return action.effect
     write = scene.actions[action.source]
     seen, comma, written = action.effect.partition(", ")
     return f"{seen}, {'from ' if write.span else ''}{place(write)}{comma}{written}"
 
 
-def write_orders(scene: Scene) -> Iterator[str]:
-    """For each location that the threads write."""
+def write_orders(scene: Scene, shown: Sequence[Action] | None = None) -> Iterator[str]:
+    """For each location that the threads write, or only for those of the actions shown."""
+    locations = {action.location for action in shown} if shown else scene.orders
 
     def entry(write: Action) -> str:
         if write.written is None:
             return f"taken ({place(write)})"
-        return f"{'&' * isinstance(write.written, str)}{write.written} ({place(write) if write.span else 'initial'})"
+        return f"{literal(write.written)} ({place(write) if write.span else 'initial'})"
 
     for location, writes in scene.orders.items():
-        if len(writes) > 1:
+        if len(writes) > 1 and location in locations:
             yield f"{location}: {' -> '.join(entry(scene.actions[write]) for write in writes)}"
 
 
@@ -86,7 +96,20 @@ def final_state(scene: Scene) -> str:
 
 def running_order(scene: Scene) -> list[Action]:
     """The interleaving if there is one, or else one thread after another."""
-    return [scene.actions[each] for each in scene.interleaving] or [a for a in scene.actions.values() if a.span]
+    actions = [scene.actions[each] for each in scene.interleaving] or [a for a in scene.actions.values() if a.span]
+    # An object is allocated and freed cell by cell.
+    alike = groupby(actions, lambda a: (a.thread, a.span, a.effect) if a.effect.startswith(_WHOLE) else a.id)
+    return [next(group) for _, group in alike]
+
+
+def _bearing_on(scene: Scene, actions: list[Action], involved: set[int]) -> list[Action]:
+    """Of a long execution: the actions involved, the writes that they see, and if there is room, their rivals."""
+    if len(actions) <= _MOST_ROWS or not involved:
+        return actions
+    core = involved | {scene.actions[each].source for each in involved}
+    locations = {scene.actions[each].location for each in involved} - {None}
+    wider = [action for action in actions if action.id in core or action.location in locations]
+    return wider if len(wider) <= _MOST_ROWS else [action for action in actions if action.id in core]
 
 
 def clipped(text: str, most: int) -> str:
@@ -97,7 +120,7 @@ def _account(account: Account) -> Iterator[str]:
     if account.rule:
         yield from _wrapped(citation(account.rule), "  ")
     if account.scene and account.kind not in ("race", "flag") and not account.rejected:
-        yield from _execution(account.scene)
+        yield from _execution(account.scene, account.involved)
     elif account.scene and account.kind == "race":
         racers = [account.scene.actions[each] for each in account.focus]
         yield from ["", *_table([_row(account.scene, action) for action in racers])]
@@ -113,15 +136,17 @@ def _account(account: Account) -> Iterator[str]:
         yield from _wrapped(remark.text)
 
 
-def _execution(scene: Scene) -> Iterator[str]:
+def _execution(scene: Scene, involved: set[int]) -> Iterator[str]:
     yield ""
-    actions = running_order(scene)
+    actions = _bearing_on(scene, everything := running_order(scene), involved)
     rows = [_row(scene, action) for action in actions]
     for row, (before, action) in zip(rows[1:], pairwise(actions), strict=True):
         if (before.thread, before.span) == (action.thread, action.span) and before.effect and action.effect:
             row[:2] = "", ""
     yield from _table(rows)
-    if orders := list(write_orders(scene)):
+    if hidden := len(everything) - len(actions):
+        yield f"  ({hidden} more events; --format html or json has them all)"
+    if orders := list(write_orders(scene, actions if hidden else None)):
         yield from ["", "  Order of writes:"]
         for order in orders:
             yield from _wrapped(order, "    ", "        ")
