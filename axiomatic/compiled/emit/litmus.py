@@ -199,7 +199,7 @@ class _Emitter:
             types[each.name or ""] = _spelled(each.specifiers, stars, bare=True) or "void *"
             head.append(f"{types[each.name or '']} {each.name} = {PREFIX}at_{each.name};")
         wanted = {root_of(expression) for _, _, expression in shown}
-        hoisted = dict(self.hoisted(function, wanted))
+        hoisted = dict(self.hoisted(function, wanted, {each.place.name for each in given}))
         hoisted |= {each.place.name: _stated(each, "long") for each in given if each.place.name not in hoisted}
         values = {each.place.name: _value(each.value) for each in given}
         head += [f"{type_} {local} = ({type_}){values.get(local, 0)};" for local, type_ in hoisted.items()]
@@ -211,7 +211,7 @@ class _Emitter:
         closing = f"{PREFIX}end:; {' '.join(tail)} }} }}\n#undef return"
         self.copier.replace(body._replace(start=body.end - 1), closing)
 
-    def hoisted(self, function: s.Function, wanted: set[str]) -> Iterator[tuple[str, str]]:
+    def hoisted(self, function: s.Function, wanted: set[str], given: set[str]) -> Iterator[tuple[str, str]]:
         """The locals that must live, and start at 0, for the whole thread. Their declarations become assignments."""
         parameters, seen = {each.name for each in function.parameters}, dict[str, Span]()
         blocks = [each for each in s.walk(function.body) if isinstance(each, s.Block)]
@@ -230,10 +230,10 @@ class _Emitter:
                 )
                 simple = type_ and where and self.is_scalar(type_) and not isinstance(each.value, s.Braces)
                 stored = any(word in node.specifiers for word in _STORAGE)
-                needed = each.name not in parameters and (self.flat or (each.name in wanted and not hides))
+                needed = each.name not in parameters and (self.flat or (each.name in wanted | given and not hides))
                 if needed and type_ and where and simple and not stored:
                     start = each.span.start + where.start(1)
-                    text = f"{PREFIX}{start} = {each.name}{'' if each.value else ' = 0'}"
+                    text = f"{PREFIX}{start} = {each.name}{'' if each.value or each.name in given else ' = 0'}"
                     self.copier.replace(Span(each.span.source, start, start + len(each.name)), text)
                     yield from [(each.name, type_)] * (each.name not in seen)
                 if not hides:

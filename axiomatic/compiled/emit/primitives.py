@@ -15,7 +15,7 @@ from axiomatic.litmus.test import Target
 
 NATIVE = MODELS / "native"
 PREFIX = "__axiomatic_"  # so that a test's own function can have the name of a primitive that others are built on
-_APIS = ("linux", "c11", "qemu")
+_APIS = {"linux": (), "c11": ("c11",), "qemu": ("c11", "qemu")}  # and the files that each needs
 _OPERATORS = {"+": "_add", "-": "_sub", "&": "_and", "|": "_or", "^": "_xor", "&~": "_andnot", "=": "_swap"}
 _OPERATOR = re.compile(r"(?<=, )(& ?~|[-+&|^=])(?= ,)")
 _COMPILERS_OWN = re.compile(
@@ -31,7 +31,7 @@ def macros_for(api: str, model: str, purpose: str) -> Mapping[str, Macro]:
     if api not in _APIS:
         raise Unsupported(f"the primitives of the {api} API cannot be given to a compiler")
     macros = dict(primitives_for((api,), Target(model)).macros)
-    for path in (NATIVE / f"{name}.def" for name in ("common", model, api, purpose)):
+    for path in (NATIVE / f"{name}.def" for name in ("common", model, *_APIS[api], purpose, f"{purpose}-{api}")):
         macros |= read_macros(path).macros if path.is_file() else {}
     return {name: macro for name, macro in macros.items() if not _COMPILERS_OWN.fullmatch(name)}
 

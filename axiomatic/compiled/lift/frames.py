@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from axiomatic.compiled.lift.values import STACK
 from axiomatic.compiled.machines.machine import Machine
 from axiomatic.compiled.read.dwarf import Variable
 from axiomatic.compiled.read.image import Image, covering
 from axiomatic.compiled.read.listing import Chunk
+from axiomatic.program.code import Expr, Op
 from axiomatic.program.memory import OBJECT_SPACE, Part, Shape
 from axiomatic.source import Span
 
@@ -37,28 +39,25 @@ class Frame:
             yield frame
             frame = frame.before
 
-    def owner(self, offset: int, image: Image) -> Frame:
-        frame = self
-        while frame.caller and (offset >= frame.entry or offset < image.thread_size):
+    def callers(self) -> Iterator[Frame]:
+        """Itself, and the other frames that are on the stack with it."""
+        frame: Frame | None = self
+        while frame:
+            yield frame
             frame = frame.caller
-        return frame
+
+    def owner(self, offset: int, image: Image) -> Frame:
+        return next(each for each in self.callers() if not each.caller or image.thread_size <= offset < each.entry)
 
     def overlapping(self, offset: int, size: int) -> list[range]:
         return [each for each in self.memory if each.start < offset + size and offset < each.stop]
 
 
 def escape(frame: Frame, offset: int, exact: bool, image: Image, machine: Machine) -> None:
-    """Puts in memory what a pointer to the offset may reach, or without `exact` a pointer computed from it.
-
-    To guess too little is safe: an access to a part that is not in memory is reported as a fault.
-    """
+    """Puts in memory what a pointer to the offset may reach, or without `exact` a pointer computed from it."""
     owner, hidden = frame.owner(offset, image), 0 if machine.link else machine.word
-    variables = [
-        each
-        for user in frame.history()
-        if user is owner or user.caller is owner
-        for each in _variables(user, image, machine)
-    ]
+    users = [each for each in frame.callers() if each is owner or each.caller is owner]
+    variables = [each for user in users for each in _variables(user, image, machine)]
     if offset < image.thread_size:
         variables = [(start, Variable(chunk.name, chunk.size, ())) for chunk, start in image.thread_local.items()]
     found = False
@@ -72,6 +71,15 @@ def escape(frame: Frame, offset: int, exact: bool, image: Image, machine: Machin
         saved = [owner.entry + hidden + each for each in owner.function.saved]
         ends = [*(start for start, _ in variables), *saved, owner.entry, SIZE]
         owner.memory.setdefault(range(offset, min((end for end in ends if end > offset), default=offset)), ())
+
+
+def in_memory(frame: Frame, address: Expr) -> Expr:
+    """That a computed address is not that of a part of the stack which has become a register."""
+    offset = Op("sub", (address, STACK))
+    found: Expr = Op("ule", (SIZE, offset))
+    for extent in (extent for each in frame.callers() for extent in each.memory):
+        found = Op("either", (found, Op("ult", (Op("sub", (offset, extent.start)), len(extent)))))
+    return found
 
 
 def _variables(frame: Frame, image: Image, machine: Machine) -> Iterator[tuple[int, Variable]]:

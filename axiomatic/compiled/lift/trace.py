@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from axiomatic.compiled.lift.blocks import Block, Code, Point
-from axiomatic.compiled.lift.frames import TOP, Frame, escape
+from axiomatic.compiled.lift.frames import TOP, Frame, escape, in_memory
 from axiomatic.compiled.lift.markers import QUOTED
 from axiomatic.compiled.lift.steps import Step, inputs, outputs, with_inputs, with_span
-from axiomatic.compiled.lift.values import Derived, Known, OnStack, derived, either, evaluate, simplified
+from axiomatic.compiled.lift.values import Derived, Known, OnStack, constants, derived, either, evaluate, simplified
 from axiomatic.deadline import keep_time
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.asm.line import COMPUTED, END, NOWHERE, PLAIN
@@ -19,6 +19,7 @@ from axiomatic.source import Span
 
 MOST_BLOCKS = 20_000
 MOST_RECURSION = 6
+_STRAY = "the compiled code reaches a part of its stack that is in no array or struct, which is not modelled"
 _FINISH = 4  # what the thread's first function returns to
 
 
@@ -85,7 +86,7 @@ class Trace:
         self.code, self.image, self.machine, self._arguments = code, code.image, code.machine, arguments
         chunk = self.image.at(function)[0]
         assert chunk
-        self.frames = [Frame(0, chunk, TOP, _FINISH, span)]
+        self.frames = [Frame(0, chunk, TOP, _FINISH, span, lowest={self.machine.stack: TOP})]
         self.start, self._first = Node(self.frames[0], Point(0)), function
         self._calls: dict[tuple[Node, int], Frame] = {}
         while True:
@@ -145,6 +146,9 @@ class Trace:
             if isinstance(step, Load | Store) and (plain := self._without_memory(frame, step, state)):
                 steps.append(plain)
                 continue
+            if isinstance(step, Load | Store | Update) and isinstance(evaluate(step.address, registers), Derived):
+                inside = in_memory(frame, simplified(step.address, registers))
+                steps.append(Assert(step.span, inside, _STRAY, "unsupported"))
             if isinstance(step, Update):
                 registers.pop(step.register, None)
             for value in () if isinstance(step, Assert | Assume) else inputs(step):
@@ -215,22 +219,21 @@ class Trace:
         if isinstance(address, int):
             choices, why = {address: condition}, f"calls nested more than {MOST_RECURSION} deep are not modelled"
         else:
-            choices = {each: Op("eq", (COMPUTED, each)) for each in self._candidates(node, block)}
+            choices = {each: Op("eq", (COMPUTED, each)) for each in self._candidates(frame, steps)}
             why = "the compiled code jumps to an address that is not known"
         edges = [self._edge(node, block, each, state, span, when) for each, when in choices.items()]
         if onward and not edges[0]:
             raise Unsupported(why, span)
         return Traced(steps, [*filter(None, edges), *onward], [Assert(span, 0, why, "unsupported"), Halt(span)])
 
-    def _candidates(self, node: Node, block: Block) -> list[int]:
-        """Where a jump through a register may go: to a label of this function, or to another whose address is taken."""
-        image, active = self.image, {frame.function for frame in node.frame.history()}
-        here = image.at(node.point.address)[0]
+    def _candidates(self, frame: Frame, steps: list[Step | Slot]) -> list[int]:
+        """Where a jump through a register may go: as a table says, or to a function whose address is taken."""
+        image, active = self.image, {each.function for each in frame.history()}
+        values = (value for step in reversed(steps) if not isinstance(step, Slot) for value in inputs(step))
+        if table := next(filter(None, (image.table(each) for value in values for each in constants(value))), None):
+            return table
         places = [(chunk, offset) for chunk, offset in self.code.taken if offset in chunk.statements]
-        labels = [(chunk, offset) for chunk, offset in places if offset and chunk is here and block.returns is None]
-        functions = [(chunk, 0) for chunk, offset in places if not offset and chunk not in active]
-        tabled = [place for place in labels if place in image.tabled]
-        return [image.address(chunk) + offset for chunk, offset in tabled or functions]
+        return [image.address(chunk) for chunk, offset in places if not offset and chunk not in active]
 
     def _edge(self, node: Node, block: Block, address: int, state: _State, span: Span, when: Expr) -> Edge | None:
         """None for a call that is nested too deeply."""
@@ -247,7 +250,17 @@ class Trace:
             if not isinstance(stack, OnStack):
                 raise Unsupported("a stack of variable size is not modelled", span)
             caller, returns = (frame.caller, frame.returns) if block.returns is None else (frame, block.returns)
-            self.frames.append(Frame(len(self.frames), chunk, stack.offset, returns, span, caller, frame))
-            self.frames[-1].lowest[self.machine.stack] = stack.offset
+            self.frames.append(
+                Frame(
+                    len(self.frames),
+                    chunk,
+                    stack.offset,
+                    returns,
+                    span,
+                    caller,
+                    frame,
+                    {self.machine.stack: stack.offset},
+                )
+            )
             self._calls[node, address] = self.frames[-1]
         return Edge(Node(self._calls[node, address], Point(address)), span, when)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -39,6 +39,14 @@ def derived(*values: Known) -> Derived | None:
 
 def either(a: Known, b: Known) -> Known:
     return a if a == b else derived(a, b)
+
+
+def constants(expression: Expr) -> Iterator[int]:
+    if isinstance(expression, Op):
+        for arg in expression.args:
+            yield from constants(arg)
+    elif isinstance(expression, int):
+        yield expression
 
 
 def evaluate(expression: Expr, registers: Mapping[str, Known]) -> Known:

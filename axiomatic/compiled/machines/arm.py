@@ -158,17 +158,18 @@ def _unconditional(site: Site, mnemonic: str, operands: str) -> list[Instruction
     else:
         operands = re.sub(r"\basl\b", "lsl", operands)
     steps = site.decode(f"{mnemonic} {operands}".strip())
+    # The lowest bit of where a jump goes says only whether the code there is Thumb.
+    steps = [Assign(COMPUTED, calc("and", it.value, -2)) if _sets(it, COMPUTED) else it for it in steps]
     if not re.search(r"\bpc\b", operands):
         return steps
-    steps = [replace(step, register=_NEXT) if _sets_pc(step) else step for step in steps]
-    if any(isinstance(step, Assign) and step.register == _NEXT for step in steps):
-        # The lowest bit says only whether the code there is Thumb.
+    steps = [replace(step, register=_NEXT) if _sets(step, _PC) else step for step in steps]
+    if any(_sets(step, _NEXT) for step in steps):
         steps += [Assign(COMPUTED, calc("and", zext(_NEXT, 32), -2)), Jump(NOWHERE, COMPUTED)]
     return [Assign(_PC, site.address + (4 if site.statement.thumb else 8)), *steps]
 
 
-def _sets_pc(step: Instruction) -> TypeGuard[Assign]:
-    return isinstance(step, Assign) and step.register == _PC
+def _sets(step: Instruction, register: str) -> TypeGuard[Assign]:
+    return isinstance(step, Assign) and step.register == register
 
 
 _DIVISIONS = """

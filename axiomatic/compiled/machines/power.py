@@ -200,6 +200,18 @@ def _set_bit(line: Line, value: Callable[[], Expr]) -> None:
     line.assign(_bit(line), value())
 
 
+def _saving(saves: bool, with_link: bool, first: int) -> list[str]:
+    """What the linker's routines do for a function that is built for size."""
+    lines = [f"{'std' if saves else 'ld'} {n},{8 * (n - 32)}({1 if with_link else 12})" for n in range(first, 32)]
+    return lines + (["std 0,16(1)"] if saves else ["ld 0,16(1)", "mtlr 0", "blr"]) * with_link
+
+
+def _ends(ones: int) -> str:
+    """The first and last bit of a mask, from the most significant. It may wrap round."""
+    bits = f"{ones:032b}"
+    return f"{(bits[-1] + bits).find('01')},{(bits + bits[0]).find('10')}" if "0" in bits else "0,31"
+
+
 def _translate(site: Site) -> list[Instruction]:
     text, image = site.statement.text, site.image
     if ".TOC." in text:  # r2 stays 0, so that an offset from the table of contents is an address
@@ -208,6 +220,12 @@ def _translate(site: Site) -> list[Instruction]:
         value = image.entry(found[1]) if "got" in found[2] else image.value(found[1] + (found[4] or ""))
         half = {"ha": value + 0x8000 >> 16, "l": narrow(value, 16, True)}.get(found[3], value)
         text = text.replace(found[0], str(half))
+    if found := re.fullmatch(r"(bl?) _(save|rest)gpr([01])_(\d+)", text):
+        return [
+            step for line in _saving(found[2] == "save", found[3] == "0", int(found[4])) for step in site.decode(line)
+        ]
+    if found := re.fullmatch(r"(rlw(?:inm|imi|nm)\.? \w+, ?\w+, ?\w+), ?(-?\w+)", text):
+        text = f"{found[1]},{_ends(int(found[2], 0) & 0xFFFF_FFFF)}"
     if found := re.fullmatch(r"la (\w+), ?(-?\d+)\((\w+)\)", text):
         text = f"addi {found[1]},{found[3]},{found[2]}"
     return site.decode(re.sub(r"[\w.]+@tls$", "13", text))

@@ -153,11 +153,17 @@ class Image:
         names = (name for text in self._texts() for name in re.findall(SYMBOL, text.replace("$", " ")))
         return {place: name for name in names for place in self.named_in(name)}
 
-    @cached_property
-    def tabled(self) -> set[tuple[Chunk, int]]:
-        """Those that data names, as a table of jumps does."""
-        data = (datum.value for chunk in self.listing.chunks if chunk.kind != "debug" for datum in chunk.data.values())
-        return {place for value in data if isinstance(value, str) for place in self.named_in(value)}
+    def table(self, address: int) -> list[int]:
+        """Where a table of jumps at this address leads. Each entry names its label first."""
+        chunk, offset = self.at(address)
+        found = []
+        while chunk and offset in chunk.data and isinstance(entry := chunk.data[offset].value, str):
+            first = re.search(SYMBOL, entry)
+            if not first or not any(place[1] in place[0].statements for place in self.named_in(first[0])):
+                break
+            found.append(self.symbol(first[0]))
+            offset += chunk.data[offset].size
+        return found
 
     def named_in(self, text: str) -> Iterator[tuple[Chunk, int]]:
         for name in re.findall(SYMBOL, text.replace("$", " ")):
