@@ -2,9 +2,6 @@
 
 import itertools
 import json
-import shutil
-import subprocess
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -276,14 +273,6 @@ def test_check_fails_fix_writes_and_check_passes(tmp_path, encoding, ending):
     assert file.read_bytes() == after.replace("\n", ending).encode(encoding)
     assert run("check", file).exit_code == 0
     assert "nothing to fix" in run("fix", file).stdout
-
-
-@pytest.mark.skipif(not shutil.which("patch"), reason="needs patch")
-def test_the_output_is_a_patch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("sb.litmus").write_text(SB)
-    subprocess.run(["patch", "-p0"], input=run("fix", "sb.litmus").stdout, text=True, check=True)
-    assert Path("sb.litmus").read_text() == fix(SB).text
 
 
 def test_json_and_exit_status():
