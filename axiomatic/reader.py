@@ -1,4 +1,4 @@
-"""Turns the text of a litmus test, in any language, into a `Test`."""
+"""Turns the text of a litmus test in any language, or of a whole C program, into a `Test`."""
 
 from __future__ import annotations
 
@@ -11,6 +11,10 @@ _AS_WRITTEN = Reading()
 
 def parse(source: Source, reading: Reading = _AS_WRITTEN) -> Test:
     """Raises InputError for a malformed test, and Unsupported for one that we cannot model."""
+    if source.name.endswith(".c"):
+        from axiomatic.c import test as c
+
+        return c.parse_program(source, reading)
     frame = read_frame(source)
     if frame.language == "C":
         from axiomatic.c import test as c

@@ -1,66 +1,104 @@
-"""Turns the threads of a C litmus test into a syntax tree, which can then be compiled for any target."""
+"""Reads a C litmus test or a whole program into a syntax tree, which can then be compiled for any target."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from pathlib import PurePath
 
-from axiomatic.c.lower.compiler import compile_test, places
+from axiomatic.c.lower import whole
+from axiomatic.c.lower.cautions import idle_functions, root
+from axiomatic.c.lower.compiler import compile_test, names
+from axiomatic.c.lower.context import Findings, World
 from axiomatic.c.lower.defs import default_model, primitives_for
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.lexer import kind_of, operators_as_names, scan, settle
-from axiomatic.c.read.parser import parse_macro, parse_unit
+from axiomatic.c.read.unit import Text, read_unit
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.litmus import state
 from axiomatic.litmus.frame import Frame
 from axiomatic.litmus.outcome import describe
+from axiomatic.litmus.state import Ending, Symbol
 from axiomatic.litmus.test import Reading, Target, Test
-from axiomatic.litmus.tokens import Token
 from axiomatic.program.program import Program
+from axiomatic.source import Source, Span
 
+_CPUS = 8  # of a whole program, where it has per-CPU variables
+_RMC = re.compile(r" (rmc_(int|uint|load|store|fetch_\w+|exchange|compare_exchange_\w+)|[XVP]EDGE\w*) ")
 _THREAD = re.compile(r"P\d{1,6}")
 _C11_CALL = re.compile(
-    r" (memory_order_\w+|atomic_(load|store|exchange|compare_exchange_\w+|init|thread_fence|flag_\w+|\w+_explicit)) "
+    r" (memory_order_\w+|atomic_(load|store|exchange|compare_exchange_\w+|init|thread_fence|flag_\w+|\w+_explicit)"
+    r"|__sync_\w+|__atomic_(?!op|fetch_op|add_unless)\w+) "
 )
 _C11_TYPE = re.compile(r" (_Atomic|atomic_(u?int|u?l?long|u?short|[su]?char|bool|size_t|flag)(\d+_t|ptr_t)? )")
 _KERNEL_CALL = re.compile(
-    r" (\w+_ONCE|smp_|s?rcu_|spin_|synchronize_|(cmp)?xchg|atomic(64|_long)?_(t|read|set|inc|dec) )"
+    r" (\w+_ONCE|smp_(?!memb)|s?rcu_|(raw_)?spin_|synchronize_|(cmp)?xchg|__LKMM_"
+    r"|atomic(64|_long)?_(t|read|set|inc|dec) )"
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class CTest(Test):
-    frame: Frame
+    frame: Frame  # a program's has no initial state and no condition, and the whole file as its body
     reading: Reading
+    text: Text
     unit: s.Unit  # everything at file scope, threads too, after the preprocessor
-    threads: tuple[s.Function, ...]
+    threads: tuple[s.Function, ...]  # those that run from the start
     apis: tuple[str, ...]  # whose primitives it may be calling, the likeliest first
-    constants: Mapping[str, s.Expression]  # the macros that the initial state and the condition use
+    is_program: bool = False
 
     def compile(self, target: Target) -> Program:
-        older_tags = target.macros is not None and "lkmmv2" not in target.variants
         primitives = primitives_for(self.apis, target)
-        try:
-            return compile_test(self.frame, self.unit, self.threads, self.constants, primitives, older_tags)
-        except RecursionError:
-            raise InputError("the test's types or initialisers are nested too deeply", self.frame.title) from None
+        functions = {each.name.name: each for each in self.unit if isinstance(each, s.Function)}
+        for thread in () if self.is_program else self.threads:
+            del functions[thread.name.name]
+
+        def attempt(findings: Findings) -> Program:
+            world = World(
+                whole.RULES,
+                primitives,
+                findings,
+                flat=len(self.unit) == len(self.threads) and not (self.is_program or self.reading.kernel),
+                older_tags=target.macros is not None and "lkmmv2" not in target.variants,
+                lenient=self.is_program or bool(self.reading.kernel),
+                whole=self.is_program,
+                controls=not (self.is_program and self.apis[0] == "c11" and target.model in primitives.models),
+                cpus=_CPUS if self.is_program else len(self.threads),
+                words=self.text.words,
+                missing=self.text.hint(),
+                functions=functions.copy(),
+            )
+            if not self.is_program:
+                return compile_test(world, self.frame, self.text, self.threads)
+            world.cautions += idle_functions(self.unit, self.source, ("main",), True)
+            return whole.main_thread(world, self.unit)
+
+        return whole.settled(attempt, self.frame.title)
 
 
 def parse(frame: Frame, reading: Reading) -> CTest:
     if (variant := frame.header.get("Variant", "lkmmv2").lower()) not in ("lkmmv2", "lkmmlatest", ""):
         raise Unsupported(f"'Variant={variant}' is not modelled", frame.title)
-    tokens, constants = scan(frame.body), dict[str, s.Expression]()
-    words = {token.value for token in tokens}
-    if reading.defines or "#" in frame.body.text:
-        tokens, constants = _preprocess(frame, tokens, reading)
-        words = {token.value for token in tokens}
-    if "__atomic_" in frame.body.text:  # as in herd7, a test may call the builtins itself
-        tokens = operators_as_names(tokens)
-    unit = parse_unit(settle(tokens, words), frame.body)
-    api = reading.api or frame.header.get("Api")
-    own = (each.name.name for each in unit if isinstance(each, s.Function))
-    apis = (api,) if api else _apis(f" {' '.join(words.difference(own))} ")
+    values = [each for entry in frame.initial for each in (entry.value if type(entry.value) is list else [entry.value])]
+    given = (*(entry.place for entry in frame.initial), *(each for each in values if isinstance(each, Symbol)))
+    text = read_unit(frame.body, reading, False, {*names(frame), *(root(each.name) for each in given)})
+    functions = _functions(text.unit)
+    apis = _stated(frame, reading) or _apis(f" {' '.join(text.words.difference(functions))} ")
+    return _test(frame, reading, text, _threads(frame, functions), apis)
+
+
+def parse_program(source: Source, reading: Reading) -> CTest:
+    start, body = Span(source, 0, 0), Span(source, 0, len(source.text))
+    frame = Frame(source, "C", PurePath(source.name).stem, start, {}, (), body, Ending())
+    text = read_unit(body, reading, True, ("main",))
+    if "main" not in (functions := _functions(text.unit)):
+        hint = "a .c file is a whole program; write a main() that starts threads, and #include this file"
+        raise InputError("the program has no main()", start, hint)
+    apis = _stated(frame, reading) or _program_apis(text, functions)
+    test = _test(frame, reading, text, (functions["main"],), apis)
+    return replace(test, is_program=True, default_model="rc20" if apis[0] == "c11" else test.default_model)
+
+
+def _test(frame: Frame, reading: Reading, text: Text, threads: tuple[s.Function, ...], apis: tuple[str, ...]) -> CTest:
     try:
         model = default_model(apis[0])
     except InputError as error:
@@ -75,52 +113,50 @@ def parse(frame: Frame, reading: Reading) -> CTest:
         condition=describe(frame.ending.condition),
         frame=frame,
         reading=reading,
-        unit=unit,
-        threads=_threads(frame, unit),
+        text=text,
+        unit=text.unit,
+        threads=threads,
         apis=apis,
-        constants=constants,
     )
 
 
-def _preprocess(frame: Frame, tokens: list[Token], reading: Reading) -> tuple[list[Token], dict[str, s.Expression]]:
-    # A block before the threads holds what klitmus7 needs to run the test on hardware.
-    while tokens and tokens[0].value == "{":
-        end = next((i for i, token in enumerate(tokens) if i and token.type != "DIRECTIVE"), 0)
-        if tokens[end].value != "}":
-            break
-        tokens = [token for token in tokens[1:end] if "include" not in token.value] + tokens[end + 1 :]
-    if not reading.defines and all(token.type != "DIRECTIVE" for token in tokens):
-        return tokens, {}
-    from axiomatic.c.read.preprocessor import Preprocessor
+def _stated(frame: Frame, reading: Reading) -> tuple[str, ...]:
+    api = reading.api or frame.header.get("Api") or (reading.kernel and "linux")
+    return (api,) if api else ()
 
-    preprocessor, constants = Preprocessor(reading.defines), {}
-    try:
-        tokens = preprocessor.run(tokens)
-    except RecursionError:
-        raise InputError("an #if is nested too deeply", frame.title) from None
-    values = [each for entry in frame.initial for each in (entry.value if type(entry.value) is list else [entry.value])]
-    for each in (*values, *places(frame.ending.condition), *places(frame.ending.filter)):
-        if isinstance(each, state.Symbol) and each.name in preprocessor.macros:
-            body = preprocessor.expand([Token(kind_of(each.name), each.name, each.span)])
-            node = parse_macro(settle(body, {token.value for token in body}), each.span)
-            if not isinstance(node, s.Block):
-                constants[each.name] = node
-    return tokens, constants
+
+def _program_apis(text: Text, functions: Collection[str]) -> tuple[str, ...]:
+    """Only a call counts, since a program may name a member or a variable as it likes."""
+    words = f" {' '.join(text.words.difference(functions))} "
+    if _RMC.search(words):
+        return ("rmc",)
+    if _KERNEL_CALL.search(words) and not _C11_CALL.search(words):
+        calls = (each.function for each in s.walk(text.unit) if isinstance(each, s.Call))
+        called = {each.name for each in calls if isinstance(each, s.Name)}.difference(functions)
+        if _KERNEL_CALL.search(f" {' '.join(called)} "):
+            return ("linux",)
+    return ("c11",) if _C11_CALL.search(words) or _C11_TYPE.search(words) else ("c11", "linux")
 
 
 def _apis(words: str) -> tuple[str, ...]:
-    if "atomic_" not in words and "_Atomic" not in words:
+    if _RMC.search(words):
+        return ("rmc",)
+    if "atomic_" not in words and "_Atomic" not in words and "__sync_" not in words:
         return ("linux",) if _KERNEL_CALL.search(words) else ("linux", "c11")
     if _KERNEL_CALL.search(words):
         return ("c11",) if _C11_CALL.search(words) else ("linux",)
     return ("c11",) if _C11_CALL.search(words) or _C11_TYPE.search(words) else ("linux", "c11")
 
 
-def _threads(frame: Frame, unit: s.Unit) -> tuple[s.Function, ...]:
+def _functions(unit: s.Unit) -> dict[str, s.Function]:
     functions: dict[str, s.Function] = {}
     for each in unit:
         if isinstance(each, s.Function) and functions.setdefault(each.name.name, each) is not each:
             raise InputError(f"'{each.name.name}' is defined twice", each.name.span)
+    return functions
+
+
+def _threads(frame: Frame, functions: Mapping[str, s.Function]) -> tuple[s.Function, ...]:
     threads = sorted((each for name, each in functions.items() if _THREAD.fullmatch(name)), key=_number)
     if not threads:
         raise InputError("the test has no threads", frame.title, "they are functions named P0, P1, ...")

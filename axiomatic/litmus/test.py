@@ -20,6 +20,7 @@ class Reading:
     defines: tuple[tuple[str, str], ...] = ()
     includes: tuple[str, ...] = ()  # the folders of -I
     kernel: str | None = None  # the root of a Linux source tree
+    edited: tuple[Source, ...] = ()  # these stand in for the included files of the same names
 
 
 @dataclass(frozen=True, slots=True)

@@ -113,7 +113,6 @@ def test_operands_are_evaluated_in_either_order():
         ("v[n - 1] = 1;", "out-of-bounds"),
         ("v[n + 16384] = 1;", "out-of-bounds"),
         ("*p = 1;", "null"),
-        ("for (int i = 0; i < 17; i++) p = malloc(sizeof(int));", "more than 16 objects"),
     ],
 )
 def test_failures_have_their_line(statement, message):
@@ -198,23 +197,20 @@ DOUBLING_STRUCTS = "struct s0 {};" + "".join(f"struct s{i + 1} {{ struct s{i} a,
         ("struct { int next; } s; P0() { s->next = 1; }", InputError, "s->next", "did you mean '.'"),
         ("int x; P0() { smp_load_acquire(x); }", InputError, "smp_load_acquire(x)", "is a '&' missing"),
         ("P0() { goto out; }", InputError, "goto out;", "no label 'out'"),
-        ("int f(int n) { return f(n); } P0() { f(1); }", Unsupported, "f(n)", "recursion"),
-        ("struct s { int bit : 1; }; P0() { }", Unsupported, ":", "bit-fields"),
-        ("union { int whole; short half; } u; P0() { }", Unsupported, "u", "another size"),
-        ('P0() { asm volatile("mfence" ::: "memory"); }', Unsupported, "asm", "assembly"),
-        ("P0() { int *p = kmalloc(8, GFP_KERNEL); }", Unsupported, "kmalloc(8, GFP_KERNEL)", "show its type"),
+        ('P0() { asm volatile("mfence" ::: "memory"); }', Unsupported, None, "assembly"),
         ("#if 1\nP0() { }", InputError, "#if 1", "no #endif"),
         ('#include "missing.h"\nP0() { }', InputError, '"missing.h"', "no such file"),
         ("int big[100000]; P0() { }", InputError, "big", "no room"),
         pytest.param(f"P0() {{ int r = {'(' * 5000}1{')' * 5000}; }}", InputError, None, "nested", id="brackets"),
         pytest.param(f"P0() {{ {'if (1) {' * 5000}{'}' * 5000} }}", InputError, None, "nested", id="blocks"),
         pytest.param(f"P0() {{ int r = 1{' + 1' * 5000}; }}", InputError, None, "nested", id="sum"),
-        pytest.param(f"{'struct {' * 900} int a; {'} a;' * 900} P0() {{}}", InputError, None, "nested", id="structs"),
+        pytest.param(f"{'struct {' * 4000} int a; {'} a;' * 4000} P0() {{}}", InputError, None, "nested", id="structs"),
         pytest.param(f"{DOUBLING_MACROS}P0() {{ A40 }}", InputError, "A40", "tokens", id="macros"),
         pytest.param(f"{DOUBLING_CALLS} P0() {{ f30(); }}", InputError, None, "parts", id="calls"),
     ],
 )
-def test_errors_name_their_place_and_cause(body, kind, at, words):
+def test_errors_name_their_place_and_cause(body, kind, at, words, monkeypatch):
+    monkeypatch.setattr("axiomatic.c.lower.context.MOST_STEPS", 20_000)
     with pytest.raises(kind) as caught:
         read(body).compile(Target("lkmm"))
     assert words in str(caught.value) and at in (None, caught.value.span.text)

@@ -2,195 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
-from axiomatic.c.lower import macros
-from axiomatic.c.lower.context import Operand, Record, Reference, Restart, Stored, Thread, Variable
+from axiomatic.c.lower import images, macros, pointers, wide
+from axiomatic.c.lower.context import Thread
+from axiomatic.c.lower.operands import Bundle, Callee, Held, Image, Operand, Record, Reference, Stored, Variable
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import LONG, VOID, Array, Int, Pointer, Scalar, Struct, Type, scalars
-from axiomatic.c.read.values import Value, binary, convert, fold, from_cell, to_cell
-from axiomatic.litmus.tokens import did_you_mean
-from axiomatic.program.code import (
-    Assert,
-    Assign,
-    Choose,
-    Fence,
-    Instruction,
-    Jump,
-    Label,
-    Load,
-    Marker,
-    Op,
-    Store,
-    Tags,
-    Update,
+from axiomatic.c.read.types import (
+    LONG,
+    VOID,
+    Array,
+    Bits,
+    Int,
+    Opaque,
+    Pointer,
+    Prototype,
+    Scalar,
+    Struct,
+    Type,
+    is_atomic,
+    is_wide,
+    size_of,
 )
+from axiomatic.c.read.values import Value, binary, convert, fold, from_cell, to_cell
+from axiomatic.errors import Unsupported
+from axiomatic.hints import did_you_mean
+from axiomatic.program.code import Assert, Assign, Expr, Load, Store, Tags
 from axiomatic.source import Span
 
-EVENTS = (Load, Store, Update, Fence, Marker)
 _SEQUENTIALLY_CONSISTENT = "atomic_load", "atomic_store"
-
-
-def loaded(t: Thread, operand: Operand) -> Value | Record | Reference | None:
-    """What the operand holds now. An array gives its address."""
-    if isinstance(operand, Variable):
-        return operand.fixed or Value(operand.register, operand.type)
-    if not isinstance(operand, Stored):
-        return operand
-    address, type_, span, via = operand
-    if isinstance(type_, Array):
-        return Value(address, Pointer(type_.element))
-    if isinstance(type_, Struct):
-        return Record({at: load(t, part, t.world.primitives.plain) for at, part in parts(t, operand)}, type_)
-    if via := via or (_SEQUENTIALLY_CONSISTENT if scalar_type(t, operand).atomic else None):
-        return loaded(t, macros.expand(t, via[0], [Value(address, Pointer(type_))], span))
-    return load(t, operand, t.world.primitives.plain)
-
-
-def scalar(t: Thread, operand: Operand, span: Span) -> Value:
-    held = operand if isinstance(operand, Value) else loaded(t, operand)
-    if isinstance(held, Value):
-        return held
-    if isinstance(held, Reference):
-        raise t.escape(held.variable)
-    raise t.error("this gives no value" if held is None else f"a {held.type.name} is not a number or a pointer", span)
-
-
-def assign(t: Thread, target: Operand, source: Operand, span: Span) -> Value | Record:
-    """Gives the value that the target then has."""
-    if isinstance(target, Variable):
-        if target.fixed is not None:
-            t.world.findings.assigned.add(id(target.declaration) if target.declaration else target.register)
-            raise Restart
-        t.code.append(Assign(target.register, convert(scalar(t, source, span), target.type)))
-        return Value(target.register, target.type)
-    if not isinstance(target, Stored) or isinstance(target.type, Array):
-        raise t.error("this cannot be assigned to", span)
-    target = target._replace(span=t.at(span))
-    if isinstance(target.type, Struct):
-        record = as_record(t, source, target.type, span)
-        for offset, part in parts(t, target):
-            store(t, part, record.parts[offset], t.world.primitives.plain)
-        return record
-    type_, value = scalar_type(t, target), scalar(t, source, span)
-    if via := target.via or (_SEQUENTIALLY_CONSISTENT if type_.atomic else None):
-        macros.expand(t, via[1], [Value(target.address, Pointer(type_)), value], target.span)
-    else:
-        store(t, target, value, t.world.primitives.plain)
-    return Value(convert(value, type_), type_)
-
-
-def as_record(t: Thread, source: Operand, type_: Struct, span: Span) -> Record:
-    record = loaded(t, source)
-    if not isinstance(record, Record) or record.type is not type_:
-        raise t.error(f"a {type_.name} is needed here", span)
-    return record
-
-
-def parts(t: Thread, whole: Stored) -> list[tuple[int, Stored]]:
-    """The scalars of an object that plain accesses may touch, by offset: all but its locks."""
-    found: dict[int, Stored] = {}
-    for _, at, type_ in scalars(whole.type):
-        t.world.spend(1, whole.span)
-        if not (isinstance(type_, Int) and type_.lock):
-            found[at] = Stored(fold("add", whole.address, at), type_, whole.span)
-    return list(found.items())
-
-
-def target_of(t: Thread, operand: Operand, span: Span) -> Variable | Stored:
-    """What `*operand` names. Litmus tests keep pointers in integers, so those can be followed too."""
-    pointer = loaded(t, operand)
-    if isinstance(pointer, Reference):
-        return pointer.variable
-    expr, type_ = pointer if isinstance(pointer, Value) else scalar(t, pointer, span)
-    if isinstance(type_, Pointer):
-        return Stored(expr, type_.target, t.at(span))
-    if not t.world.flat:
-        raise t.error("this is not a pointer", span, "is a '&' missing, or a '*' too many?")
-    return Stored(expr, LONG, t.at(span))
-
-
-def in_memory(t: Thread, operand: Operand, span: Span) -> Stored:
-    """The object of a marked access, whose event is placed at the call."""
-    if isinstance(operand, Stored):
-        return Stored(operand.address, operand.type, t.at(span))
-    if not isinstance(operand, Variable):
-        raise t.error("this needs an object in memory, not a value", span, "is a '*' missing?")
-    if operand.declaration is None:
-        raise t.error(f"'{operand.register}' is a register", span, f"did you mean '*{operand.register}'?")
-    raise t.escape(operand)
-
-
-def scalar_type(t: Thread, place: Stored) -> Scalar:
-    type_: Type = place.type
-    if isinstance(type_, Int | Pointer):
-        return type_
-    if type_ is VOID and t.world.flat:
-        return LONG
-    raise t.error("one access reads or writes one integer or pointer, and this is neither", place.span)
-
-
-def access_size(t: Thread, type_: Scalar) -> int | None:
-    """herd7's tests mix `int`, `intptr_t` and pointers freely on one location."""
-    size = type_.size if isinstance(type_, Int) else 8
-    return None if size >= 4 and t.world.flat else size
-
-
-def load(t: Thread, place: Stored, tags: Tags, reserve: bool = False) -> Value:
-    type_, register = scalar_type(t, place), t.fresh()
-    t.code.append(Load(place.span, register, place.address, tags, access_size(t, type_), reserve))
-    return from_cell(register, type_)
-
-
-def store(t: Thread, place: Stored, value: Value, tags: Tags, pair: Any = None, status: str | None = None) -> None:
-    type_ = scalar_type(t, place)
-    t.code.append(Store(place.span, place.address, to_cell(value, type_), tags, access_size(t, type_), pair, status))
-
-
-def unsequenced(t: Thread, span: Span, *operands: Callable[[], Any]) -> list[Any]:
-    """Evaluates operands whose order C leaves open. Where the order could show, each pair is tried both ways."""
-    code, start, serial = t.code, len(t.code), t.serial
-    results = []
-    for operand in operands:
-        middle = len(code)
-        results.append(operand())
-        if start < middle < len(code):
-            earlier, later = code[start:middle], code[middle:]
-            tags = [{each.tags for each in part if isinstance(each, EVENTS)} for part in (earlier, later)]
-            if all(tags) and tags[0] | tags[1] != {t.world.primitives.plain}:
-                short, long = sorted((earlier, later), key=len)
-                code[start:] = _before_or_after(t, t.at(span), short, long, serial)
-    return results
-
-
-def _before_or_after(
-    t: Thread, span: Span, moving: list[Instruction], still: list[Instruction], serial: int
-) -> list[Instruction]:
-    t.world.spend(len(moving), span)
-    late, middle, end = t.fresh(), t.fresh("L"), t.fresh("L")
-    # Exactly one copy runs. Clearing its registers first shows that none of them carries a value round a loop.
-    written = dict.fromkeys(getattr(each, "register", None) or "" for each in moving)
-    clear = [Assign(name, 0) for name in written if name.startswith("%") and int(name[1:]) > serial]
-    before = [Choose(late), Jump(span, middle, late, middle), *moving, Label(middle)]
-    after = [Jump(span, end, Op("not", (late,)), end), *_relabelled(moving, t.fresh(".")), Label(end)]
-    return [*clear, *before, *still, *after]
-
-
-def _relabelled(code: Sequence[Instruction], suffix: str) -> list[Instruction]:
-    names = {each.name: each.name + suffix for each in code if isinstance(each, Label)}
-    copy: list[Instruction] = []
-    for each in code:
-        if isinstance(each, Jump):
-            until = each.until and names.get(each.until, each.until)
-            each = replace(each, target=names.get(each.target, each.target), until=until)
-        copy.append(Label(names[each.name]) if isinstance(each, Label) else each)
-    return copy
+_WRAPPED = ("counter", "refs", "sequence", "rlock", "raw_lock")
 
 
 def value(t: Thread, node: s.Expression) -> Value:
     return scalar(t, t.evaluate(node), node.span)
+
+
+def held(t: Thread, node: s.Expression) -> Held:
+    return loaded(t, t.evaluate(node))
+
+
+def operand(t: Thread, node: s.Expression) -> Value | Record:
+    found = held(t, node)
+    return found if isinstance(found, Record) else scalar(t, found, node.span)
+
+
+def condition(t: Thread, node: s.Expression) -> Expr:
+    """Not 0 where the expression is true."""
+    operand = held(t, node)
+    if isinstance(operand, Reference):
+        return 1
+    if isinstance(operand, Record) and is_wide(operand.type):
+        return fold("or", *wide.pair(operand))
+    return scalar(t, operand, node.span).expr
+
+
+def discard(t: Thread, node: s.Expression) -> None:
+    """Evaluates it for its effects, of which reading memory is one."""
+    operand = t.evaluate(node)
+    if isinstance(operand, Stored):
+        loaded(t, operand)
 
 
 def constant(t: Thread, node: s.Expression) -> int:
@@ -201,29 +72,242 @@ def constant(t: Thread, node: s.Expression) -> int:
     return result
 
 
-def operate(t: Thread, operator: str, left: Value, right: Value, span: Span) -> Value:
+def loaded(t: Thread, operand: Operand) -> Held:
+    """What the operand holds now. An array or a function gives its address."""
+    if isinstance(operand, Variable):
+        if operand.written and isinstance(operand.declaration, s.Declarator) and t.live:
+            name, span = operand.declaration.name, t.latest or operand.declaration.span
+            t.code.append(Assert(span, operand.written, f"reads '{name}', which was never written", "fault"))
+        return operand.fixed or Value(operand.register, operand.type)
+    if isinstance(operand, Callee):
+        return pointers.address_of(t, operand)
+    if isinstance(operand, Bundle):
+        if isinstance(operand.type, Int | Pointer | Struct | Bits):
+            return images.read(t.world, operand.registers, operand.offset, operand.type, operand.declaration.span)
+        operand = t.escape(operand, operand.declaration.span)
+    if not isinstance(operand, Stored):
+        return operand
+    address, type_, span, via, qualifiers = operand
+    if isinstance(type_, Array | Prototype):
+        return Value(address, Pointer(type_.element if isinstance(type_, Array) else type_, qualifiers=qualifiers))
+    if via := via or (_SEQUENTIALLY_CONSISTENT if is_atomic(type_) else None):
+        return loaded(t, macros.expand(t, via[0], [Value(address, Pointer(type_))], span))
+    if isinstance(type_, Struct | Bits):
+        image = fetch(t, address, images.zeros(t.world, type_, span), span, isinstance(type_, Struct))
+        return images.read(t.world, image, 0, type_, span)
+    return load(t, operand, t.world.primitives.plain)
+
+
+def scalar(t: Thread, operand: Operand, span: Span) -> Value:
+    found = operand if isinstance(operand, Value) else loaded(t, operand)
+    if isinstance(found, Value):
+        return found
+    if isinstance(found, Reference):
+        return Value(t.escape(found.variable, span).address, Pointer(found.variable.type))
+    if found is not None and is_wide(found.type):
+        return found.parts[0]
+    raise t.error("this gives no value" if found is None else f"a {found.type.name} is not a number or a pointer", span)
+
+
+def converted(t: Thread, operand: Operand, type_: Type, span: Span) -> Value | Record:
+    """The operand's value, as an object of this type would hold it."""
+    found = loaded(t, operand)
+    if isinstance(type_, Struct):
+        type_ = type_.plain or type_
+        if is_wide(type_):
+            return wide.record(wide.pair(number(t, found, span)), type_)
+        if not isinstance(found, Record) or found.type is not type_:
+            raise t.error(f"a {type_.name} is needed here", span)
+        return found
+    to = type_.type if isinstance(type_, Bits) else scalar_type(t, Stored(0, type_, span))
+    if isinstance(found, Record) and is_wide(found.type) and isinstance(to, Int) and to.boolean:
+        found = Value(fold("or", *wide.pair(found)), LONG)
+    return Value(convert(scalar(t, found, span), to), to._replace(atomic=False) if to.atomic else to)
+
+
+def number(t: Thread, operand: Operand, span: Span) -> Value | Record:
+    """A scalar, or an integer of 128 bits."""
+    found = loaded(t, operand)
+    return found if isinstance(found, Record) and is_wide(found.type) else scalar(t, found, span)
+
+
+def kept(t: Thread, found: Held) -> Held:
+    """Safe from later assignments."""
+    if isinstance(found, Record):
+        return Record({at: Value(t.keep(part.expr), part.type) for at, part in found.parts.items()}, found.type)
+    return Value(t.keep(found.expr), found.type) if isinstance(found, Value) else found
+
+
+def assign(t: Thread, target: Operand, source: Operand, span: Span) -> Value | Record:
+    """Gives the value that the target then has."""
+    if isinstance(target, Variable):
+        if target.fixed is not None and t.live:
+            t.world.findings.assigned.add(id(target.declaration) if target.declaration else target.register)
+            t.world.findings.stale, target.fixed = True, None
+        result = converted(t, source, target.type, span)
+        assert isinstance(result, Value)
+        t.code.append(Assign(target.register, result.expr))
+        if target.written:
+            t.code.append(Assign(target.written, 1))
+        return Value(target.register, target.type)
+    if not isinstance(target, Stored | Bundle) or isinstance(target.type, Array | Prototype):
+        raise t.error("this cannot be assigned to", span)
+    type_, result = target.type, converted(t, source, target.type, span)
+    if isinstance(target, Bundle):
+        assert isinstance(type_, Int | Pointer | Struct | Bits)
+        images.write(image := target.registers.copy(), target.offset, type_, result)
+        changes = [(old.expr, t.keep(image[at].expr)) for at, old in target.registers.items() if image[at] is not old]
+        t.code += [Assign(str(register), new) for register, new in changes]
+        return images.read(t.world, target.registers, target.offset, type_, span)
+    target = target._replace(span=t.at(span))
+    if via := target.via or (_SEQUENTIALLY_CONSISTENT if is_atomic(type_) else None):
+        macros.expand(t, via[1], [Value(target.address, Pointer(type_)), result], target.span)
+    elif isinstance(type_, Bits):
+        image = fetch(t, target.address, images.zeros(t.world, type_, span), target.span, True)
+        images.write(image, 0, type_, result)
+        deposit(t, target.address, image, target.span)
+        return images.read(t.world, image, 0, type_, span)
+    elif isinstance(result, Record):
+        deposit(t, target.address, result.parts, target.span)
+    else:
+        store(t, target, result, t.world.primitives.plain)
+    return result
+
+
+def fetch(t: Thread, address: Expr, pieces: Image, span: Span, copies: bool) -> Image:
+    """Reads these pieces of an object, with plain loads."""
+    image, tags = {at: Value(t.fresh(), piece.type) for at, piece in pieces.items()}, t.world.primitives.plain
+    for at, (register, type_) in image.items():
+        t.code.append(Load(span, str(register), _beyond(address, at), tags, access_size(t, type_), copies=copies))
+    return image
+
+
+def deposit(t: Thread, address: Expr, image: Image, span: Span) -> None:
+    for at, (expr, type_) in image.items():
+        t.code.append(Store(span, _beyond(address, at), expr, t.world.primitives.plain, access_size(t, type_)))
+
+
+def _beyond(address: Expr, offset: int) -> Expr:
+    return fold("add", address, offset) if offset else address
+
+
+def target_of(t: Thread, operand: Operand, span: Span) -> Variable | Bundle | Stored:
+    """What `*operand` names. Litmus tests keep pointers in integers, so those can be followed too."""
+    pointer = loaded(t, operand)
+    if isinstance(pointer, Reference):
+        return pointer.variable
+    expr, type_ = pointer if isinstance(pointer, Value) else scalar(t, pointer, span)
+    if isinstance(type_, Pointer):
+        return Stored(expr, type_.target, t.at(span), None, type_.qualifiers)
+    if not t.world.flat:
+        raise t.error("this is not a pointer", span, "is a '&' missing, or a '*' too many?")
+    return Stored(expr, LONG, t.at(span))
+
+
+def in_memory(t: Thread, operand: Operand, span: Span) -> Stored:
+    """The object of a marked access, whose event is placed at the call."""
+    if isinstance(getattr(operand, "type", None), Bits):
+        raise t.error("a bit-field has no address", span)
+    if isinstance(operand, Stored):
+        return Stored(operand.address, operand.type, t.at(span), None, operand.qualifiers)
+    if not isinstance(operand, Variable | Bundle):
+        raise t.error("this needs an object in memory, not a value", span, "is a '*' missing?")
+    if isinstance(operand, Variable) and operand.declaration is None:
+        raise t.error(f"'{operand.register}' is a register", span, f"did you mean '*{operand.register}'?")
+    return t.escape(operand, span)
+
+
+def scalar_type(t: Thread, place: Stored) -> Scalar:
+    type_: Type = place.type
+    if isinstance(type_, Int | Pointer):
+        return type_
+    if type_ is VOID and t.world.flat:
+        return LONG
+    if isinstance(type_, Opaque) and type_ is not VOID:
+        raise Unsupported(f"'{type_.name}' is not modelled", t.at(place.span))
+    raise t.error("one access reads or writes one integer or pointer, and this is neither", place.span)
+
+
+def access_size(t: Thread, type_: Scalar) -> int | None:
+    """herd7's tests mix `int`, `intptr_t` and pointers freely on one location."""
+    size = type_.size if isinstance(type_, Int) else 8
+    return None if size >= 4 and t.world.flat else size
+
+
+def words(t: Thread, place: Stored) -> Image:
+    """Fresh registers for what one access to the object reads: one, or for 16 bytes two."""
+    if not isinstance(place.type, Struct):
+        return {0: Value(t.fresh(), scalar_type(t, place))}
+    if (size := size_of(place.type)) not in (1, 2, 4, 8, 16):
+        raise Unsupported(f"one access has 1, 2, 4, 8 or 16 bytes, and a {place.type.name} has {size}", place.span)
+    return {at: Value(t.fresh(), Int(min(size, 8))) for at in range(0, size, 8)}
+
+
+def from_words(t: Thread, place: Stored, image: Image) -> Value | Record:
+    if isinstance(place.type, Struct):
+        return images.read(t.world, image, 0, place.type, place.span)
+    return from_cell(*image[0])
+
+
+def to_words(t: Thread, place: Stored, source: Operand) -> list[Expr]:
+    if not isinstance(place.type, Struct):
+        return [to_cell(scalar(t, source, place.span), scalar_type(t, place))]
+    image = {at: Value(0, word.type) for at, word in words(t, place).items()}
+    images.write(image, 0, place.type, converted(t, source, place.type, place.span))
+    return [word.expr for word in image.values()]
+
+
+def one_size(t: Thread, place: Stored) -> int | None:
+    return size_of(place.type) if isinstance(place.type, Struct) else access_size(t, scalar_type(t, place))
+
+
+def load(t: Thread, place: Stored, tags: Tags, reserve: bool = False) -> Value | Record:
+    image = words(t, place)
+    low, high = str(image[0].expr), str(image[8].expr) if 8 in image else None
+    t.code.append(Load(place.span, low, place.address, tags, one_size(t, place), reserve, high=high))
+    return from_words(t, place, image)
+
+
+def store(t: Thread, place: Stored, source: Operand, tags: Tags, pair: Any = None, status: str | None = None) -> None:
+    low, *high = to_words(t, place, source)
+    t.code.append(Store(place.span, place.address, low, tags, one_size(t, place), pair, status, *high))
+
+
+def operate(t: Thread, operator: str, left: Operand, right: Operand, span: Span) -> Value | Record:
+    if type(left) is not Value or type(right) is not Value:
+        left, right = loaded(t, left), loaded(t, right)
+        if t.scope.site and operator in ("==", "!=") and isinstance(left, Record) and isinstance(right, Record):
+            same: Expr = 1  # a def file may compare structs, as a compare-exchange does
+            for at, part in left.parts.items():
+                same = fold("both", same, fold("eq", part.expr, right.parts[at].expr))
+            return binary(operator, Value(same, LONG), Value(1, LONG), span)
+        left, right = number(t, left, span), number(t, right, span)
+        if isinstance(left, Record) or (isinstance(right, Record) and operator not in ("<<", ">>")):
+            return wide.binary(t, operator, left, right, span)
+        right = scalar(t, right, span)
     if operator in ("/", "%") and (not isinstance(right.expr, int) or not right.expr):
         t.code.append(Assert(t.at(span), right.expr, "division by zero"))
     return binary(operator, left, right, t.at(span))
 
 
 def member(t: Thread, whole: Operand, name: str, span: Span) -> Operand:
-    if isinstance(whole, Stored) and isinstance(whole.type, Int) and name in ("counter", "refs", "sequence"):
+    if name in _WRAPPED and isinstance(whole, Stored | Variable | Bundle | Value) and isinstance(whole.type, Int):
         return whole  # the kernel wraps these integers in structs
-    if not isinstance(whole, Stored | Record) or not isinstance(type_ := whole.type, Struct):
+    if not isinstance(whole, Stored | Record | Bundle) or not isinstance(type_ := whole.type, Struct):
         hint = "did you mean '->'?" if isinstance(getattr(whole, "type", None), Pointer) else None
         raise t.error(f"this is not a struct, so it has no member '{name}'", span, hint)
+    if size_of(type_) is None:
+        raise t.unknown(f"{type_.name} has no member '{name}'", span, "it is never defined")
     if not (way := type_.find(name)):
-        hint = did_you_mean(name, type_.members) if type_.size is not None else "it is never defined"
-        raise t.error(f"{type_.name} has no member '{name}'", span, hint)
+        raise t.error(f"{type_.name} has no member '{name}'", span, did_you_mean(name, type_.members))
     offset, part = type_.members[way[0]]
     found: Operand
     if isinstance(whole, Stored):
-        found = Stored(fold("add", whole.address, offset) if offset else whole.address, part, t.at(span))
-    elif isinstance(part, Struct):
-        found = Record({at: whole.parts[offset + at] for _, at, _ in scalars(part) if offset + at in whole.parts}, part)
-    elif isinstance(part, Array) or offset not in whole.parts:
-        raise t.error(f"copy the struct to a variable before using '{name}'", span)
+        found = Stored(_beyond(whole.address, offset), part, t.at(span), None, whole.qualifiers)
+    elif isinstance(whole, Bundle):
+        found = whole._replace(type=part, offset=whole.offset + offset)
+    elif isinstance(part, Int | Pointer | Struct | Bits):
+        found = images.read(t.world, whole.parts, offset, part, span)
     else:
-        found = Value(convert(whole.parts[offset], part), part) if isinstance(part, Int | Pointer) else None
+        raise Unsupported(f"copy the struct to a variable before using '{name}'", t.at(span))
     return member(t, found, name, span) if way[1:] else found

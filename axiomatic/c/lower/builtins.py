@@ -3,16 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 
-from axiomatic.c.lower import access, defs, heap, herd, macros, typenames
-from axiomatic.c.lower.context import Argument, Operand, Stored, Thread
-from axiomatic.c.lower.uses import Builtin, Use, choose
+from axiomatic.c.lower import access, defs, gcc, heap, herd, macros, order, rmc, threads
+from axiomatic.c.lower.context import Thread
+from axiomatic.c.lower.operands import Argument, Binding, Held, Operand, Record, Stored, Variable
+from axiomatic.c.lower.uses import ANY, OPERATORS, Builtin, Use, choose
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import INT, SIZE, Pointer, Struct
-from axiomatic.c.read.values import Value, from_cell, to_cell
+from axiomatic.c.read.types import INT, LONG, Pointer, without_atomic
+from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
-from axiomatic.program.code import Assert, Assume, Block, Fence, Jump, Label, Marker, Op, Update
+from axiomatic.program.code import (
+    Assert,
+    Assume,
+    Block,
+    Choose,
+    Expr,
+    Fence,
+    Free,
+    Halt,
+    Jump,
+    Label,
+    Marker,
+    Op,
+    Update,
+)
 from axiomatic.source import Span
 
 _ORDERS = ("relaxed", "consume", "acquire", "release", "acq_rel", "seq_cst")
@@ -30,16 +45,12 @@ def run(t: Thread, name: str, arguments: Sequence[s.Expression], span: Span) -> 
     return function(Use(t, t.scope.site or span, defs.tags(tags), arguments))
 
 
-def _load(use: Use) -> Operand:
-    return access.load(use.t, use.place(0), use.tags)
-
-
-def _load_reserved(use: Use) -> Operand:
-    return access.load(use.t, use.place(0), use.tags, reserve=True)
+def _load(use: Use, reserve: bool = False) -> Operand:
+    return access.load(use.t, use.place(0), use.tags, reserve)
 
 
 def _store(use: Use, pair: str | None = None, status: str | None = None) -> Operand:
-    place, value = access.unsequenced(use.t, use.span, lambda: use.place(0), lambda: use.value(1))
+    place, value = order.unsequenced(use.t, use.span, lambda: use.place(0), lambda: use.held(1))
     access.store(use.t, place, value, use.tags, pair, status)
     return Value(status, INT) if status else None
 
@@ -47,18 +58,27 @@ def _store(use: Use, pair: str | None = None, status: str | None = None) -> Oper
 def _plain(use: Use) -> Operand:
     """The argument as an object that is not atomic, whatever its type says."""
     operand = use.t.evaluate(use.arguments[0])
-    if isinstance(operand, Stored):
-        return operand._replace(type=access.scalar_type(use.t, operand)._replace(atomic=False))
-    return operand
+    return operand._replace(type=without_atomic(operand.type)) if isinstance(operand, Stored) else operand
+
+
+def _integer(use: Use) -> Operand:
+    """The argument's value, as a number if it is a pointer."""
+    found = use.held(0)
+    return Value(found.expr, LONG) if isinstance(found, Value) and isinstance(found.type, Pointer) else found
 
 
 def _update(use: Use) -> Operand:
     t = use.t
-    place, operand = access.unsequenced(t, use.span, lambda: use.place(0), lambda: use.value(2))
-    type_, register = access.scalar_type(t, place), t.fresh()
-    old = from_cell(register, type_)
-    new = to_cell(use.apply(1, old, operand), type_)
-    t.code.append(Update(use.span, register, place.address, new, use.tags, access.access_size(t, type_)))
+    place, operand = order.unsequenced(t, use.span, lambda: use.place(0), lambda: use.held(2))
+    image = access.words(t, place)
+    old, mark = access.from_words(t, place, image), len(t.code)
+    new = access.to_words(t, place, use.apply(1, old, operand))
+    if len(t.code) > mark:
+        raise Unsupported("this operation on 16 bytes is not modelled", use.span, "use a compare-exchange")
+    high = (str(image[8].expr), new[1]) if 8 in image else None
+    t.code.append(
+        Update(use.span, str(image[0].expr), place.address, new[0], use.tags, access.one_size(t, place), high)
+    )
     return old
 
 
@@ -72,8 +92,23 @@ def _marker(use: Use) -> Operand:
     return None
 
 
+def _any(use: Use) -> Operand:
+    use.t.code.append(Choose(register := use.t.fresh(), any_word=True))
+    return Value(register, LONG)
+
+
 def _assume(use: Use) -> Operand:
     use.t.code.append(Assume(use.value(0).expr))
+    return None
+
+
+def _halt(use: Use, exits: bool = False, orderly: bool = False) -> Operand:
+    t = use.t
+    for destructor in t.world.destructors if orderly and t.live else ():
+        if all(active.name != destructor.name for active in t.calls):
+            t.call(destructor.name, (), use.span)
+    t.code.append(Halt(use.span, exits))
+    t.live = False
     return None
 
 
@@ -82,24 +117,34 @@ def _block(use: Use) -> Operand:
     return None
 
 
-def _assert(use: Use) -> Operand:
-    condition = use.value(0).expr
-    use.t.code.append(Assert(use.span, condition, f"{' '.join(use.span.text.split())} {use.word(1)}"))
+def _assert(use: Use, fault: bool = False) -> Operand:
+    condition, text = access.condition(use.t, use.arguments[0]), " ".join(use.span.text.split())
+    if not isinstance(condition, int) or not condition:
+        use.t.code.append(Assert(use.span, condition, f"{text} {use.word(1)}", "fault" if fault else "assertion"))
     return None
 
 
-def _steered(name: str) -> Callable[[Use], Operand]:
-    def steer(use: Use) -> Operand:
-        values = [use.value(i) for i in range(len(use.arguments))]
-        if all(isinstance(value.expr, int) for value in values):
-            return values[0]
-        return Value(Op(name, tuple(value.expr for value in values)), values[0].type)
+def _word(found: Held) -> Expr:
+    """Something that depends on all of the value."""
+    words = [part.expr for part in found.parts.values()] if isinstance(found, Record) else [getattr(found, "expr", 0)]
+    return words[0] if len(words) == 1 else Op("also", (words[0], words[-1]))
 
-    return steer
+
+def _steer(name: str, use: Use) -> Operand:
+    first, *rest = (use.held(i) for i in range(len(use.arguments)))
+    more = tuple(map(_word, rest))
+
+    def steered(value: Value) -> Value:
+        constant = all(isinstance(expr, int) for expr in (value.expr, *more))
+        return value if constant else Value(Op(name, (value.expr, *more)), value.type)
+
+    if isinstance(first, Record):
+        return Record({at: steered(part) for at, part in first.parts.items()}, first.type)
+    return steered(access.scalar(use.t, first, use.span))
 
 
 def _branch(use: Use) -> Operand:
-    condition, label = use.value(0).expr, use.t.fresh("L")
+    condition, label = _word(use.held(0)), use.t.fresh("L")
     # It is never taken, so that it splits no path.
     use.t.code += [Jump(use.span, label, Op("also", (0, condition))), Label(label)]
     return None
@@ -107,7 +152,7 @@ def _branch(use: Use) -> Operand:
 
 def _after_loop(use: Use) -> Operand:
     for each in reversed(use.t.code):
-        if isinstance(each, access.EVENTS):
+        if isinstance(each, order.EVENTS) and not isinstance(each, Free):
             break
         if isinstance(each, Label) and each.name == use.t.last_loop:
             use.t.lasting.add(each.name)
@@ -115,80 +160,107 @@ def _after_loop(use: Use) -> Operand:
     return None
 
 
+def _evaluated(use: Use, nodes: Sequence[s.Expression]) -> list[Held]:
+    """As the arguments of a function are: once each, and in any order."""
+    values = order.unsequenced(use.t, use.span, *(partial(access.held, use.t, node) for node in nodes))
+    return [access.kept(use.t, value) for value in values]
+
+
+def _arguments(use: Use) -> Operand:
+    for node, value in zip(use.arguments, _evaluated(use, use.arguments), strict=True):
+        *_, outermost = use.t.scope.outwards()
+        if not isinstance(node, s.Name) or node.name not in outermost.names or not outermost.site:
+            raise use.t.error("only a macro's own parameters can be named here", use.span)
+        outermost.names[node.name] = value or access.scalar(use.t, None, use.span)
+    return None
+
+
 def _ordered(use: Use) -> Operand:
-    t, order = use.t, use.value(1).expr
-    if not isinstance(order, int):
-        raise Unsupported("a memory order must be a constant", use.span)
-    if not 0 <= order < len(_ORDERS):
-        raise t.error(f"{order} is not a memory order", use.span)
-    name = f"{use.word(0)}_{_ORDERS[order]}"
-    if name not in t.world.primitives.macros:
-        raise t.error(f"this operation cannot have memory_order_{_ORDERS[order]}", use.span)
-    return macros.expand(t, name, [Argument(node, t.scope) for node in use.arguments[2:]], use.span)
+    t, known = use.t, use.t.world.primitives.macros
+    operators = {i for i, node in enumerate(use.arguments) if _is_operator(t.follow(node))}
+    values = iter(_evaluated(use, [node for i, node in enumerate(use.arguments) if i and i not in operators]))
+    given, rest = access.scalar(t, next(values), use.span).expr, range(2, len(use.arguments))
+    arguments: list[Binding] = [Argument(use.arguments[i], t.scope) if i in operators else next(values) for i in rest]
+    names = {i: name for i, each in enumerate(_ORDERS) if (name := f"{use.word(0)}_{each}") in known}
+    if not names:
+        raise Unsupported("C11's and GCC's atomics do not mix with these primitives", use.span)
+    if isinstance(given, int):
+        if given in names:
+            return macros.expand(t, names[given], arguments, use.span)
+        what = f"memory_order_{_ORDERS[given]}" if 0 <= given < len(_ORDERS) else f"the memory order {given}"
+        if not t.world.lenient:
+            raise t.error(f"this operation cannot have {what}", use.span)
+        raise Unsupported(f"this operation cannot have {what}", use.span)
+    result, end = None, t.fresh("L")
+    for number, name in names.items():
+        t.jump(use.span, other := t.fresh("L"), Op("nodep", (fold("ne", given, number),)), end)
+        if (value := access.loaded(t, macros.expand(t, name, arguments, use.span))) is not None:
+            if not isinstance(value, Value):
+                raise Unsupported("the memory order of an access to a struct must be a constant", use.span)
+            access.assign(t, result := result or Variable(t.fresh(), value.type, None), value, use.span)
+        t.jump(use.span, end)
+        t.place(other)
+    t.refuse(Unsupported("this operation cannot have that memory order"), use.span)
+    t.place(end)
+    return access.loaded(t, result)
+
+
+def _is_operator(argument: Argument) -> bool:
+    node, scope = argument
+    return isinstance(node, s.Name) and node.name in OPERATORS and (node.name != "nand" or scope.site is not None)
+
+
+def _ignore(use: Use) -> Operand:
+    """Its arguments are still evaluated."""
+    _evaluated(use, [node for node in use.arguments if not isinstance(node, s.Text | s.Float)])
+    return Value(0, INT)
 
 
 def _refuse(use: Use) -> Operand:
     raise Unsupported(use.word(0), use.span)
 
 
-def _offset(use: Use) -> Value:
-    t, scope = use.t, use.t.scope
-    whole = Stored(0, typenames.type_of(t, use.arguments[0]), use.span)
-    node, t.scope = t.follow(use.arguments[1])
-    path = []
-    while isinstance(node, s.Index) or (isinstance(node, s.Member) and not node.arrow):
-        path.append(node)
-        node = node.base
-    if not isinstance(node, s.Name):
-        raise t.error("a member's name is needed here", node.span)
-    part = access.member(t, whole, node.name, node.span)
-    for step in reversed(path):
-        if isinstance(step, s.Member):
-            part = access.member(t, part, step.name, step.span)
-        else:
-            first, index = access.scalar(t, part, step.span), access.value(t, step.subscript)
-            part = access.target_of(t, access.operate(t, "+", first, index, step.span), step.span)
-    t.scope = scope
-    return Value(access.in_memory(t, part, use.span).address, SIZE)
-
-
-def _container(use: Use) -> Operand:
-    type_ = typenames.type_of(use.t, use.arguments[1])
-    if not isinstance(type_, Struct):
-        raise use.t.error("the second argument must be a struct type", use.span)
-    pointer, offset = use.value(0), _offset(use._replace(arguments=use.arguments[1:]))
-    return Value(access.operate(use.t, "-", Value(pointer.expr, SIZE), offset, use.span).expr, Pointer(type_))
+def _whether(test: Callable[[Use], bool]) -> Builtin:
+    return lambda use: Value(int(test(use)), INT), 1, ANY
 
 
 @cache
 def _table() -> dict[str, Builtin]:
-
-    return herd.BUILTINS | {
+    own: dict[str, Builtin] = {
         "__load": (_load, 1, 1),
         "__store": (_store, 2, 2),
         "__fence": (_fence, 0, 0),
         "__marker": (_marker, 1, 1),
         "__plain": (_plain, 1, 1),
         "__update": (_update, 3, 3),
-        "__load_reserved": (_load_reserved, 1, 1),
+        "__load_reserved": (partial(_load, reserve=True), 1, 1),
         "__store_paired": (lambda use: _store(use, "amo"), 2, 2),
         "__store_exclusive": (lambda use: _store(use, "exclusive", use.t.fresh()), 2, 2),
         "__via": (lambda use: use.place(0)._replace(via=(use.word(1), use.word(2))), 3, 3),
-        "__apply": (lambda use: use.apply(1, use.value(0), use.value(2)), 3, 3),
+        "__apply": (lambda use: use.apply(1, access.operand(use.t, use.arguments[0]), use.held(2)), 3, 3),
         "__choose": (lambda use: choose(use.t), 0, 0),
         "__lucky": (lambda use: choose(use.t, spurious=True), 0, 0),
+        "__any": (_any, 0, 0),
         "__assume": (_assume, 1, 1),
+        "__halt": (_halt, 0, 0),
+        "__halt_program": (partial(_halt, exits=True), 0, 0),
+        "__exit": (partial(_halt, exits=True, orderly=True), 0, 0),
         "__may_block": (_block, 1, 1),
         "__assert": (_assert, 2, 2),
-        "__nodep": (_steered("nodep"), 1, 1),
-        "__pick": (_steered("pick"), 1, 1),
-        "__also": (_steered("also"), 2, 2),
+        "__fault_unless": (partial(_assert, fault=True), 2, 2),
+        "__nodep": (partial(_steer, "nodep"), 1, 1),
+        "__pick": (partial(_steer, "pick"), 1, 1),
+        "__also": (partial(_steer, "also"), 2, 2),
         "__branch": (_branch, 1, 1),
         "__after_loop": (_after_loop, 0, 0),
+        "__arguments": (_arguments, 1, ANY),
         "__ordered": (_ordered, 2, 10),
+        "__ignore": (_ignore, 0, ANY),
         "__refuse": (_refuse, 1, 1),
-        "__builtin_offsetof": (_offset, 2, 2),
-        "__container_of": (_container, 3, 3),
-        "__allocate": (heap.allocate, 2, 2),
-        "__free": (heap.free, 1, 1),
+        "__refuse_here": (lambda use: use.t.refuse(Unsupported(use.word(0)), use.span), 1, 1),
+        "__integer": (_integer, 1, 1),
+        "__builtin_refuse": (_refuse, 1, 1),
+        "__defined": _whether(lambda use: use.word(0) in use.t.world.primitives.macros),
+        "__mentions": _whether(lambda use: any(use.word(i) in use.t.world.words for i in range(len(use.arguments)))),
     }
+    return herd.BUILTINS | heap.BUILTINS | threads.BUILTINS | gcc.BUILTINS | rmc.BUILTINS | own

@@ -1,79 +1,186 @@
-"""Turns calls into the code of what they call: a helper function, a def file's macro, or a builtin."""
+"""Turns calls into the code of what they call: a function, a def file's macro, or a builtin."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
-from axiomatic.c.lower import access, builtins, declarations, macros, statements, typenames
-from axiomatic.c.lower.context import Activation, Argument, Operand, Record, Scope, Stored, Thread
+from axiomatic.c.lower import access, builtins, declarations, macros, order, pointers, statements, statics, typenames
+from axiomatic.c.lower.context import Activation, Exit, Thread
+from axiomatic.c.lower.operands import Alias, Argument, Bundle, Callee, Held, Operand, Scope, Variable
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import Int, Pointer, Struct
+from axiomatic.c.read.types import INT, VOID, Int, Opaque, Pointer, Prototype, Struct, Type
 from axiomatic.c.read.values import Value
-from axiomatic.errors import Unsupported
-from axiomatic.litmus.tokens import did_you_mean
+from axiomatic.errors import AxiomaticError, InputError, Unsupported
+from axiomatic.hints import did_you_mean
 from axiomatic.program.code import Assign
+from axiomatic.source import Span
+
+# How many calls of one function may be open: if only constants steer it, if an argument counts, and otherwise.
+DEEPEST, DEEP, SHALLOW = 64, 16, 8
+_MOST_CUTS = 128
+_PRIMITIVE = Opaque("a primitive")
 
 
 def call(t: Thread, node: s.Call) -> Operand:
-    function = node.function
-    if t.scope.site:  # a macro may be passed the name of another
-        function = t.follow(function).node
-    if not isinstance(function, s.Name):
-        raise Unsupported("calls through pointers are not modelled", t.at(node.span))
+    result = _call(t, node)
+    if not t.scope.site:
+        order.seam(t)
+    return result
+
+
+def _call(t: Thread, node: s.Call) -> Operand:
+    function, scope = t.follow(node.function)  # a macro may be passed the name of another
+    while isinstance(function, s.Group):
+        function = function.inner
+    if not isinstance(function, s.Name) or _is_pointer(scope, function.name):
+        return _through_pointer(t, node)
     name, world = function.name, t.world
     # A test's own function takes the place of a primitive in the test's text, but not inside other primitives.
-    if name in world.functions and not t.scope.site:
-        return _inline(t, world.functions[name], node)
-    if name in world.primitives.macros:
-        return macros.expand(t, name, [Argument(argument, t.scope) for argument in node.arguments], node.span)
+    if name in world.functions and not scope.site:
+        return _inline(t, world.functions[name], node, _arguments(t, node))
+    if macro := world.primitives.macros.get(name):
+        if macro.parameters is None and isinstance(other := macro.body(), s.Name):
+            name = other.name  # a second name for a builtin, which may take any number of arguments
+        else:
+            return macros.expand(t, name, [Argument(argument, t.scope) for argument in node.arguments], node.span)
     if builtins.knows(name):
         return builtins.run(t, name, node.arguments, node.span)
-    if t.scope.find(name) is not None:
-        raise Unsupported("calls through pointers are not modelled", t.at(node.span))
-    raise macros.unknown_primitive(t, name, function.span)
+    if scope.find(name) is not None:
+        return _through_pointer(t, node)
+    if not t.live and world.lenient:
+        return _nothing(t, node, getattr(world.prototypes.get(name), "result", INT))
+    raise _unknown(t, name, function.span, scope)
 
 
 def bare(t: Thread, node: s.Name) -> Operand:
     """A name that is no variable's."""
-    name, defined = node.name, t.world.primitives.macros
+    name, world, defined = node.name, t.world, t.world.primitives.macros
+    if name in world.functions and not t.scope.site:
+        return Callee(name, typenames.function_type(t, world.functions[name]), node.span)
     if builtins.knows(name):
         return builtins.run(t, name, (), node.span)
     if name in defined and defined[name].parameters is None:
         return macros.expand(t, name, (), node.span)
+    if name in world.prototypes or (name in defined and world.lenient):
+        return Callee(name, world.prototypes.get(name, _PRIMITIVE), node.span)
     if name in defined:
         raise t.error(f"'{name}' must be called", node.span, f"did you mean '{name}()'?")
-    if name in t.world.functions:
-        raise Unsupported("pointers to functions are not modelled", t.at(node.span))
-    known = [word for scope in t.scope.outwards() for word in scope.names if " " not in word]
-    hint = did_you_mean(name, [*known, *t.locals, *(word for word in defined if defined[word].parameters is None)])
-    if not t.sees_locations and t.world.locate(name):
+    if name in ("__func__", "__FUNCTION__", "__PRETTY_FUNCTION__"):
+        return statics.string(t, s.Text(node.span, t.calls[-1].name))
+    known = [word for scope in t.scope.outwards() for word, it in scope.names.items() if type(it) is not Alias]
+    constants = (word for word in defined if defined[word].parameters is None)
+    hint = did_you_mean(name, [*known, *t.locals, *constants, *world.functions])
+    if world.whole and name.isupper() and (not hint or len(name) < 4):
+        hint = f"if it is a parameter of the program, give -D{name}=VALUE"
+    if not t.sees_locations and world.locate(name):
         hint = f"add it to the parameters of {t.name}"
-    raise t.error(f"'{name}' is not declared", node.span, hint)
+    raise t.unknown(f"'{name}' is not declared", node.span, hint)
 
 
-def _inline(t: Thread, function: s.Function, node: s.Call) -> Operand:
-    name = function.name.name
-    if any(active.name == name for active in t.calls):
-        raise Unsupported(f"'{name}' calls itself, and recursion is not modelled", node.span)
-    if len(function.parameters) != len(node.arguments):
-        raise macros.wrong_count(t, name, len(function.parameters), len(node.arguments), node.span)
-    t.world.spend(1, node.span)
-    arguments = access.unsequenced(t, node.span, *(partial(_passed, t, argument) for argument in node.arguments))
-    scope, lent = t.scope, t.lent
-    t.scope, t.lent = Scope({}, t.world.globals), {}
-    active = Activation(name, t.fresh("L"), typenames.named_type(t, function.result))
-    if isinstance(active.type, Int | Pointer | Struct):
-        for offset, part in access.parts(t, Stored(0, active.type, node.span)):
-            active.result[offset] = Value(register := t.fresh(), access.scalar_type(t, part))
-            t.code.append(Assign(register, 0))
-    t.calls.append(active)
-    for parameter, argument, written in zip(function.parameters, arguments, node.arguments, strict=True):
-        declarations.bind(t, parameter, argument, written.span)
-    statements.function_body(t, function)
-    t.calls.pop()
-    t.scope, t.lent = scope, lent
-    return Record(active.result, active.type) if isinstance(active.type, Struct) else active.result.get(0)
+def _is_pointer(scope: Scope, name: str) -> bool:
+    found = scope.find(name)
+    return isinstance(getattr(getattr(found, "type", None), "target", None), Prototype) and type(found) is not Alias
 
 
-def _passed(t: Thread, node: s.Expression) -> Operand:
-    return access.loaded(t, t.evaluate(node))
+def _unknown(t: Thread, name: str, span: Span, scope: Scope) -> AxiomaticError:
+    if scope.site:
+        return InputError(f"unknown primitive '{name}'", span, f"it is needed by {scope.site}")
+    if name in t.world.prototypes:
+        return t.unknown(f"'{name}' is declared, but neither defined nor built in", span, None)
+    known = [word for word in t.world.primitives.macros if not word.startswith("__") or name.startswith("__")]
+    hint = did_you_mean(name, [*known, *t.world.functions])
+    return t.unknown(f"unknown {'function' if t.world.lenient else 'primitive'} '{name}'", span, hint)
+
+
+def _arguments(t: Thread, node: s.Call, *before: s.Expression) -> list[Held]:
+    return order.unsequenced(t, node.span, *(partial(access.held, t, each) for each in (*before, *node.arguments)))
+
+
+def _through_pointer(t: Thread, node: s.Call) -> Operand:
+    operand, *arguments = _arguments(t, node, node.function)
+    pointer = access.scalar(t, operand, node.span)
+    target = getattr(pointer.type, "target", None)
+    if not isinstance(target, Prototype) and target is not _PRIMITIVE:
+        raise t.error("this is neither a function nor a pointer to one", node.function.span)
+    arguments = [access.kept(t, each) for each in arguments]
+    result, seams, t.seams = _result(t, node, getattr(target, "result", VOID)), t.seams, {}
+
+    def use(name: str) -> None:
+        restore = t.checkpoint()
+        try:
+            value = t.call(name, arguments, t.at(node.span))
+            if result is not None and value is not None:
+                access.assign(t, result, value, node.span)
+        except (InputError, Unsupported) as error:
+            if isinstance(pointer.expr, int) or t.world.exhausted:
+                raise
+            restore()  # it need not be one that this call ever reaches
+            t.refuse(Unsupported(error.message, error.span, error.hint), node.span)
+
+    pointers.dispatch(t, pointer, node.span, use)
+    t.seams = seams
+    return access.loaded(t, result)
+
+
+def _result(t: Thread, node: s.Call, type_: Type) -> Variable | Bundle | None:
+    """Registers for what a call gives."""
+    if isinstance(type_, Struct):
+        bundle = declarations.registers(t, node, type_, node.span)
+        t.code += [Assign(str(piece.expr), 0) for piece in bundle.registers.values()]
+        return bundle
+    if isinstance(type_, Int | Pointer):
+        t.code.append(Assign(register := t.fresh(), 0))
+        return Variable(register, type_, None)
+    if type_ is not VOID:
+        raise Unsupported(f"'{getattr(type_, 'name', 'this result')}' is not modelled", t.at(node.span))
+    return None
+
+
+def _nothing(t: Thread, node: s.Call, type_: Type) -> Held:
+    """The result of a call that never runs."""
+    return access.loaded(t, _result(t, node, type_))
+
+
+def _inline(t: Thread, function: s.Function, node: s.Call, arguments: Sequence[Held]) -> Operand:
+    name, wanted, span = function.name.name, len(function.parameters), t.at(node.span)
+    if len(arguments) != wanted and not (
+        len(arguments) > wanted and (function.variadic or (not wanted and t.world.whole))
+    ):
+        raise macros.wrong_count(t, name, wanted, len(arguments), node.span)
+    t.world.spend(1, span)
+    typenames.only(t, function.attributes, "weak", "constructor", "destructor", "asm", "section")
+    scope, lent, seams = t.scope, t.lent, t.seams
+    t.scope, t.lent, t.seams = Scope({}, t.world.globals, node=function.body), {}, {}
+    active = Activation(name, Exit(t.fresh("L"), len(t.lives)), function, arguments=arguments, forks=t.forks)
+    active.result = _result(t, node, typenames.named_type(t, function.result))
+    if t.live and _may_recurse(t, active, span):
+        start = len(t.extras)
+        t.extras += [access.kept(t, each) for each in arguments[wanted:]]
+        active.extras = range(start, len(t.extras))
+        t.calls.append(active)
+        for parameter, argument, written in zip(function.parameters, arguments, node.arguments, strict=False):
+            declarations.bind(t, parameter, argument, scope.site or written.span)
+        statements.function_body(t, function)
+        t.calls.pop()
+    t.scope, t.lent, t.seams = scope, lent, seams
+    return access.loaded(t, active.result)
+
+
+def _may_recurse(t: Thread, new: Activation, span: Span) -> bool:
+    """Past the limit, the test is refused if an execution gets there."""
+    open_ = [each for each in t.calls[1:] if each.name == new.name]
+    if not open_:
+        return True
+    findings, pairs = t.world.findings, zip(new.arguments, open_[-1].arguments, strict=False)
+    counts = any(isinstance(now, Value) and isinstance(now.expr, int) and now != before for now, before in pairs)
+    limit = DEEPEST if t.forks == open_[0].forks else DEEP if counts else SHALLOW
+    if open_[0].cuts < _MOST_CUTS * (1 if findings.stale else _MOST_CUTS) and len(open_) < min(
+        limit, findings.depths.get(new.name, limit)
+    ):
+        return True
+    open_[0].cuts += 1
+    if open_[0].cuts == _MOST_CUTS and len(open_) > 2 and not findings.stale:
+        findings.depths[new.name], findings.stale = len(open_) * 3 // 4, True
+    t.refuse(Unsupported(f"'{new.name}' recurses more than {len(open_)} calls deep"), span)
+    return False

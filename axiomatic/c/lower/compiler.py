@@ -3,47 +3,37 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
-from axiomatic.c.lower import access, control, declarations, expressions, statements, typenames
-from axiomatic.c.lower.context import Findings, Restart, Scope, Stored, Thread, Variable, World
-from axiomatic.c.lower.defs import Primitives
+from axiomatic.c.lower import access, cautions, devices, statements, statics, typenames, whole
+from axiomatic.c.lower.context import Thread, World
+from axiomatic.c.lower.operands import Broken, Scope, Static, Stored, Variable
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import INT, LONG, Array, Int, Pointer, Scalar, Type, scalars, size_of, width_of
+from axiomatic.c.read.unit import Text
 from axiomatic.c.read.values import Value, to_cell
 from axiomatic.errors import InputError, Unsupported
+from axiomatic.hints import did_you_mean
 from axiomatic.litmus import state
 from axiomatic.litmus.frame import Frame
 from axiomatic.litmus.outcome import observe
-from axiomatic.litmus.tokens import did_you_mean
 from axiomatic.program.arithmetic import wrap
 from axiomatic.program.code import Instruction
 from axiomatic.program.program import Observable, Program
 from axiomatic.source import Span
 
-_RULES = {**expressions.RULES, **statements.RULES}
 _STEP = re.compile(r"\.(\w+)|\[(\d+)\]|.+")
 
 
-def compile_test(
-    frame: Frame,
-    unit: s.Unit,
-    threads: Sequence[s.Function],
-    constants: Mapping[str, s.Expression],
-    primitives: Primitives,
-    older_tags: bool,
-) -> Program:
-    helpers = {each.name.name: each for each in unit if isinstance(each, s.Function)}
-    for thread in threads:
-        del helpers[thread.name.name]
-    findings, flat = Findings(), len(unit) == len(threads)
-    while True:
-        try:
-            return _Compiler(frame, constants, World(_RULES, primitives, findings, helpers, flat, older_tags)).run(
-                unit, threads
-            )
-        except Restart:
-            continue
+def compile_test(world: World, frame: Frame, text: Text, threads: Sequence[s.Function]) -> Program:
+    return whole.completed(world, _Compiler(frame, text, world).run(threads))
+
+
+def names(frame: Frame) -> set[str]:
+    """The objects and constants that the condition names."""
+    ending = frame.ending
+    named = (*ending.locations, *places(ending.condition), *places(ending.filter))
+    return {cautions.root(each.name) for each in named if isinstance(each, state.Location | state.Symbol)}
 
 
 def places(formula: state.Formula) -> Iterator[object]:
@@ -58,9 +48,8 @@ def places(formula: state.Formula) -> Iterator[object]:
 class _Compiler:
     """Also the `outcome.Scope` of the test."""
 
-    def __init__(self, frame: Frame, constants: Mapping[str, s.Expression], world: World) -> None:
-        self.frame, self.constants, self.world = frame, constants, world
-        self.top = Thread(world, "P")
+    def __init__(self, frame: Frame, text: Text, world: World) -> None:
+        self.frame, self.text, self.world = frame, text, world
         self.threads: list[Thread] = []
         self.locations: dict[str, Stored] = {}  # those that are no C globals
         self.entries: dict[str, state.Entry] = {}
@@ -68,33 +57,51 @@ class _Compiler:
         for entry in frame.initial:
             if isinstance(entry.place, state.Location) and (entry.type or entry.place.name not in self.entries):
                 self.entries[entry.place.name] = entry
+        self.top = whole.file_scope(world, text.unit)
         world.locate = lambda name: self.locate(name, self.entries[name].place.span) if name in self.entries else None
 
-    def run(self, unit: s.Unit, functions: Sequence[s.Function]) -> Program:
+    def run(self, functions: Sequence[s.Function]) -> Program:
+        frame, unit, world = self.frame, self.text.unit, self.world
         for function in reversed(functions):
             self.parameters |= {parameter.name: parameter for parameter in function.parameters if parameter.name}
-        for item in unit:
-            if isinstance(item, s.Declaration):
-                declarations.declare(self.top, item)
-        for entry in self.frame.initial:
+        if special := [*whole.constructors(self.top, unit), *world.destructors]:
+            raise Unsupported("only a program with a main() runs constructors and destructors", special[0].span)
+        # The initial state may set a constant, and so a name there must be in memory.
+        world.findings.escaped |= {
+            id(declarator)
+            for item in unit
+            if isinstance(item, s.Declaration)
+            for declarator in item.declarators
+            if declarator.name in self.entries or declarator.name in self.parameters
+        }
+        for static in () if world.lenient else list(world.globals.names.values()):
+            if isinstance(static, Static) and not static.per_thread:
+                statics.use(self.top, static, frame.title)
+        for entry in frame.initial:
             if isinstance(entry.place, state.Location):
                 self.preset(self.path(entry.place.name, entry.place.span, True), entry.value)
             elif entry.place.thread is None or entry.place.thread >= len(functions):
                 raise InputError("no thread has this register", entry.place.span)
-        ending = self.frame.ending
+        ending = frame.ending
         named = [*ending.locations, *places(ending.condition), *places(ending.filter)]
-        observed = [place for place in named if isinstance(place, state.Register)]
+        observed = [(place.thread, cautions.root(place.name)) for place in named if isinstance(place, state.Register)]
         code = [
-            self.thread(number, function, frozenset(each.name for each in observed if each.thread == number))
+            self.thread(number, function, frozenset(name for thread, name in observed if thread == number))
             for number, function in enumerate(functions)
         ]
-        return Program(
-            self.world.memory, code, *observe(ending, self), plain=self.world.primitives.plain, flat=self.world.flat
-        )
+        if "Devices" in frame.header:
+            code = devices.apply(frame, world.primitives, code)
+        idle = [
+            *cautions.idle_functions(unit, frame.source, {each.name.name for each in functions}, False),
+            *cautions.idle_entries(
+                frame.initial, functions, self.text.words, {*names(frame), *(it for _, it in observed)}
+            ),
+        ]
+        return Program(world.memory, code, *observe(ending, self), cautions=idle)
 
     def thread(self, number: int, function: s.Function, observed: frozenset[str]) -> list[Instruction]:
-        t = Thread(self.world, function.name.name, observed)
-        t.scope = Scope({}, self.world.globals, kind="thread")
+        t = Thread(self.world, function.name.name, observed, number)
+        t.scope, t.calls[0].function = Scope({}, self.world.globals, kind="thread"), function
         t.sees_locations = not (function.parameters and self.world.flat)
         self.threads.append(t)
         for parameter in function.parameters:
@@ -109,7 +116,7 @@ class _Compiler:
                     t, variable, Value(self.number(entry.value or 0, entry.place.span), LONG), entry.place.span
                 )
         statements.function_body(t, function)
-        return control.finish(t.code, t.structured, self.world.flat, t.lasting)
+        return whole.finish(t, function.name.span)
 
     def pass_location(self, t: Thread, parameter: s.Parameter) -> None:
         """A thread's parameter points to the location of its name."""
@@ -137,7 +144,7 @@ class _Compiler:
         if len(words) == 2 and words[0] in ("struct", "union"):
             specifiers = [s.Aggregate(span, words[0], words[1], None)]
         elif words[:1] == ["enum"]:
-            specifiers = ["int"]
+            specifiers = [s.Enumeration(span, (), words[-1])]
         type_ = typenames.base_type(self.top, specifiers, span)
         for _ in range(entry.stars):
             type_ = Pointer(type_)
@@ -145,11 +152,15 @@ class _Compiler:
 
     def locate(self, name: str, span: Span) -> Stored:
         found = self.locations.get(name) or self.world.globals.names.get(name)
+        if isinstance(found, Broken):
+            raise found.error
+        if isinstance(found, Static):
+            found = statics.use(self.top, found, span)
         if isinstance(found, Stored):
             return found
         if found is not None:
             raise InputError(f"'{name}' is a constant or a type, not a location", span)
-        self.locations[name] = self.world.allocate(name, self.location_type(name), span)
+        self.locations[name] = statics.allocate(self.world, name, self.location_type(name), span)
         return self.locations[name]
 
     def location_type(self, name: str) -> Type:
@@ -167,11 +178,11 @@ class _Compiler:
 
     def path(self, name: str, span: Span, creates: bool = False) -> Stored:
         """The object that `x`, `slot[1]` or `lock.owner` names. Only the initial state makes new locations."""
-        root = re.split(r"[.\[]", name)[0] if name[-1] == "]" or "." in name else name
+        root = cautions.root(name)
         if not creates and root not in self.locations and root not in self.world.globals.names:
             known = [
                 *self.locations,
-                *(word for word, it in self.world.globals.names.items() if isinstance(it, Stored)),
+                *(word for word, it in self.world.globals.names.items() if isinstance(it, Static)),
             ]
             owner = next((i for i, t in enumerate(self.threads) if root in t.locals), None)
             hint = did_you_mean(root, known) if owner is None else f"did you mean '{owner}:{name}'?"
@@ -198,8 +209,7 @@ class _Compiler:
             number = to_cell(Value(self.number(item, place.span), LONG), type_)
             if number and isinstance(type_, Int) and type_.lock:
                 raise Unsupported("a lock that starts out held is not modelled", place.span)
-            assert isinstance(number, int)
-            self.world.memory.cells[_address(place) + offset].initial = number
+            statics.overwrite(self.world, _address(place) + offset, type_, number)
 
     def number(self, value: state.Value, span: Span) -> int:
         if isinstance(value, state.Symbol):
@@ -210,11 +220,15 @@ class _Compiler:
 
     def value(self, symbol: state.Symbol, creates: bool = False) -> int:
         span, name = symbol
-        if name in self.constants:
-            return access.constant(self.top, self.constants[name])
+        if defined := self.text.constant(name, span):
+            return access.constant(self.top, defined)
+        found = self.world.globals.find(name)
+        if isinstance(found, Static):
+            found = statics.use(self.top, found, span)
         macro = self.world.primitives.macros.get(name)
         is_location = name in self.entries or name in self.parameters
-        if isinstance(self.world.globals.find(name), Value) or (macro and macro.parameters is None and not is_location):
+        is_constant = name in self.world.functions or (macro and macro.parameters is None)
+        if isinstance(found, Value | Variable) or (is_constant and not is_location and found is None):
             return access.constant(self.top, s.Name(span, name))
         return _address(self.path(name, span, creates))
 
@@ -229,7 +243,7 @@ class _Compiler:
         span, number, name = register
         if number is None or number >= len(self.threads):
             raise InputError("the test has no such thread", span, f"its threads are 0 to {len(self.threads) - 1}")
-        root = re.split(r"[.\[]", name)[0] if name[-1] == "]" or "." in name else name
+        root = cautions.root(name)
         local = self.threads[number].locals.get(root)
         if isinstance(local, Variable) and root == name:
             return Observable(f"{number}:{name}", number, local.register, *width_of(local.type))

@@ -6,13 +6,15 @@ also reaches a later branch that tests a register assigned in between.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from bisect import bisect, bisect_left
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from axiomatic.deadline import keep_time
 from axiomatic.errors import InputError
 from axiomatic.program.code import Assign, Expr, Instruction, Jump, Label, Load, Marker, Op, Store, Update
 
-MOST_BRANCHES = 1000
+MOST_BRANCHES = 20_000
 Code = list[Instruction]
 
 
@@ -59,6 +61,7 @@ def _extend_past_early_exits(code: Code, branches: list[int]) -> None:
     passes = [everything] * len(code) + [0]
     changed = True
     while changed:
+        keep_time()
         changed = False
         for at in reversed(range(len(code))):
             each, after = code[at], passes[at + 1]
@@ -68,33 +71,58 @@ def _extend_past_early_exits(code: Code, branches: list[int]) -> None:
             after |= bits.get(at, 0)
             changed |= after != passes[at]
             passes[at] = after
+    # The labels that every way must pass are a chain: each is followed by the next one's own set.
+    by_set = {passes[at]: at for at in bits}
     for at in branches:
         jump = code[at]
         if isinstance(jump, Jump) and jump.until and passes[at] != everything:
-            own = labels[jump.until]
-            ahead = [label for label, bit in bits.items() if passes[at] & bit and not at < label < own]
-            nearest = code[max(ahead, key=lambda label: passes[label].bit_count())]
+            own, label = labels[jump.until], by_set[passes[at]]
+            while at < label < own:
+                label = by_set[passes[label] & ~bits[label]]
+            nearest = code[label]
             assert isinstance(nearest, Label)
             code[at] = replace(jump, until=nearest.name)
 
 
-def _regions(code: Code, source: Callable[[Jump], bool]) -> Iterator[tuple[int, range]]:
-    """Each branch, with the instructions that it controls and that cannot be reached without it."""
+def _regions(code: Code, source: Callable[[Jump], bool]) -> dict[int, int]:
+    """For each branch, the end of the instructions that it controls and that cannot be reached without it."""
     labels = {each.name: at for at, each in enumerate(code) if isinstance(each, Label)}
-    entries: dict[str, list[int]] = {}
+    origins: dict[int, list[int]] = {}
     for at, each in enumerate(code):
-        if isinstance(each, Jump):
-            entries.setdefault(each.target, []).append(at)
+        if isinstance(each, Jump) and each.target in labels:
+            origins.setdefault(labels[each.target], []).append(at)
+    targets, ends = sorted(origins), {}
     for at, each in enumerate(code):
         if isinstance(each, Jump) and each.until and source(each) and registers(each.condition):
+            keep_time()
             end = labels[each.until]
-            entered = (
-                place
-                for place in range(at + 1, end)
-                if isinstance(label := code[place], Label)
-                and not all(at <= origin < end for origin in entries.get(label.name, ()))
-            )
-            yield at, range(at + 1, next(entered, end))
+            inside = targets[bisect(targets, at) : bisect_left(targets, end)]
+            ends[at] = next((it for it in inside if origins[it][0] < at or origins[it][-1] >= end), end)
+    return ends
+
+
+def _innermost(branches: list[int], ends: dict[int, int]) -> list[int]:
+    """Without those whose region holds that of a later one."""
+    kept: list[int] = []
+    for branch in reversed(branches):
+        if not kept or ends[branch] < ends[kept[-1]]:
+            kept.append(branch)
+    return kept
+
+
+def _nesting(code: Code, ends: dict[int, int]) -> dict[int, list[int]]:
+    """The branches over each assignment, and those whose regions hold a branch's. Each stands for those over it."""
+    under: dict[int, list[int]] = {}
+    closing, open_, inner = set(ends.values()), list[int](), list[int]()
+    for at, each in enumerate(code):
+        if at in closing:
+            inner = _innermost(open_ := [branch for branch in open_ if ends[branch] > at], ends)
+        if ends.get(at, 0) > at + 1:
+            under[at] = _innermost([branch for branch in open_ if ends[branch] >= ends[at]], ends)
+            inner = _innermost(open_ := [*open_, at], ends)
+        elif inner and isinstance(each, Assign):
+            under[at] = inner
+    return under
 
 
 def _closure(start: Iterable[str], edges: dict[str, set[str]]) -> set[str]:
@@ -113,11 +141,7 @@ def _carry(
 
     `named_only` is herd7's way: a load that stands in the condition itself is not carried on.
     """
-    under: dict[int, list[int]] = {}
-    for branch, region in _regions(code, source):
-        for at in region:
-            if isinstance(code[at], Assign):
-                under.setdefault(at, []).append(branch)
+    under = _nesting(code, _regions(code, source))
     inputs: dict[str, set[str]] = {}
     outputs: dict[str, set[str]] = {}
     controlled, used = [], []
@@ -133,6 +157,8 @@ def _carry(
     if not shadowed:
         return code
     needed = {b for at, branches in under.items() if getattr(code[at], "register", "") in shadowed for b in branches}
+    for at in sorted(under, reverse=True):
+        needed.update(under[at] if at in needed else ())
 
     def shadows(expr: Expr) -> list[str]:
         return [mark + register for register in dict.fromkeys(registers(expr)) if register in shadowed]
@@ -144,7 +170,7 @@ def _carry(
             each = replace(each, condition=_also(each.condition, extra)) if extra else each
             if at in needed:
                 tested = [name for name in registers(each.condition) if not (named_only and name[0] == "%")]
-                done.append(Assign(f"{mark}if{at}", _also(0, tested)))
+                done.append(Assign(f"{mark}if{at}", _also(0, [*tested, *(f"{mark}if{outer}" for outer in under[at])])))
         elif isinstance(each, Store) and extra:
             label = f"{mark}store{at}"
             done += [Jump(each.span, label, _also(0, extra), label), each, Label(label)]

@@ -1,101 +1,184 @@
-"""Turns C declarations into types, registers and objects in memory."""
+"""Turns C declarations into registers and objects in memory."""
 
 from __future__ import annotations
 
-from axiomatic.c.lower import access, initialisers, typenames
-from axiomatic.c.lower.context import Alias, Operand, Reference, Stored, Thread, Variable
+from axiomatic.c.lower import access, images, initialisers, lifetimes, statics, typenames
+from axiomatic.c.lower.context import Life, Thread
+from axiomatic.c.lower.operands import Alias, Bundle, Held, Operand, Reference, Static, Stored, Variable
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import (
-    FUNCTION,
-    LONG,
     Array,
     Int,
     Pointer,
+    Prototype,
     Scalar,
+    Struct,
     Type,
+    is_wide,
+    size_of,
+    without_atomic,
 )
-from axiomatic.c.read.values import Value, convert
-from axiomatic.program.code import Assign
+from axiomatic.c.read.values import Value, convert, from_cell
+from axiomatic.program.code import Assign, Expr
+from axiomatic.program.program import Caution
 from axiomatic.source import Span
+
+Declared = s.Declarator | s.Parameter
+_MOST_BUNDLED = 256  # bytes of a struct in registers
 
 
 def declare(t: Thread, node: s.Declaration) -> None:
     words = node.specifiers
     base = None if "__auto_type" in words else typenames.base_type(t, words, node.span)
     for declarator in node.declarators:
-        span, name, derivations, value = declarator[:4]
         if base is None:
             _inferred(t, declarator)
+        elif "typedef" in words:
+            _typedef(t, base, words, declarator)
             continue
-        type_ = typenames.derive(t, base, derivations, span) if derivations else base
-        if "typedef" in words:
-            t.scope.names[name] = Alias(type_)
-        elif type_ is FUNCTION or ("extern" in words and t.scope.find(name) and not value):
+        elif t.scope is t.world.globals or "static" in words or "extern" in words or _is_function(declarator):
+            type_ = typenames.declared_type(t, base, words, declarator)
+            if isinstance(type_, Prototype):
+                t.world.prototypes[declarator.name] = type_
+            else:
+                statics.declare(t, words, declarator, type_)
             continue
-        elif t.scope is t.world.globals or "static" in words:
-            _static(t, declarator, type_, "const" in words and not derivations)
-        elif isinstance(type_, Int | Pointer) and id(declarator) not in t.world.findings.escaped:
-            variable = _register(t, declarator, name, type_)
-            if value is not None:
-                operand = access.loaded(t, t.evaluate(initialisers.unbraced(value)))
-                _set(t, variable, operand, "const" in words, value.span)
-            elif t.repeats:
-                t.code.append(Assign(variable.register, 0))  # so that it carries nothing round a loop
         else:
-            _automatic(t, declarator, type_)
+            _local(t, base, words, declarator)
+        if declarator.attributes or len(words) > 1:
+            _cleanup(t, words, declarator)
 
 
-def bind(t: Thread, parameter: s.Parameter, argument: Operand, span: Span) -> None:
-    """Gives a helper's parameter its argument."""
-    type_ = typenames.named_type(t, parameter)
-    type_ = Pointer(type_.element) if isinstance(type_, Array) else type_
-    _initialised(t, parameter, parameter.name or "", type_, argument, span)
+def bind(t: Thread, parameter: s.Parameter, argument: Held, span: Span) -> None:
+    """Gives a function's parameter its argument."""
+    _initialised(t, parameter, parameter.name or "", typenames.parameter_type(t, parameter), argument, span)
 
 
 def literal(t: Thread, type_: Type, braces: s.Braces) -> Operand:
-    if isinstance(type_, Int | Pointer):
-        return Value(convert(access.value(t, initialisers.unbraced(braces)), type_), type_)
-    type_, values = initialisers.flatten(t, type_, braces)
-    place = t.world.allocate(f"{t.name}:{t.fresh('literal')}", type_, t.at(braces.span))
-    (initialisers.preset if t.scope is t.world.globals else initialisers.fill)(t, place, values)
-    return place
+    if t.constant and not isinstance(type_, Int | Pointer):
+        return statics.literal(t, f"literal@{braces.span.line}", type_, braces)
+    if isinstance(type_, Int | Pointer) and t.constant:
+        return access.converted(t, t.evaluate(initialisers.unbraced(braces)), type_, braces.span)
+    type_, image = initialisers.flatten(t, type_, braces)
+    if isinstance(type_, Array) or id(braces) in t.world.findings.escaped:
+        place = lifetimes.local(t, "literal", type_, braces.span)
+        access.deposit(t, place.address, image, place.span)
+        t.lives[-1] = t.lives[-1]._replace(certain=False)
+        return place
+    if isinstance(type_, Int | Pointer) and type(image[0].expr) is int and id(braces) not in t.world.findings.assigned:
+        return Variable(t.fresh(), type_, braces, from_cell(image[0].expr, type_))
+    bundle = registers(t, braces, type_, braces.span)
+    t.code += [Assign(str(bundle.registers[at].expr), piece.expr) for at, piece in image.items()]
+    return bundle
+
+
+def registers(t: Thread, node: Declared | s.Braces | s.Expression, type_: Type, span: Span) -> Bundle:
+    type_ = without_atomic(type_)
+    return Bundle({at: Value(t.fresh(), it.type) for at, it in images.zeros(t.world, type_, span).items()}, type_, node)
+
+
+def _is_function(node: s.Declarator) -> bool:
+    return bool(node.derivations) and isinstance(node.derivations[0], s.Signature)
+
+
+def _typedef(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declarator) -> None:
+    typenames.only(t, typenames.attributes(words, node).values())
+    type_, qualifiers = typenames.declared_type(t, base, words, node), typenames.qualifiers(t, words, node.derivations)
+    aligned = typenames.alignment(t, () if "*" in node.derivations else words, node.attributes)
+    t.scope.names[node.name] = Alias(type_, qualifiers, aligned)
+
+
+def _cleanup(t: Thread, words: tuple[s.Specifier, ...], node: s.Declarator) -> None:
+    given = typenames.attributes(words, node)
+    typenames.only(t, given.values(), "cleanup")
+    if "cleanup" in given:
+        span, _, functions = given["cleanup"]
+        if len(functions) != 1:
+            raise t.error("the cleanup attribute names one function", span)
+        call = s.Call(node.span, functions[0], (s.Unary(node.span, "&", s.Name(node.span, node.name)),))
+        t.lives.append(Life(t.scope, call))
+
+
+def _local(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declarator) -> None:
+    value, length = node.value, _variable_length(t, node)
+    open_ = node if length is None else node._replace(derivations=(s.Dimension(None), *node.derivations[1:]))
+    type_ = typenames.declared_type(t, base, words, open_)
+    if isinstance(type_, Int | Pointer) and id(node) not in t.world.findings.escaped:
+        variable = _register(t, node, node.name, type_)
+        if value is not None:
+            _set(t, variable, access.held(t, initialisers.unbraced(value)), "const" in words, value.span)
+            return
+        # A litmus thread's own registers start at 0, as in herd7.
+        if len(t.calls) > 1 and not t.scope.site:
+            variable.written = t.fresh()
+        if t.repeats:  # so that it carries nothing round a loop
+            t.code += [Assign(register, 0) for register in (variable.register, variable.written) if register]
+    elif _fits_registers(t, node, type_) and (value or t.scope.site or is_wide(type_)):
+        bundle = t.scope.names[node.name] = registers(t, node, type_, node.span)
+        image = initialisers.flatten(t, type_, value)[1] if value else images.zeros(t.world, type_, node.span)
+        assert isinstance(bundle.type, Struct)
+        access.assign(t, bundle, images.read(t.world, image, 0, bundle.type, node.span), node.span)
+    else:
+        given = None
+        if value and isinstance(type_, Array) and type_.length is None:
+            type_, given = initialisers.flatten(t, type_, value)
+        place = _in_memory(t, node, node.name, type_, length)
+        if value:
+            image = initialisers.flatten(t, type_, value)[1] if given is None else given
+            access.deposit(t, place.address, image, t.at(node.span))
+
+
+def _variable_length(t: Thread, node: s.Declarator) -> Expr | None:
+    """The length of an array, unless that is a constant."""
+    first = node.derivations[0] if node.derivations else None
+    if not isinstance(first, s.Dimension) or first.length is None or node.value:
+        return None
+    length = access.value(t, first.length).expr
+    return None if isinstance(length, int) else length
 
 
 def _inferred(t: Thread, node: s.Declarator) -> None:
     if node.value is None or isinstance(node.value, s.Braces):
         raise t.error("__auto_type needs a value", node.span)
-    operand = access.loaded(t, t.evaluate(node.value)) or access.scalar(t, None, node.span)
-    type_ = Pointer(operand.variable.type) if isinstance(operand, Reference) else operand.type
-    _initialised(t, node, node.name, type_, operand, node.span)
+    operand = access.held(t, node.value) or access.scalar(t, None, node.span)
+    _initialised(t, node, node.name, typenames.operand_type(operand), operand, node.span)
 
 
-def _initialised(
-    t: Thread, node: s.Declarator | s.Parameter, name: str, type_: Type, operand: Operand, span: Span
-) -> None:
+def _initialised(t: Thread, node: Declared, name: str, type_: Type, operand: Held, span: Span) -> None:
     if isinstance(type_, Int | Pointer) and id(node) not in t.world.findings.escaped:
         _set(t, _register(t, node, name, type_), operand, True, span)
+    elif _fits_registers(t, node, type_):
+        t.scope.names[name] = bundle = registers(t, node, type_, span)
+        access.assign(t, bundle, operand, span)
     else:
-        place = t.scope.names[name] = t.world.allocate(_object_name(t, name), type_, t.at(span))
-        access.assign(t, place, operand, span)
+        access.assign(t, _in_memory(t, node, name, type_)._replace(type=without_atomic(type_)), operand, span)
 
 
-def _register(t: Thread, node: s.Declarator | s.Parameter, name: str, type_: Scalar) -> Variable:
+def _fits_registers(t: Thread, node: Declared, type_: Type) -> bool:
+    if not isinstance(type_, Struct) or id(node) in t.world.findings.escaped or _is_observed(t, node.name or ""):
+        return False
+    return (size_of(type_) or _MOST_BUNDLED + 1) <= _MOST_BUNDLED
+
+
+def _register(t: Thread, node: Declared, name: str, type_: Scalar) -> Variable:
     own = _names_own_register(t, name)
     variable = Variable(name if own else t.fresh(), type_._replace(atomic=False) if type_.atomic else type_, node)
     t.scope.names[name] = variable
     if own:
         if isinstance(before := t.locals.get(name), Variable) and isinstance(before.fixed, Value):
             t.code.append(Assign(name, before.fixed.expr))  # herd7 allows `int x = READ_ONCE(*x)`
+        elif isinstance(before, Stored) and name in t.observed:
+            t.escape(variable, node.span)
         t.locals[name] = variable
     elif t.scope.site and name.isupper() and name[0] != "_":
         t.lent = t.lent | {name: variable}
     return variable
 
 
-def _set(t: Thread, variable: Variable, operand: Operand, steady: bool, span: Span) -> None:
+def _set(t: Thread, variable: Variable, operand: Held, steady: bool, span: Span) -> None:
     """A `steady` variable is likely never to be assigned again, so a constant can stand in its place."""
     if variable.register not in t.observed and id(variable.declaration) not in t.world.findings.assigned:
-        if isinstance(operand, Reference) and variable.type == Pointer(operand.variable.type):
+        if isinstance(operand, Reference) and getattr(variable.type, "target", None) == operand.variable.type:
             variable.fixed = operand
         elif steady and isinstance(operand, Value) and isinstance(operand.expr, int):
             variable.fixed = Value(convert(operand, variable.type), variable.type)
@@ -114,46 +197,37 @@ def _names_own_register(t: Thread, name: str) -> bool:
     return not hides or (t.world.flat and t.scope.kind == "leg")
 
 
-def _object_name(t: Thread, name: str) -> str:
-    """`0:node` for a local of P0."""
-    name, taken = f"{t.name[1:]}:{name}", t.world.memory.objects.values()
-    return t.fresh(f"{name}#") if name in taken else name
+def _is_observed(t: Thread, name: str) -> bool:
+    return name in t.observed and _names_own_register(t, name)
 
 
-def _automatic(t: Thread, node: s.Declarator, type_: Type) -> None:
-    """A local in memory. Until it is written, an array or a struct holds anything at all."""
-    values = None
-    if node.value and isinstance(type_, Array) and type_.length is None:
-        type_, values = initialisers.flatten(t, type_, node.value)
+def _in_memory(t: Thread, node: Declared, name: str, type_: Type, length: Expr | None = None) -> Stored:
+    """One that a condition can name, and any in herd7's C, lasts for ever."""
+    own = _names_own_register(t, name) and length is None
+    if own and (name in t.observed or t.scope.kind == "thread" or t.world.flat):
+        place = _lasting(t, node, name, type_)
+    else:
+        place = lifetimes.local(t, name, type_, node.span, length)
+    if own and isinstance(type_, Int | Pointer) and isinstance(t.world.globals.names.get(name), Static):
+        message = f"the local '{name}' hides the global of that name, so no other thread sees these accesses"
+        t.world.cautions.append(Caution("vacuous", node.span, message))
+    t.scope.names[name] = place
+    return place
+
+
+def _lasting(t: Thread, node: Declared, name: str, type_: Type) -> Stored:
+    """Where blocks side by side each declare a name that the condition has, all of them are one object."""
+    before = t.locals.get(name) if name in t.observed else None
+    if isinstance(before, Variable) and before.declaration:
+        t.escape(before, node.span)
+    if isinstance(before, Stored):
+        if before.type != type_:
+            raise t.error(f"the condition names '{name}', which {t.name} declares with two types", node.span)
+        return before
+    shown, taken = f"{t.name[1:]}:{name}", t.world.memory.objects.values()
     initial = 0 if isinstance(type_, Int | Pointer) else None
-    place = t.world.allocate(_object_name(t, node.name), type_, t.at(node.span), initial)
-    if _names_own_register(t, node.name):
-        t.locals[node.name] = place
-    t.scope.names[node.name] = place
-    if node.value:
-        initialisers.fill(t, place, values or initialisers.flatten(t, type_, node.value)[1])
-
-
-def _static(t: Thread, node: s.Declarator, type_: Type, const: bool) -> None:
-    span, name, _, value = node[:4]
-    world, at_file_scope = t.world, t.scope is t.world.globals
-    if id(node) in world.statics:
-        t.scope.names[name] = world.statics[id(node)]
-        return
-    if const and value and isinstance(type_, Int) and not isinstance(value, s.Braces):
-        t.scope.names[name] = Value(convert(Value(access.constant(t, value), LONG), type_), type_)
-        return
-    if value and isinstance(type_, Array) and type_.length is None:
-        type_ = initialisers.flatten(t, type_, value)[0]
-    place = t.scope.names.get(name) if at_file_scope else None
-    if place is None:
-        place = world.allocate(name if at_file_scope else f"{t.calls[-1].name}:{name}", type_, span)
-    elif not isinstance(place, Stored) or place.type != type_:
-        raise t.error(f"'{name}' is already declared, as something else", span)
-    t.scope.names[name] = world.statics[id(node)] = place
-    if value:
-        mark = len(t.code)
-        values = initialisers.flatten(t, type_, value)[1]
-        if len(t.code) > mark:
-            raise t.error(f"the initial value of '{name}' must be constant", value.span)
-        initialisers.preset(t, place._replace(span=value.span), values)
+    place = statics.allocate(
+        t.world, t.fresh(f"{shown}#") if shown in taken else shown, type_, t.at(node.span), initial
+    )
+    t.locals[name] = place
+    return place

@@ -3,45 +3,72 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from axiomatic.c.lower import access, calls, declarations, macros, typenames
-from axiomatic.c.lower.context import (
+from axiomatic.c.lower import access, calls, declarations, macros, order, statements, statics, typenames, wide
+from axiomatic.c.lower.context import Thread
+from axiomatic.c.lower.operands import (
     Alias,
     Argument,
+    Broken,
+    Bundle,
+    Callee,
+    Held,
     Operand,
-    Record,
     Reference,
-    Scope,
+    Static,
     Stored,
-    Thread,
     Variable,
 )
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import INT, LONG, SIZE, VOID, Array, Int, Pointer, Struct, common, size_of
-from axiomatic.c.read.values import Value, binary, convert, fold, negation, truth, unary
-from axiomatic.errors import InputError
+from axiomatic.c.read.types import (
+    INT,
+    INT128,
+    LONG,
+    SIZE,
+    UINT128,
+    VOID,
+    Array,
+    Int,
+    Pointer,
+    Struct,
+    Type,
+    alignment_of,
+    common,
+    compatible,
+    is_atomic,
+    is_wide,
+    size_of,
+    without_atomic,
+)
+from axiomatic.c.read.values import Value, binary, fold, negation, truth, unary
+from axiomatic.errors import InputError, Unsupported
 from axiomatic.program.code import Assert, Assign, Expr, Jump, Label
 from axiomatic.program.memory import OBJECT_SPACE
+from axiomatic.source import Span
 
-_ATOMIC_OPERATORS = {"+": "add", "-": "sub", "&": "and", "|": "or", "^": "xor"}
+_SPILL = 64  # at each multiple of this depth a value goes into a register, so that no expression is deep
 
 
 def _name(t: Thread, node: s.Name) -> Operand:
     found = t.lent[node.name] if t.lent and node.name in t.lent else t.scope.find(node.name)
     if isinstance(found, Argument):
-        scope, t.scope = t.scope, found.scope
-        operand = t.evaluate(found.node)
-        t.scope = scope
-        return operand
+        return t.evaluate_in(found.scope, found.node)
     if found is None:
         found = _outside(t, node)
         if found is None:
             return calls.bare(t, node)
-    if isinstance(found, Stored):
-        return Stored(found.address, found.type, t.at(node.span), found.via)
-    if isinstance(found, Alias):
+    if isinstance(found, Static):
+        found = statics.use(t, found, t.at(node.span))
+    if isinstance(found, Variable):
+        t.latest = t.at(node.span)
+    elif isinstance(found, Stored):
+        return Stored(found.address, found.type, t.at(node.span), found.via, found.qualifiers)
+    elif isinstance(found, Alias):
         raise t.error(f"'{node.name}' is a type", node.span)
+    elif isinstance(found, Broken):
+        raise found.error
     return found
 
 
@@ -62,96 +89,135 @@ def _is_loose(t: Thread, name: str) -> bool:
     return t.world.flat or name in t.observed or (name[0] == "r" and name[1:].isdigit())
 
 
-def _number(t: Thread, node: s.Number) -> Operand:
-    return Value(node.value, node.type)
-
-
-def _group(t: Thread, node: s.Group) -> Operand:
-    return t.evaluate(node.inner)
-
-
 def _unary(t: Thread, node: s.Unary) -> Operand:
+    if node.operator == "!":
+        return Value(negation(access.condition(t, node.operand)), INT)
+    if node.operator == "&":
+        return _address(t, node)
     operand = t.evaluate(node.operand)
     if node.operator == "*":
         return access.target_of(t, operand, node.span)
-    if node.operator != "&":
-        return unary(node.operator, access.scalar(t, operand, node.span))
-    if isinstance(operand, Variable) and operand.declaration is not None:
+    number = access.number(t, operand, node.span)
+    return (
+        unary(node.operator, number) if isinstance(number, Value) else wide.unary(t, node.operator, number, node.span)
+    )
+
+
+def _address(t: Thread, node: s.Unary) -> Operand:
+    inner = node.operand
+    while isinstance(inner, s.Group):
+        inner = inner.inner
+    # C lets a pointer, though not an access, be just off the end of an array.
+    operand = _index(t, inner, 1) if isinstance(inner, s.Index) and not t.scope.site else t.evaluate(inner)
+    if isinstance(operand, Callee):
+        return operand
+    follows = isinstance(getattr(operand, "type", None), Int | Pointer | Struct) and not t.constant
+    if isinstance(operand, Variable | Bundle) and operand.declaration and follows:
         return Reference(operand)
     place = access.in_memory(t, operand, node.span)
-    return Value(place.address, Pointer(place.type))
+    return Value(place.address, Pointer(place.type, False, place.qualifiers))
 
 
 def _binary(t: Thread, node: s.Binary) -> Operand:
     if node.operator == ",":
-        access.loaded(t, t.evaluate(node.left))
-        return access.loaded(t, t.evaluate(node.right))
+        access.discard(t, node.left)
+        return access.held(t, node.right)
     if node.operator in ("&&", "||"):
         return _short_circuit(t, node)
-    left, right = access.unsequenced(
-        t, node.span, lambda: access.value(t, node.left), lambda: access.value(t, node.right)
-    )
-    return access.operate(t, node.operator, left, right, node.span)
+    left, right = order.unsequenced(t, node.span, lambda: _operand(t, node.left), lambda: _operand(t, node.right))
+    result = access.operate(t, node.operator, left, right, node.span)
+    return result if t.depth % _SPILL else access.kept(t, result)
+
+
+def _operand(t: Thread, node: s.Expression) -> Held:
+    return access.held(t, node) or access.scalar(t, None, node.span)
 
 
 def _short_circuit(t: Thread, node: s.Binary) -> Value:
     both = node.operator == "&&"
-    left, mark = access.value(t, node.left).expr, len(t.code)
+    left, mark, live = access.condition(t, node.left), len(t.code), t.live
     if isinstance(left, int) and bool(left) != both:
-        typenames.type_of(t, node.right)
+        if not t.world.lenient:
+            typenames.type_of(t, node.right)
         return Value(int(not both), INT)
-    right = access.value(t, node.right).expr
+    t.forks += not isinstance(left, int)
+    right = _arm(t, node.right, lambda: access.condition(t, node.right), 0)
     if len(t.code) > mark and not isinstance(left, int):
         first, second, end = t.fresh(), t.fresh(), t.fresh("L")
         skip = Jump(t.at(node.span), end, negation(first) if both else first, end)
         t.code[mark:mark] = [Assign(first, left), Assign(second, 0), skip]
         t.code += [Assign(second, right), Label(end)]
-        left, right = first, second
-    return Value(fold("both" if both else "either", truth(left), truth(right)), INT)
+        left, right, t.live = first, second, live
+    result = fold("both" if both else "either", truth(left), truth(right))
+    return Value(result if t.depth % _SPILL else t.keep(result), INT)
+
+
+def _arm(t: Thread, node: s.Expression, evaluate: Callable[[], Any], instead: Any) -> Any:
+    """Evaluates a part of an expression that an execution may pass over."""
+    restore = t.checkpoint()
+    try:
+        return evaluate()
+    except Unsupported as error:
+        if not t.world.lenient:
+            raise
+        restore()
+        t.refuse(error, node.span)
+        return instead
 
 
 def _conditional(t: Thread, node: s.Conditional) -> Operand:
     """A branch, since a compiler may make it one: the result has no data dependency on the condition."""
-    test = access.value(t, node.condition)
-    if node.then is None:
-        test = Value(t.keep(test.expr), test.type)
-    code, arms = t.code, []
+    first = None if node.then else access.kept(t, access.value(t, node.condition))
+    test = first.expr if isinstance(first, Value) else access.condition(t, node.condition)
+    if t.scope.site and isinstance(test, int):  # a def file's choice: the other arm need not make sense
+        return t.evaluate(arm) if (arm := node.then if test else node.otherwise) else first
+    code, live, ends, arms = t.code, t.live, False, []
+    t.forks += not isinstance(test, int)
     for taken, arm in ((True, node.then), (False, node.otherwise)):
-        if t.scope.site and isinstance(test.expr, int):  # a def file's choice: the other arm need not make sense
-            if bool(test.expr) == taken:
-                return t.evaluate(arm) if arm else test
-            continue
-        t.code = []
-        operand = access.loaded(t, t.evaluate(arm)) if arm else test
+        t.code, t.live = [], live and not (isinstance(test, int) and bool(test) != taken)
+        operand = _arm(t, arm, partial(access.held, t, arm), ...) if arm else first
         arms.append((t.code, operand))
-    t.code = code
-    (then, a), (otherwise, b) = arms
-    result: Operand = None
-    if isinstance(a, Record):
-        b = access.as_record(t, b, a.type, node.span)
-        result = Record({at: Value(t.fresh(), part.type) for at, part in a.parts.items()}, a.type)
-        for arm_code, record in ((then, a), (otherwise, b)):
-            arm_code += [Assign(str(result.parts[at].expr), part.expr) for at, part in record.parts.items()]
-    elif a is not None and b is not None:
-        a, b = access.scalar(t, a, node.span), access.scalar(t, b, node.span)
-        pointers = sorted((x.type for x in (a, b) if isinstance(x.type, Pointer)), key=lambda p: p.target is VOID)
-        type_ = pointers[0] if pointers else common(a.type, b.type)
-        if isinstance(test.expr, int):
-            code += then if test.expr else otherwise
-            return Value(convert(a if test.expr else b, type_), type_)
-        result = Value(register := t.fresh(), type_)
-        then.append(Assign(register, convert(a, type_)))
-        otherwise.append(Assign(register, convert(b, type_)))
+        ends |= t.live
+    t.code, t.live = code, live
+    type_ = _common_type(t, [operand for _, operand in arms if operand is not ...], node.span)
+    if isinstance(test, int):
+        chosen, operand = arms[not test]
+        code += chosen
+        t.live = ends
+        return None if type_ is None else access.converted(t, _or_zero(operand), type_, node.span)
+    result: Variable | Bundle | None = None
+    if isinstance(type_, Int | Pointer):
+        result = Variable(t.fresh(), type_, None)
+    elif type_:
+        result = declarations.registers(t, node, type_, node.span)
+    for t.code, operand in arms:
+        if result and operand is not ...:
+            access.assign(t, result, operand, node.span)
     span, middle, end = t.at(node.span), t.fresh("L"), t.fresh("?")
-    code += [
-        Jump(span, middle, negation(test.expr), end),
-        *then,
-        Jump(span, end),
-        Label(middle),
-        *otherwise,
-        Label(end),
-    ]
-    return result
+    code += [Jump(span, middle, negation(test), end), *arms[0][0], Jump(span, end), Label(middle), *arms[1][0]]
+    t.code, t.live = code, ends
+    t.place(end)
+    return access.loaded(t, result)
+
+
+def _or_zero(operand: Any) -> Any:
+    return Value(0, INT) if operand is ... else operand
+
+
+def _common_type(t: Thread, operands: list[Held], span: Span) -> Type | None:
+    types = [typenames.operand_type(each) for each in operands] or [INT]
+    a, b = types[0], types[-1]
+    if VOID in types:
+        return None
+    if isinstance(a, Pointer) and isinstance(b, Pointer):
+        # A null constant takes the other's type, and any other `void *` gives its own.
+        generic = [each.type for each in operands if isinstance(each, Value) and each.expr != 0]
+        return next((it for it in generic if getattr(it, "target", None) is VOID), b if a.target is VOID else a)
+    if isinstance(a, Int) and isinstance(b, Int):
+        return common(a, b)
+    if is_wide(a) or is_wide(b):
+        return UINT128 if UINT128 in types else INT128
+    return b if isinstance(a, Int) else a
 
 
 def _assignment(t: Thread, node: s.Assignment) -> Operand:
@@ -159,47 +225,47 @@ def _assignment(t: Thread, node: s.Assignment) -> Operand:
         name = node.target.name
         if t.scope.find(name) is None and _outside(t, node.target) is None:
             t.locals[name] = Variable(name, LONG, None)
-    source, target = access.unsequenced(
-        t, node.span, lambda: access.loaded(t, t.evaluate(node.value)), lambda: t.evaluate(node.target)
-    )
+    source, target = order.unsequenced(t, node.span, lambda: _operand(t, node.value), lambda: t.evaluate(node.target))
     if node.operator is None:
         return access.assign(t, target, source, node.span)
-    change = access.scalar(t, source, node.value.span)
-    if isinstance(target, Stored) and access.scalar_type(t, target).atomic:
-        if node.operator not in _ATOMIC_OPERATORS:
-            raise t.error(f"'{node.operator}=' on an atomic object is not modelled", node.span, "write its loop out")
-        arguments = [Value(target.address, Pointer(target.type)), change]
-        fetched = macros.expand(t, f"atomic_fetch_{_ATOMIC_OPERATORS[node.operator]}", arguments, node.span)
-        old = access.scalar(t, fetched, node.span)
-        new = Value(convert(access.operate(t, node.operator, old, change, node.span), old.type), old.type)
+    if isinstance(target, Stored) and is_atomic(target.type):
+        pointer, operator = Value(target.address, Pointer(target.type)), s.Name(node.span, node.operator)
+        arguments = [pointer, Argument(operator, t.scope), source := access.kept(t, source)]
+        name = "__atomic_assign" if node.operator in "+-&|^" else "__atomic_assign_slowly"
+        old = access.loaded(t, macros.expand(t, name, arguments, node.span))
+        new = access.converted(t, access.operate(t, node.operator, old, source, node.span), target.type, node.span)
         return old if node.gives_old else new
-    old = access.scalar(t, target, node.span)
-    if node.gives_old and isinstance(target, Variable):
-        old = Value(t.keep(old.expr), old.type)
-    result = access.assign(t, target, access.operate(t, node.operator, old, change, node.span), node.span)
+    old = access.loaded(t, target)
+    if node.gives_old and not isinstance(target, Stored):
+        old = access.kept(t, old)
+    result = access.assign(t, target, access.operate(t, node.operator, old, source, node.span), node.span)
     return old if node.gives_old else result
 
 
-def _index(t: Thread, node: s.Index) -> Operand:
+def _index(t: Thread, node: s.Index, beyond: int = 0) -> Operand:
     arrays: list[Array] = []
 
-    def base() -> Value:
+    def base() -> Held:
         operand = t.evaluate(node.base)
         if isinstance(operand, Stored) and isinstance(operand.type, Array):
             arrays.append(operand.type)
-        return access.scalar(t, operand, node.span)
+        return access.loaded(t, operand)
 
-    pointer, index = access.unsequenced(t, node.span, base, lambda: access.value(t, node.subscript))
-    if arrays and arrays[0].length:
+    pointer, index = order.unsequenced(t, node.span, base, lambda: access.value(t, node.subscript))
+    if isinstance(pointer, Reference) and index.expr == 0:
+        return pointer.variable
+    if arrays and arrays[0].length and t.live:
         # Just off the end of a whole object there is no cell, so the access faults. Elsewhere there may be one.
         length, whole = arrays[0].length, isinstance(node.base, s.Name)
         reach = OBJECT_SPACE // 2 // (size_of(arrays[0].element) or 1)
         inside: Expr = (
-            fold("ule", fold("add", index.expr, reach), 2 * reach) if whole else fold("ult", index.expr, length)
+            fold("ule", fold("add", index.expr, reach), 2 * reach)
+            if whole
+            else fold("ult", index.expr, length + beyond)
         )
         if inside != 1:
-            t.code.append(Assert(t.at(node.span), inside, f"out-of-bounds index into an array of {length}"))
-    return access.target_of(t, binary("+", pointer, index, t.at(node.span)), node.span)
+            t.code.append(Assert(t.at(node.span), inside, f"out-of-bounds index into an array of {length}", "fault"))
+    return access.target_of(t, binary("+", access.scalar(t, pointer, node.span), index, t.at(node.span)), node.span)
 
 
 def _member(t: Thread, node: s.Member) -> Operand:
@@ -215,54 +281,75 @@ def _cast(t: Thread, node: s.Cast) -> Operand:
     type_ = typenames.named_type(t, node.type)
     if isinstance(node.operand, s.Braces):
         return declarations.literal(t, type_, node.operand)
-    operand = access.loaded(t, t.evaluate(node.operand))
     if type_ is VOID:
+        access.discard(t, node.operand)
         return None
-    if isinstance(operand, Reference) and type_ == Pointer(operand.variable.type):
+    operand = access.held(t, node.operand)
+    if isinstance(operand, Reference) and isinstance(type_, Pointer) and type_.target == operand.variable.type:
         return operand
-    if not isinstance(type_, Int | Pointer):
+    if isinstance(type_, Array):
         raise t.error("a cast gives an integer or a pointer", node.span)
-    return Value(convert(access.scalar(t, operand, node.span), type_), type_)
+    return access.converted(t, operand, type_, node.span)
 
 
 def _sizeof(t: Thread, node: s.Sizeof) -> Operand:
-    t.measured = typenames.type_of(t, node.operand)
-    if (size := size_of(t.measured)) is None:
-        raise t.error("this has no known size", node.span)
+    type_ = typenames.type_of(t, node.operand)
+    if (size := 1 if type_ is VOID else size_of(type_)) is None:
+        raise t.unknown("this has no known size", node.span, None)
+    t.measured.append(type_)
     return Value(size, SIZE)
 
 
+def _generic(t: Thread, node: s.Generic) -> Operand:
+    type_ = without_atomic(typenames.type_of(t, s.Binary(node.span, ",", s.Number(node.span, 0, INT), node.control)))
+    for name, choice in sorted(node.choices, key=lambda choice: choice[0] is None):
+        if name is None or (
+            not typenames.qualifiers(t, name.specifiers, name.derivations)
+            and compatible(type_, typenames.named_type(t, name))
+        ):
+            return t.evaluate(choice)
+    raise t.error("no choice of this _Generic has the type of its operand", node.span)
+
+
 def _statement_expression(t: Thread, node: s.StatementExpression) -> Operand:
-    scope, lent, items = t.scope, t.lent, node.block.statements
-    t.scope = Scope({}, scope, scope.site)
-    last = items[-1] if items and isinstance(items[-1], s.Evaluation) else None
-    for item in items[:-1] if last else items:
-        t.execute(item)
-    result = access.loaded(t, t.evaluate(last.expression)) if last else None
-    if isinstance(result, Value):
-        result = Value(t.keep(result.expr), result.type)
-    t.scope, t.lent = scope, lent
+    if t.scope.site:
+        return statements.block(t, node.block, gives=True)
+    seams, t.seams = t.seams, {}
+    result = statements.block(t, node.block, gives=True)
+    t.seams = seams
+    order.seam(t)
     return result
 
 
-def _no_value(t: Thread, node: s.Text | s.TypeName) -> Operand:
-    raise InputError(f"a {'string' if isinstance(node, s.Text) else 'type'} has no value here", t.at(node.span))
+def _refused(what: str) -> Callable[[Thread, Any], Operand]:
+    def refuse(t: Thread, node: s.Expression) -> Operand:
+        raise Unsupported(f"{what} is not modelled", t.at(node.span))
+
+    return refuse
+
+
+def _no_value(t: Thread, node: s.TypeName) -> Operand:
+    raise InputError("a type has no value here", t.at(node.span))
 
 
 RULES: dict[type, Callable[[Thread, Any], Operand]] = {
     s.Name: _name,
-    s.Number: _number,
-    s.Group: _group,
+    s.Number: lambda t, node: Value(node.value, node.type),
+    s.Text: statics.string,
+    s.Group: lambda t, node: t.evaluate(node.inner),
     s.Unary: _unary,
     s.Binary: _binary,
     s.Conditional: _conditional,
     s.Assignment: _assignment,
-    s.Call: lambda t, node: calls.call(t, node),
+    s.Call: calls.call,
     s.Index: _index,
     s.Member: _member,
     s.Cast: _cast,
     s.Sizeof: _sizeof,
+    s.Alignof: lambda t, node: Value(alignment_of(typenames.type_of(t, node.operand)), SIZE),
+    s.Generic: _generic,
     s.StatementExpression: _statement_expression,
-    s.Text: _no_value,
+    s.Float: _refused("floating point"),
+    s.LabelAddress: _refused("the address of a label"),
     s.TypeName: _no_value,
 }

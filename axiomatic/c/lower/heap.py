@@ -1,56 +1,119 @@
-"""Turns kmalloc() into fresh objects, and kfree() into the stores that spoil one."""
+"""Turns malloc() into fresh objects, free() into the end of one, and memcpy() and memset() into plain accesses."""
 
 from __future__ import annotations
 
-from axiomatic.c.lower import access, initialisers
-from axiomatic.c.lower.context import Operand, Stored
-from axiomatic.c.lower.uses import Use
-from axiomatic.c.read.types import LONG, VOID, Array, Pointer, size_of
-from axiomatic.c.read.values import Value, fold, negation
+from functools import partial
+from pathlib import PurePath
+
+from axiomatic.c.lower import access, images, lifetimes, statics
+from axiomatic.c.lower.operands import Image, Operand
+from axiomatic.c.lower.uses import Builtin, Use
+from axiomatic.c.read.types import LONG, SIZE, VOID, Array, Int, Pointer, Struct, Type, size_of
+from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
-from axiomatic.program.code import Assert, Assign, Expr, Jump, Label, Op
-from axiomatic.program.memory import OBJECT_SPACE
+from axiomatic.program.code import Allocate, Expr, Free
+from axiomatic.program.memory import Part, Shape
 
-POOL = 16  # the objects of one call that is inside a loop
-_POISON = Value(0x6B6B_6B6B_6B6B_6B6B, LONG)  # the kernel's POISON_FREE
-
-
-def allocate(use: Use) -> Operand:
-    """The object's type is that of the `sizeof` in its size. Zeroing it takes stores, which must be published too."""
-    t, world = use.t, use.t.world
-    t.measured = None
-    size = use.value(0).expr
-    type_ = t.measured
-    unit = size_of(type_) if type_ else None
-    if type_ is None or not unit or not isinstance(size, int) or size <= 0 or size % unit:
-        hint = "write it as sizeof(*p), or a constant times that"
-        raise Unsupported("the size of a new object must show its type", use.span, hint)
-    type_ = type_ if size == unit else Array(type_, size // unit)
-    pool = []
-    for _ in range(POOL if t.repeats else 1):
-        world.allocations += 1
-        pool.append(world.allocate(f"heap{world.allocations}", type_, use.span, None))
-    address: Expr = pool[0].address
-    if t.repeats:
-        taken = t.fresh("#")
-        t.code.append(Assert(use.span, fold("ult", taken, POOL), f"this call allocates more than {POOL} objects"))
-        address = t.keep(fold("add", address, fold("mul", taken, OBJECT_SPACE)))
-        t.code.append(Assign(taken, fold("add", taken, 1)))
-    if use.value(1).expr:
-        initialisers.fill(t, Stored(address, type_, use.span), {})
-    return Value(address, Pointer(VOID))
+_EACH_BYTE = 0x0101_0101_0101_0101
 
 
-def free(use: Use) -> Operand:
-    """Plain stores of poison: a use that is not ordered before them is a data race, or reads the poison."""
-    t = use.t
-    address, type_ = use.value(0)
-    if address == 0:
-        return None
-    if not isinstance(type_, Pointer) or size_of(type_.target) is None:
-        raise Unsupported("to be freed, a pointer must have the type of its object", use.span)
-    place, end = Stored(address, type_.target, use.span), t.fresh("L")
-    t.code.append(Jump(use.span, end, Op("nodep", (negation(address),)), end))
-    initialisers.fill(t, place, {offset: _POISON for offset, _ in access.parts(t, place)})
-    t.code.append(Label(end))
+def _allocate(use: Use, per_cpu: bool = False) -> Operand:
+    """Zeroing takes stores, which must be published like any others."""
+    t, world, mark = use.t, use.t.world, len(use.t.measured)
+    size, register = use.value(0).expr, t.fresh()
+    type_, zeroed = _type(t.measured[mark:] or t.measured[-1:], size), per_cpu or use.value(1).expr
+    world.allocations += t.live
+    place = f"{PurePath(use.span.source.name).name}:{use.span.line}"
+    name = f"heap@{place}" if world.whole else f"heap{world.allocations}"
+
+    def make(shape: Shape) -> None:
+        shape = _for_each_cpu(use, shape) if per_cpu else shape
+        t.code.append(Allocate(use.span, register, name, shape, True, world.primitives.plain or None))
+        if zeroed:
+            lifetimes.zero(t, register, shape, use.span)
+
+    if t.live and isinstance(size, int) and size == size_of(type_) and isinstance(type_, Array):
+        make(images.shape(world, name, type_.element, use.span))
+    elif t.live:
+        lifetimes.any_size(t, size, type_, use.span, make)
+    return Value(register, Pointer(VOID))
+
+
+def _type(measured: list[Type], size: Expr) -> Type:
+    """The `sizeof` in an object's size shows its type, which gives its parts their names and finds its locks."""
+    for type_ in sorted(measured, key=lambda each: (not _is_open(each), -(size_of(each) or 0))):
+        unit = size_of(type_)
+        if _is_open(type_) and size != unit:
+            return type_
+        if unit and (not isinstance(size, int) or size % unit == 0):
+            return Array(type_, 1 if size == unit else None)
+    return Array(LONG if isinstance(size, int) else Int(1), None)
+
+
+def _is_open(type_: Type) -> bool:
+    last = list(type_.members.values())[-1][1] if isinstance(type_, Struct) and type_.members else None
+    return isinstance(last, Array) and not last.length
+
+
+def _for_each_cpu(use: Use, shape: Shape) -> Shape:
+    cpus, stride = use.t.world.cpus, statics.per_cpu_stride(use.t.world)
+    if shape.size > stride:
+        raise Unsupported(f"with {cpus} CPUs, a per-CPU object has at most {stride} bytes", use.span)
+    parts = (
+        Part(cpu * stride + at, size, f"@{cpu}{path}", lock)
+        for cpu in range(cpus)
+        for at, size, path, lock in shape.parts
+    )
+    return Shape((cpus - 1) * stride + shape.size, tuple(parts))
+
+
+def _free(use: Use) -> Operand:
+    if (address := use.value(0).expr) != 0:
+        use.t.code.append(Free(use.span, address, True, use.t.world.primitives.plain))
     return None
+
+
+def _element(*pointers: Value) -> Type | None:
+    """The type that these bytes are likely to have, by which they are best accessed."""
+    targets = (getattr(each.type, "target", VOID) for each in pointers)
+    return next((each for each in targets if (size_of(each) or 0) > 1), None)
+
+
+def _pieces(use: Use, size: int, *pointers: Value) -> Image:
+    if not 0 <= size <= images.LARGEST:
+        raise use.t.error(f"an object has at most {images.LARGEST} bytes", use.span)
+    element = _element(*pointers) or LONG
+    whole = images.parts(Array(element, size // (size_of(element) or 1) + 1))
+    parts = images.padded([part for part in whole if part.offset + part.size <= size], size)
+    use.t.world.spend(len(parts), use.span)
+    return {part.offset: Value(0, Int(part.size)) for part in parts if not part.lock}
+
+
+def _copy(use: Use) -> Operand:
+    """All the loads come first, so the two may overlap."""
+    t, target, source = use.t, use.value(0), use.value(1)
+    pieces = _pieces(use, access.constant(t, use.arguments[2]), target, source)
+    access.deposit(t, target.expr, access.fetch(t, source.expr, pieces, use.span, True), use.span)
+    return None
+
+
+def _fill(use: Use) -> Operand:
+    target, word = use.value(0), use.t.keep(fold("mul", fold("zext", use.value(1).expr, 8), _EACH_BYTE))
+    pieces = _pieces(use, access.constant(use.t, use.arguments[2]), target)
+    image = {at: Value(fold("sext", word, 8 * (size_of(it.type) or 0)), it.type) for at, it in pieces.items()}
+    access.deposit(use.t, target.expr, image, use.span)
+    return None
+
+
+def _stride(use: Use) -> Operand:
+    return Value(size_of(_element(*map(use.value, range(len(use.arguments)))) or LONG) or 1, SIZE)
+
+
+BUILTINS: dict[str, Builtin] = {
+    "__allocate": (_allocate, 2, 2),
+    "__builtin_allocate_per_cpu": (partial(_allocate, per_cpu=True), 1, 1),
+    "__free": (_free, 1, 1),
+    "__copy": (_copy, 3, 3),
+    "__fill": (_fill, 3, 3),
+    "__stride": (_stride, 1, 2),
+}

@@ -6,14 +6,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from axiomatic.c.lower import access
-from axiomatic.c.lower.context import Operand, Stored
+from axiomatic.c.lower import access, order
+from axiomatic.c.lower.operands import Held, Operand, Record, Stored
 from axiomatic.c.lower.uses import Builtin, Use, choose
 from axiomatic.c.read.types import INT
-from axiomatic.c.read.values import Value, binary, convert, negation
+from axiomatic.c.read.values import Value, negation
 from axiomatic.errors import Unsupported
 from axiomatic.program.code import Assign, Assume, Block, Expr, Fence, Jump, Label, Marker, Op, Tags
 
+Word = Value | Record  # what one access reads
 _RMW, _ONCE, _MB = frozenset({"RMW"}), frozenset({"Once"}), frozenset({"Mb"})
 
 
@@ -33,10 +34,10 @@ def _ordering(use: Use, older: Tags | None = None) -> _Ordering:
 
 
 def _operands(use: Use, *values: int) -> list[Any]:
-    return access.unsequenced(use.t, use.span, partial(use.target, 0), *(partial(use.value, i) for i in values))
+    return order.unsequenced(use.t, use.span, partial(use.target, 0), *(partial(use.held, i) for i in values))
 
 
-def _modify(use: Use, place: Stored, ordering: _Ordering, change: Callable[[Value], Value]) -> Value:
+def _modify(use: Use, place: Stored, ordering: _Ordering, change: Callable[[Word], Held]) -> Word:
     fence = [Fence(use.span, _MB)] * ordering.fenced
     use.t.code += fence
     old = access.load(use.t, place, ordering.read, reserve=True)
@@ -46,8 +47,8 @@ def _modify(use: Use, place: Stored, ordering: _Ordering, change: Callable[[Valu
 
 
 def _modify_if(
-    use: Use, place: Stored, ordering: _Ordering, test: Callable[[Value], Expr], change: Callable[[Value], Value]
-) -> Value:
+    use: Use, place: Stored, ordering: _Ordering, test: Callable[[Word], Expr], change: Callable[[Word], Held]
+) -> Word:
     """The test orders nothing: herd7 gives the store no control dependency."""
     t, span, end = use.t, use.span, use.t.fresh("L")
     if not t.world.older_tags:
@@ -59,15 +60,16 @@ def _modify_if(
     # The read's tags depend on what it reads, so guess the outcome first.
     success, result = t.fresh("L"), t.fresh()
     t.code.append(Jump(span, success, choose(t).expr, end))
-    old = access.load(t, place, _ONCE | _RMW)
+    old = access.scalar(t, access.load(t, place._replace(type=access.scalar_type(t, place)), _ONCE | _RMW), span)
     t.code += [Assume(negation(test(old))), Assign(result, old.expr), Jump(span, end), Label(success)]
-    old = _modify(use, place, ordering, change)
+    old = access.scalar(t, _modify(use, place, ordering, change), span)
     t.code += [Assume(test(old)), Assign(result, old.expr), Label(end)]
     return Value(result, old.type)
 
 
-def _equals(use: Use, old: Value, other: Value) -> Expr:
-    return binary("==", old, Value(convert(other, old.type), old.type), use.span).expr
+def _equals(use: Use, old: Word, other: Held) -> Expr:
+    t, span = use.t, use.span
+    return access.scalar(t, access.operate(t, "==", old, access.converted(t, other, old.type, span), span), span).expr
 
 
 def _exchange(use: Use) -> Operand:
@@ -85,7 +87,7 @@ def _operation(use: Use, gives: str) -> Operand:
     ordering = _ordering(use, frozenset({"Noreturn"}) if gives == "nothing" else None)
     old = _modify(use, place, ordering, lambda old: use.apply(1, old, operand))
     if gives == "new":
-        return Value(convert(use.apply(1, old, operand), old.type), old.type)
+        return access.converted(use.t, use.apply(1, old, operand), old.type, use.span)
     # herd7 makes even the old value depend on the operand, which no hardware does.
     return old if gives == "old" else None
 
@@ -93,10 +95,12 @@ def _operation(use: Use, gives: str) -> Operand:
 def _add_unless(use: Use) -> Operand:
     place, addend, limit = _operands(use, 1, 2)
 
-    def differs(old: Value) -> Expr:
+    def differs(old: Word) -> Expr:
         return negation(_equals(use, old, limit))
 
-    old = _modify_if(use, place, _ordering(use, _MB), differs, lambda old: binary("+", old, addend, use.span))
+    old = _modify_if(
+        use, place, _ordering(use, _MB), differs, lambda old: access.operate(use.t, "+", old, addend, use.span)
+    )
     return Value(differs(old), INT)
 
 
@@ -111,7 +115,7 @@ def _lock(use: Use) -> Operand:
 
 
 def _unlock(use: Use) -> Operand:
-    use.t.code.append(Marker(use.span, use.value(0).expr, frozenset({"UL"})))
+    use.t.code.append(Marker(use.span, use.value(0).expr, use.tags | {"UL"}))
     return None
 
 

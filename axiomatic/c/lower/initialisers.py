@@ -1,20 +1,24 @@
-"""Turns C initialisers into the values of an object's scalars."""
+"""Turns a C initialiser into the bytes that its object starts with."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
-from axiomatic.c.lower import access
-from axiomatic.c.lower.context import Operand, Record, Stored, Thread
+from axiomatic.c.lower import access, images, order
+from axiomatic.c.lower.context import Thread
+from axiomatic.c.lower.operands import Held, Image, Record
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import INT, Array, Int, Pointer, Struct, Type, size_of
-from axiomatic.c.read.values import Value, convert, to_cell
-from axiomatic.errors import InputError
-from axiomatic.litmus.tokens import did_you_mean
+from axiomatic.c.read.literals import characters
+from axiomatic.c.read.types import INT, Array, Int, Struct, Type, is_wide, size_of, without_atomic
+from axiomatic.c.read.values import Value
+from axiomatic.errors import InputError, Unsupported
+from axiomatic.hints import did_you_mean
 from axiomatic.source import Span
 
-Values = dict[int, Value]  # by offset; the scalars that are not here are 0
 _ZERO = Value(0, INT)
+Designators = tuple[str | s.Expression | s.Range, ...]
 
 
 @dataclass(slots=True)
@@ -47,97 +51,125 @@ def unbraced(node: s.Expression | s.Braces) -> s.Expression:
     return node
 
 
-def flatten(t: Thread, type_: Type, node: s.Expression | s.Braces) -> tuple[Type, Values]:
+def flatten(t: Thread, type_: Type, node: s.Expression | s.Braces) -> tuple[Type, Image]:
     """Also gives the type, which for `int a[] = {1, 2}` now has its length."""
-    values: Values = {}
-    if isinstance(node, s.Braces) and isinstance(type_, Array | Struct):
-        count = _braces(t, _Cursor(type_, 0), node, values)
-        return Array(type_.element, count) if isinstance(type_, Array) and type_.length is None else type_, values
-    _put(t, 0, type_, access.loaded(t, t.evaluate(unbraced(node))), node.span, values)
-    return type_, values
+    reader = _Reader(t, node)
+    count = reader.whole(0, type_, node)
+    if isinstance(type_, Array) and type_.length is None:
+        type_ = Array(type_.element, count)
+    image = images.zeros(t.world, type_, node.span)
+    for offset, part, value in reader.writes:
+        if offset >= (size_of(type_) or 0) and size_of(part):
+            raise Unsupported("an initialiser for a flexible array member is not modelled", t.at(node.span))
+        images.write(image, offset, part, value)
+    return type_, image
 
 
-def fill(t: Thread, place: Stored, values: Values) -> None:
-    """Writes every scalar of the object, with plain stores."""
-    for offset, part in access.parts(t, place):
-        access.store(t, part, values.get(offset, _ZERO), t.world.primitives.plain)
+def _has_parts(type_: Type) -> bool:
+    return isinstance(type_, Array | Struct) and not is_wide(without_atomic(type_))
 
 
-def preset(t: Thread, place: Stored, values: Values) -> None:
-    """Makes the values the object's initial state."""
-    for offset, part in access.parts(t, place):
-        if offset in values:
-            number = to_cell(values[offset], access.scalar_type(t, part))
-            if not isinstance(number, int) or not isinstance(part.address, int):
-                raise t.error("an initial value must be constant", place.span)
-            t.world.memory.cells[part.address].initial = number
+def _string(type_: Type, node: s.Expression | s.Braces) -> bytes | None:
+    """Its bytes, if this is an array of characters and a string for it."""
+    if isinstance(node, s.Braces) and len(node.items) == 1 and not node.items[0][0]:
+        node = node.items[0][1]
+    while isinstance(node, s.Group):
+        node = node.inner
+    fits = isinstance(type_, Array) and isinstance(type_.element, Int) and type_.element.size == 1
+    return characters(node.text) + b"\0" if fits and isinstance(node, s.Text) else None
 
 
-def _put(t: Thread, offset: int, type_: Type, operand: Operand, span: Span, values: Values) -> None:
-    if isinstance(type_, Int | Pointer):
-        values[offset] = Value(convert(access.scalar(t, operand, span), type_), type_)
-    elif isinstance(type_, Struct) and operand != _ZERO:  # 0 stands for the initialiser of a seqlock_t
-        values |= {offset + at: part for at, part in access.as_record(t, operand, type_, span).parts.items()}
-    elif not isinstance(type_, Struct):
-        raise t.error("an array's initialiser needs braces", span)
+def _leaves(node: s.Expression | s.Braces) -> Iterator[s.Expression]:
+    if isinstance(node, s.Braces):
+        for _, item in node.items:
+            yield from _leaves(item)
+    elif not isinstance(node, s.Text | s.Number):
+        yield node
 
 
-def _braces(t: Thread, root: _Cursor, node: s.Braces, values: Values) -> int:
-    """Gives the number of parts, up to the last that has an initialiser."""
-    stack, count = [root], 0
-    for designators, item in node.items:
-        if designators:
-            stack = _designated(t, root, designators, item.span)
+class _Reader:
+    def __init__(self, t: Thread, root: s.Expression | s.Braces) -> None:
+        leaves = list(_leaves(root))
+        values = order.unsequenced(t, root.span, *(partial(access.held, t, leaf) for leaf in leaves))
+        self.t, self.values = t, dict(zip(map(id, leaves), values, strict=True))
+        self.writes: list[tuple[int, Type, Value | Record]] = []
+
+    def value(self, node: s.Expression) -> Held:
+        found: Held = self.values[id(node)] if id(node) in self.values else access.held(self.t, node)
+        return found
+
+    def whole(self, offset: int, type_: Type, node: s.Expression | s.Braces) -> int:
+        """Gives the number of parts, up to the last that has an initialiser."""
+        text = _string(type_, node)
+        if not isinstance(type_, Array | Struct) or not (text or (isinstance(node, s.Braces) and _has_parts(type_))):
+            self.put(offset, type_, self.value(unbraced(node)), node.span)
+            return 1
+        if any(offset <= at < offset + (size_of(type_) or 0) for at, _, _ in self.writes):
+            zeros = images.zeros(self.t.world, type_, node.span)
+            self.writes += [(offset + at, zero.type, zero) for at, zero in zeros.items()]
+        if text and isinstance(type_, Array):
+            for i, byte in enumerate(text[: type_.length]):
+                self.put(offset + i, type_.element, Value(byte, INT), node.span)
+            return len(text)
+        assert isinstance(node, s.Braces)
+        return self.braces(_Cursor(type_, offset), node)
+
+    def put(self, offset: int, type_: Type, operand: Held, span: Span) -> None:
+        if isinstance(type_, Array):
+            raise self.t.error("an array's initialiser needs braces", span)
+        if operand == _ZERO and not isinstance(type_, Int) and not self.writes:
+            return
+        if operand != _ZERO or not _has_parts(type_):  # 0 stands for the initialiser of a seqlock_t
+            self.writes.append((offset, type_, access.converted(self.t, operand, type_, span)))
+
+    def braces(self, root: _Cursor, node: s.Braces) -> int:
+        stack, count = [root], 0
+        for designators, item in node.items:
+            for start in self.designated([root], designators, item.span) if designators else [stack]:
+                stack = start
+                self.item(stack, item)
+                count = max(count, stack[0].index + 1)
+                stack[-1].advance()
+        return count
+
+    def item(self, stack: list[_Cursor], item: s.Expression | s.Braces) -> None:
         while len(stack) > 1 and stack[-1].part() is None:
             stack.pop()
             stack[-1].advance()
         if (part := stack[-1].part()) is None:
-            raise t.error("there is no room for this value in the array or struct", item.span)
+            raise self.t.error("there is no room for this value in the array or struct", item.span)
         offset, type_ = part
-        if isinstance(item, s.Braces) and isinstance(type_, Array | Struct):
-            for stale in [at for at in values if offset <= at < offset + (size_of(type_) or 0)]:
-                del values[stale]
-            _braces(t, _Cursor(type_, offset), item, values)
+        given = getattr(self.values.get(id(item)), "type", None)
+        # Inner braces may be left out: a value then starts on the first scalar.
+        while not isinstance(item, s.Braces) and isinstance(type_, Array | Struct) and _has_parts(type_):
+            if given is without_atomic(type_) or _string(type_, item) or not (part := _Cursor(type_, offset).part()):
+                break
+            stack.append(_Cursor(type_, offset))
+            offset, type_ = part
+        self.whole(offset, type_, item)
+
+    def designated(self, stack: list[_Cursor], designators: Designators, span: Span) -> Iterator[list[_Cursor]]:
+        """The way to each part that they name, from the object at the top of the stack."""
+        t, first, rest, type_ = self.t, designators[0], designators[1:], stack[-1].type
+        indices: range | list[int]
+        if isinstance(first, str):
+            members = type_.members if isinstance(type_, Struct) else {}
+            if not (way := type_.find(first) if isinstance(type_, Struct) else None):
+                raise t.error(f"there is no member '{first}' here", span, did_you_mean(first, members))
+            indices, rest = [list(members).index(way[0])], (*way[1:], *rest)
+        elif not isinstance(type_, Array):
+            raise t.error("only an array takes an index", span)
         else:
-            operand = access.loaded(t, t.evaluate(unbraced(item)))
-            # Inner braces may be left out: a value then starts on the first scalar.
-            while isinstance(type_, Array | Struct) and not (isinstance(operand, Record) and operand.type is type_):
-                if (part := _Cursor(type_, offset).part()) is None:
-                    break
-                stack.append(_Cursor(type_, offset))
-                offset, type_ = part
-            _put(t, offset, type_, operand, item.span, values)
-        count = max(count, root.index + 1)
-        stack[-1].advance()
-    return count
-
-
-def _designated(t: Thread, root: _Cursor, designators: tuple[str | s.Expression, ...], span: Span) -> list[_Cursor]:
-    stack: list[_Cursor] = []
-
-    def descend() -> _Cursor:
-        if not stack:
-            stack.append(root)
-        elif (part := stack[-1].part()) and isinstance(part[1], Array | Struct):
-            stack.append(_Cursor(part[1], part[0]))
-        else:
-            raise t.error("this designator names no part of the object", span)
-        return stack[-1]
-
-    for designator in designators:
-        cursor = descend()
-        if not isinstance(designator, str):
-            if not isinstance(cursor.type, Array):
-                raise t.error("only an array takes an index", span)
-            cursor.index = access.constant(t, designator)
-            if cursor.part() is None:
-                raise t.error(f"the array has no element {cursor.index}", span)
-            continue
-        members = cursor.type.members if isinstance(cursor.type, Struct) else {}
-        if not (way := cursor.type.find(designator) if isinstance(cursor.type, Struct) else None):
-            raise t.error(f"there is no member '{designator}' here", span, did_you_mean(designator, members))
-        for step, name in enumerate(way):
-            cursor = descend() if step else cursor
-            assert isinstance(cursor.type, Struct)
-            cursor.index = list(cursor.type.members).index(name)
-    return stack
+            low, high = (first.first, first.last) if isinstance(first, s.Range) else (first, first)
+            indices = range(access.constant(t, low), access.constant(t, high) + 1)
+        for index in indices:
+            t.world.spend(1, span)
+            chosen = [*map(replace, stack[:-1]), replace(stack[-1], index=index)]
+            if not (part := chosen[-1].part()):
+                raise t.error(f"the array has no element {index}", span)
+            if not rest or (rest == ("counter",) and isinstance(part[1], Int)):
+                yield chosen
+            elif isinstance(part[1], Array | Struct):
+                yield from self.designated([*chosen, _Cursor(part[1], part[0])], rest, span)
+            else:
+                raise t.error("this designator names no part of the object", span)

@@ -2,38 +2,127 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cache
 
 from axiomatic.c.lower import access
-from axiomatic.c.lower.context import Alias, Reference, Thread
+from axiomatic.c.lower.context import Thread
+from axiomatic.c.lower.operands import Alias, Broken, Operand, Reference, Scope
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.lexer import kind_of
 from axiomatic.c.read.types import (
     BOOL,
-    FUNCTION,
+    CHAR,
     INT,
+    INT128,
     LONG,
     NAMED,
     TAGGED,
+    UINT128,
     VOID,
     Array,
+    Bits,
+    Field,
     Int,
+    Opaque,
     Pointer,
+    Prototype,
     Struct,
     Type,
+    alignment_of,
     size_of,
 )
 from axiomatic.c.read.values import Value
-from axiomatic.errors import Unsupported
-from axiomatic.litmus.tokens import did_you_mean
+from axiomatic.errors import InputError, Unsupported
+from axiomatic.hints import did_you_mean
+from axiomatic.program.arithmetic import wrap
 from axiomatic.source import Span
 
 _SIZES = {"": 4, "char": 1, "short": 2, "long": 8, "long long": 8}
+_FLOATS = {"float": 4, "double": 8, "double long": 16}
+_MODES = {"QI": 1, "byte": 1, "HI": 2, "SI": 4, "DI": 8, "word": 8, "pointer": 8, "TI": 16}
+_QUALIFIERS = frozenset({"const", "volatile"})
+_LAYOUT = ("aligned", "packed", "mode")
 
 
 def named_type(t: Thread, node: s.TypeName | s.Parameter) -> Type:
-    return derive(t, base_type(t, node.specifiers, node.span), node.derivations, node.span)
+    base = base_type(t, node.specifiers, node.span)
+    return derive(t, base, node.derivations, node.span, qualifiers(t, node.specifiers)) if node.derivations else base
+
+
+def parameter_type(t: Thread, node: s.Parameter) -> Type:
+    if node.derivations and isinstance(node.derivations[0], s.Dimension):
+        node = node._replace(derivations=("*", *node.derivations[1:]))
+    type_ = named_type(t, node)
+    return Pointer(type_.element) if isinstance(type_, Array) else Pointer(type_) if type(type_) is Prototype else type_
+
+
+def function_type(t: Thread, function: s.Function) -> Prototype:
+    scope, t.scope = t.scope, Scope({}, t.world.globals)
+    parameters = tuple(parameter_type(t, each) for each in function.parameters)
+    type_ = Prototype(named_type(t, function.result), parameters, function.variadic)
+    t.scope = scope
+    return type_
+
+
+def type_of(t: Thread, node: s.Expression) -> Type:
+    """The type that an expression has or names. Nothing is evaluated."""
+    restore, t.code, t.live, t.evaluated = t.checkpoint(), [], False, False
+    node, t.scope = t.follow(node)
+    type_ = named_type(t, node) if isinstance(node, s.TypeName) else operand_type(t.evaluate(node))
+    restore()
+    return type_.type if isinstance(type_, Bits) else type_
+
+
+def operand_type(operand: Operand) -> Type:
+    return Pointer(operand.variable.type) if isinstance(operand, Reference) else operand.type if operand else VOID
+
+
+def qualifiers(
+    t: Thread, specifiers: Sequence[s.Specifier], derivations: Sequence[s.Derivation] = ()
+) -> frozenset[str]:
+    """Those of the declared object itself, or of its elements."""
+    if "*" in derivations:
+        return _QUALIFIERS.intersection(each for each in derivations[: derivations.index("*")] if type(each) is str)
+    found = _QUALIFIERS.intersection(each for each in specifiers if type(each) is str)
+    return found.union(*(alias.qualifiers for alias in _aliases(t, specifiers)))
+
+
+def _aliases(t: Thread, specifiers: Sequence[s.Specifier]) -> list[Alias]:
+    return [found for each in specifiers if type(each) is str and isinstance(found := t.scope.find(each), Alias)]
+
+
+def attributes(specifiers: Sequence[s.Specifier], declarator: s.Declarator) -> dict[str, s.Attribute]:
+    return {each.name: each for each in (*specifiers, *declarator.attributes) if isinstance(each, s.Attribute)}
+
+
+def only(t: Thread, found: Collection[s.Attribute], *known: str) -> None:
+    """Any other attribute might change what the code means."""
+    for each in found:
+        if each.name not in known and each.name not in _LAYOUT:
+            raise Unsupported(f"the attribute '{each.name}' is not modelled", t.at(each.span))
+
+
+def alignment(t: Thread, specifiers: Sequence[s.Specifier], more: Sequence[s.Attribute]) -> int:
+    """What attributes ask for."""
+    asked = [1, *(alias.alignment for alias in _aliases(t, specifiers))]
+    for each in (*specifiers, *more):
+        if isinstance(each, s.Attribute) and each.name == "aligned":
+            node = each.arguments[0] if each.arguments else s.Number(each.span, 16, INT)
+            asked.append(alignment_of(named_type(t, node)) if type(node) is s.TypeName else access.constant(t, node))
+    return max(asked)
+
+
+def declared_type(t: Thread, base: Type, specifiers: Sequence[s.Specifier], declarator: s.Declarator) -> Type:
+    if declarator.derivations:
+        return derive(t, base, declarator.derivations, declarator.span, qualifiers(t, specifiers))
+    if mode := attributes(specifiers, declarator).get("mode"):
+        size = _MODES.get(getattr(mode.arguments and mode.arguments[0], "name", "").strip("_"))
+        if not size or not isinstance(base, Int):
+            raise Unsupported("this 'mode' attribute is not modelled", t.at(mode.span))
+        return Int(size, base.signed) if size < 16 else INT128 if base.signed else UINT128
+    return base
 
 
 def base_type(t: Thread, specifiers: Sequence[s.Specifier], span: Span) -> Type:
@@ -41,57 +130,84 @@ def base_type(t: Thread, specifiers: Sequence[s.Specifier], span: Span) -> Type:
     words: list[str] = []
     for specifier in specifiers:
         if isinstance(specifier, str):
-            if specifier in ("__thread", "_Thread_local", "float", "double", "__int128"):
-                raise Unsupported(f"'{specifier}' is not modelled", t.at(span))
             if specifier != "_Atomic" and kind_of(specifier) != "QUALIFIER":
                 words.append(specifier)
         elif isinstance(specifier, s.Aggregate):
             type_ = _aggregate(t, specifier)
         elif isinstance(specifier, s.Enumeration):
             type_ = _enumeration(t, specifier)
-        else:
+        elif isinstance(specifier, s.Typeof):
             type_ = type_of(t, specifier.operand)
     if type_ is None:
         alias = t.scope.find(words[0]) if len(words) == 1 else None
+        if isinstance(alias, Broken):
+            raise alias.error
         type_ = alias.type if isinstance(alias, Alias) else _built_in(tuple(words))
     elif words:
         raise t.error("this declaration has two types", span, "is a ';' missing after a struct?")
     if type_ is None:
-        raise t.error(f"unknown type '{' '.join(words)}'", span, did_you_mean(words[-1], [*NAMED, "int", "long"]))
+        aliases = [name for scope in t.scope.outwards() for name, it in scope.names.items() if type(it) is Alias]
+        hint = did_you_mean(words[-1], [*NAMED, *aliases, "int", "long", "char", "void", "unsigned"])
+        raise t.unknown(f"unknown type '{' '.join(words)}'", span, hint)
     return _atomic(t, type_, span) if "_Atomic" in specifiers else type_
 
 
 @cache
 def _built_in(words: tuple[str, ...]) -> Type | None:
-    if len(words) == 1 and (named := {**NAMED, "void": VOID, "_Bool": BOOL}.get(words[0])):
+    if len(words) == 1 and (named := {**NAMED, "void": VOID, "_Bool": BOOL, "char": CHAR}.get(words[0])):
         return named
-    size = _SIZES.get(" ".join(word for word in words if word not in ("int", "signed", "unsigned")))
-    type_ = Int(size, "unsigned" not in words) if size else None
+    rest = " ".join(sorted(word for word in words if word not in ("int", "signed", "unsigned")))
+    if rest == "__int128":
+        return UINT128 if "unsigned" in words else INT128
+    if rest in _FLOATS or "_Complex" in words:
+        return Opaque(" ".join(words), _FLOATS.get(rest))
+    type_ = Int(_SIZES[rest], "unsigned" not in words, twin=rest == "long long") if rest in _SIZES else None
     return INT if type_ == INT else LONG if type_ == LONG else type_
 
 
 def _atomic(t: Thread, type_: Type, span: Span) -> Type:
-    if not isinstance(type_, Int | Pointer):
-        raise Unsupported("only integers and pointers can be atomic here", t.at(span))
-    return type_._replace(atomic=True)
+    if isinstance(type_, Struct) and (size := size_of(type_)):
+        aligned = size if size in (2, 4, 8, 16) else type_.alignment
+        return type_ if type_.atomic else replace(type_, plain=type_, alignment=max(aligned, type_.alignment))
+    if isinstance(type_, Int | Pointer):
+        return type_._replace(atomic=True)
+    if isinstance(type_, Opaque) and type_.size:
+        return type_
+    raise t.error("this type cannot be atomic", span)
 
 
-def derive(t: Thread, type_: Type, derivations: Sequence[s.Derivation], span: Span) -> Type:
+def derive(t: Thread, type_: Type, derivations: Sequence[s.Derivation], span: Span, inner: frozenset[str]) -> Type:
+    """`inner` holds the qualifiers of `type_`."""
     if len(derivations) > 32:
         raise t.error("this type has more than 32 stars and brackets", span)
     for derivation in reversed(derivations):
         if derivation == "*":
-            type_ = Pointer(type_)
+            type_, inner = Pointer(type_, False, inner), frozenset()
         elif derivation == "_Atomic":
             type_ = _atomic(t, type_, span)
+        elif isinstance(derivation, str):
+            inner |= _QUALIFIERS & {derivation}
         elif isinstance(derivation, s.Signature):
-            type_ = FUNCTION
+            scope, t.scope = t.scope, Scope({}, t.scope, t.scope.site)
+            type_ = Prototype(type_, tuple(parameter_type(t, it) for it in derivation.parameters), derivation.variadic)
+            t.scope, inner = scope, frozenset()
         elif isinstance(derivation, s.Dimension):
             length = None if derivation.length is None else access.constant(t, derivation.length)
             if size_of(type_) is None or (length or 0) < 0:
                 raise t.error("an array needs elements of a known size, and a length that is not negative", span)
             type_ = Array(type_, length)
     return type_
+
+
+def static_assertion(t: Thread, node: s.StaticAssertion) -> None:
+    restore, t.code = t.checkpoint(), []
+    try:
+        holds = access.condition(t, node.condition)
+    except Unsupported:
+        holds = 1  # it does nothing when the program runs
+    restore()
+    if holds == 0:
+        raise t.error(f"static assertion failed{': ' * bool(node.message)}{node.message}", node.span)
 
 
 def _aggregate(t: Thread, node: s.Aggregate) -> Type:
@@ -105,40 +221,70 @@ def _aggregate(t: Thread, node: s.Aggregate) -> Type:
         t.scope.names[name] = Alias(struct)
     if node.members is None:
         return struct
-    members: dict[str, Type] = {}
-    for declaration in node.members:
-        base = base_type(t, declaration.specifiers, declaration.span)
-        if not declaration.declarators and isinstance(base, Struct) and " " not in base.name:
-            members[str(len(members))] = base
-        for span, member, derivations, value, *_ in declaration.declarators:
-            type_ = derive(t, base, derivations, span)
-            if member in members or value:
-                raise t.error(f"the member '{member}' is declared twice, or has an initialiser", span)
-            if size_of(type_) is None:
-                raise t.error(f"the member '{member}' has a type of no known size", span)
-            members[member] = type_
     if struct.size is not None:
-        raise t.error(f"{name} is defined twice", node.span)
-    return struct.define(list(members.items()))
+        if t.evaluated and not t.scope.site:
+            raise t.error(f"{name} is defined twice", node.span)
+        return struct  # a macro's argument may be evaluated twice
+    restore = t.checkpoint()
+    try:
+        only(t, node.attributes)
+        return struct.define(_fields(t, node), alignment(t, (), node.attributes))
+    except (InputError, Unsupported) as error:
+        if not t.world.lenient:
+            raise
+        restore()
+        struct.error = error
+        return struct
+
+
+def _fields(t: Thread, node: s.Aggregate) -> list[Field]:
+    fields: list[Field] = []
+    packed = any(each.name == "packed" for each in node.attributes)
+    for declaration in node.members or ():
+        if isinstance(declaration, s.StaticAssertion):
+            static_assertion(t, declaration)
+            continue
+        specifiers = declaration.specifiers
+        base = base_type(t, specifiers, declaration.span)
+        if not declaration.declarators and isinstance(base, Struct) and " " not in base.name:
+            fields.append(Field(str(len(fields)), base, None, alignment(t, specifiers, ()), packed))
+        for declarator in declaration.declarators:
+            span, name, type_ = declarator.span, declarator.name, declared_type(t, base, specifiers, declarator)
+            only(t, (given := attributes(specifiers, declarator)).values())
+            if declarator.value or (name and any(name == each.name for each in fields)):
+                raise t.error(f"the member '{name}' is declared twice, or has an initialiser", span)
+            if size_of(type_) is None and not isinstance(type_, Array):
+                raise t.unknown(f"the member '{name}' has a type of no known size", span, None)
+            width = None if declarator.bits is None else access.constant(t, declarator.bits)
+            if width is not None and not (isinstance(type_, Int) and bool(name) <= width <= 8 * type_.size):
+                raise t.error("a bit-field is an integer, and no wider than its type", span)
+            asked = alignment(t, specifiers, declarator.attributes)
+            fields.append(Field(name, type_, width, asked, packed or "packed" in given))
+    return fields
 
 
 def _enumeration(t: Thread, node: s.Enumeration) -> Type:
-    number = 0
-    for name, value in node.constants:
-        number = access.constant(t, value) if value else number
-        t.scope.names[name.name] = Value(number, INT if -(1 << 31) <= number < 1 << 31 else LONG)
-        number += 1
-    return INT
-
-
-def type_of(t: Thread, node: s.Expression) -> Type:
-    """The type that an expression has or names. Nothing is evaluated."""
-    code, scope, t.code = t.code, t.scope, []
-    node, t.scope = t.follow(node)
-    if isinstance(node, s.TypeName):
-        type_ = named_type(t, node)
-    else:
-        operand = t.evaluate(node)
-        type_ = Pointer(operand.variable.type) if isinstance(operand, Reference) else operand.type if operand else VOID
-    t.code, t.scope = code, scope
+    """As in GCC, it is unsigned unless a constant is negative."""
+    if not node.constants:
+        found = t.scope.find(f"enum {node.tag}")
+        return found.type if isinstance(found, Alias) else INT
+    only(t, node.attributes)
+    numbers = [-1]
+    for name, node_ in node.constants:
+        number = access.constant(t, node_) if node_ else numbers[-1] + 1
+        if node_ and number < 0 and not getattr(type_of(t, node_), "signed", True):
+            number += 1 << 64
+        numbers.append(number)
+        t.scope.names[name.name] = _constant(number, LONG)
+    low, high = min(numbers[1:]), max(numbers[1:])
+    sizes = (1, 2, 4) if any(each.name == "packed" for each in node.attributes) else (4,)
+    type_ = Int(next((size for size in sizes if max(high, ~low) < 1 << 8 * size - (low < 0)), 8), low < 0)
+    for (name, _), number in zip(node.constants, numbers[1:], strict=True):
+        t.scope.names[name.name] = _constant(number, type_)
+    if node.tag:
+        t.scope.names[f"enum {node.tag}"] = Alias(type_)
     return type_
+
+
+def _constant(number: int, large: Int) -> Value:
+    return Value(wrap(number), INT if -(1 << 31) <= number < 1 << 31 else large)

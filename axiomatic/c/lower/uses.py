@@ -6,17 +6,19 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from axiomatic.c.lower import access
-from axiomatic.c.lower.context import Operand, Stored, Thread
+from axiomatic.c.lower.context import Thread
+from axiomatic.c.lower.operands import Held, Operand, Record, Stored
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import INT
 from axiomatic.c.read.values import BINARY_OPERATORS, Value
 from axiomatic.program.code import Choose, Tags
 from axiomatic.source import Span
 
+OPERATORS = {*BINARY_OPERATORS, "=", "nand"}
+ANY = 1000  # arguments
+
 
 class Use(NamedTuple):
-    """One call of a builtin."""
-
     t: Thread
     span: Span
     tags: Tags
@@ -24,6 +26,9 @@ class Use(NamedTuple):
 
     def value(self, i: int) -> Value:
         return access.value(self.t, self.arguments[i])
+
+    def held(self, i: int) -> Held:
+        return access.held(self.t, self.arguments[i]) or access.scalar(self.t, None, self.span)
 
     def place(self, i: int) -> Stored:
         return access.in_memory(self.t, self.t.evaluate(self.arguments[i]), self.span)
@@ -40,12 +45,16 @@ class Use(NamedTuple):
             raise self.t.error("a name, an operator or a string is needed here", node.span)
         return node[1]
 
-    def apply(self, i: int, left: Value, right: Value) -> Value:
+    def apply(self, i: int, left: Value | Record, right: Held) -> Value | Record:
         """Applies the operator that is argument `i`. "=" gives its right operand."""
-        operator = self.word(i)
-        if operator not in BINARY_OPERATORS and operator != "=":
-            raise self.t.error(f"'{operator}' is not an operator", self.span)
-        return right if operator == "=" else access.operate(self.t, operator, left, right, self.span)
+        t, operator = self.t, self.word(i)
+        if operator not in OPERATORS:
+            raise t.error(f"'{operator}' is not an operator", self.span)
+        if operator == "=":
+            return right if isinstance(right, Record) else access.scalar(t, right, self.span)
+        if operator == "nand":
+            return access.operate(t, "^", access.operate(t, "&", left, right, self.span), Value(-1, INT), self.span)
+        return access.operate(t, operator, left, right, self.span)
 
 
 Builtin = tuple[Callable[[Use], Operand], int, int]  # with its fewest and its most arguments

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple, TypeAlias
 
 
@@ -13,11 +14,13 @@ class Int(NamedTuple):
     boolean: bool = False
     atomic: bool = False  # C11's _Atomic
     lock: bool = False  # starts unlocked, and only the lock's own operations touch it
+    twin: bool = False  # plain `char` or `long long`, which only _Generic tells from `signed char` and `long`
 
 
 class Pointer(NamedTuple):
     target: Type
     atomic: bool = False
+    qualifiers: frozenset[str] = frozenset()  # the target's
 
 
 class Array(NamedTuple):
@@ -26,30 +29,86 @@ class Array(NamedTuple):
 
 
 class Opaque(NamedTuple):
-    """A type with no values."""
+    """A type with no values that we compute with. One with a size can still be copied as part of a struct."""
 
     name: str
+    size: int | None = None
+
+
+class Prototype(NamedTuple):
+    """A function's type."""
+
+    result: Type
+    parameters: tuple[Type, ...]
+    variadic: bool = False
+
+
+class Bits(NamedTuple):
+    """A bit-field. Adjacent ones are one memory location, whose start is the offset of each of them."""
+
+    type: Int
+    shift: int
+    width: int
+    units: tuple[tuple[int, int], ...]  # the offset and size of each access that the location takes
+
+
+class Field(NamedTuple):
+    """A member as it is declared."""
+
+    name: str
+    type: Type
+    width: int | None = None
+    alignment: int = 1  # what an attribute asks for
+    packed: bool = False
 
 
 @dataclass(eq=False, slots=True)
 class Struct:
-    """A struct or a union. The name of an anonymous member is its position, as digits."""
+    """A struct, a union, or the two words of a 128-bit integer. An anonymous member's name is digits."""
 
     name: str
     union: bool = False
     members: dict[str, tuple[int, Type]] = field(default_factory=dict)
     size: int | None = None  # None until it is defined
     alignment: int = 1
+    plain: Struct | None = None  # if this is an _Atomic struct, the one without _Atomic
+    error: Exception | None = None  # why its definition could not be read
 
-    def define(self, members: list[tuple[str, Type]]) -> Struct:
-        end = 0
-        for name, member in members:
-            align = alignment_of(member)
-            offset = 0 if self.union else -(-end // align) * align
-            self.members[name] = offset, member
-            end, self.alignment = max(end, offset + (size_of(member) or 0)), max(self.alignment, align)
-        self.size = -(-end // self.alignment) * self.alignment
+    @property
+    def atomic(self) -> bool:
+        return self.plain is not None
+
+    def define(self, members: Sequence[Field | tuple[str, Type]], alignment: int = 1) -> Struct:
+        fields, end, self.alignment = [Field(*member) for member in members], 0, alignment
+        starts: list[int] = []  # in bits, as is `end`
+        for name, type_, width, asked, packed in fields:
+            natural, at = 1 if packed and width != 0 else alignment_of(type_), 0 if self.union else end
+            if asked > 1 or not width:
+                at = _rounded(at, 8 * (asked if width else max(asked, natural)))
+            if width and not packed and at % (8 * natural) + width > 8 * natural:
+                at = _rounded(at, 8 * natural)
+            starts.append(at)
+            end = max(end, at + (8 * (size_of(type_) or 0) if width is None else width))
+            self.alignment = max(self.alignment, asked, natural if name else 1)
+        self.size = _rounded(end, 8 * self.alignment) // 8
+        for in_run, group in groupby(enumerate(fields), lambda each: bool(each[1].width) and each[0] * self.union + 1):
+            run = [(starts[i], i, member) for i, member in group]
+            if in_run:
+                following = (starts[i] // 8 for i in range(run[-1][1] + 1, len(fields)) if not self.union)
+                self._define_run([(at, member) for at, _, member in run], next(following, self.size))
+            else:
+                self.members |= {member.name: (at // 8, member.type) for at, _, member in run if member.name}
         return self
+
+    def _define_run(self, run: list[tuple[int, Field]], limit: int) -> None:
+        first, last = run[0][0] // 8, _rounded(run[-1][0] + (run[-1][1].width or 0), 8) // 8
+        whole = 1 << (last - first - 1).bit_length()
+        units = tuple(
+            (at - first, size) for at, size in chunks(first, first + whole if first + whole <= limit else last)
+        )
+        for at, (name, type_, width, _, _) in run:
+            if name and width and isinstance(type_, Int):
+                self.members[name] = first, Bits(type_, at - 8 * first, width, units)
 
     def find(self, name: str) -> list[str] | None:
         """The way to a member, through any anonymous ones."""
@@ -62,16 +121,31 @@ class Struct:
 
 
 Scalar: TypeAlias = Int | Pointer
-Type: TypeAlias = Int | Pointer | Array | Struct | Opaque
+Type: TypeAlias = Int | Pointer | Array | Struct | Opaque | Prototype | Bits
 
-VOID, FUNCTION = Opaque("void"), Opaque("a function")
+VOID = Opaque("void")
 BOOL, INT, UNSIGNED, LONG, SIZE = Int(1, False, boolean=True), Int(4), Int(4, False), Int(8), Int(8, False)
+CHAR = Int(1, twin=True)
 _LOCK = Int(4, lock=True)
+
+
+def _rounded(number: int, unit: int) -> int:
+    return -(-number // unit) * unit
+
+
+def chunks(start: int, end: int) -> Iterator[tuple[int, int]]:
+    """The offsets and sizes of the fewest aligned accesses that cover these bytes."""
+    while start < end:
+        size = next(size for size in (8, 4, 2, 1) if start % size == 0 and start + size <= end)
+        yield start, size
+        start += size
 
 
 def size_of(type_: Type) -> int | None:
     """None for a type that is not complete."""
-    if isinstance(type_, Int | Struct):
+    if isinstance(type_, Struct) and type_.error:
+        raise type_.error
+    if isinstance(type_, Int | Struct | Opaque):
         return type_.size
     if isinstance(type_, Array):
         size = size_of(type_.element)
@@ -85,13 +159,44 @@ def alignment_of(type_: Type) -> int:
     return type_.alignment if isinstance(type_, Struct) else size_of(type_) or 1
 
 
+INT128, UINT128 = (
+    Struct(name).define([("low", SIZE), ("high", high)], 16)
+    for name, high in (("__int128", LONG), ("unsigned __int128", SIZE))
+)
+
+
+def is_wide(type_: object) -> bool:
+    return type_ is INT128 or type_ is UINT128
+
+
+def is_atomic(type_: Type) -> bool:
+    return isinstance(type_, Int | Pointer | Struct) and type_.atomic
+
+
+def without_atomic(type_: Type) -> Type:
+    if isinstance(type_, Struct):
+        return type_.plain or type_
+    return type_._replace(atomic=False) if isinstance(type_, Int | Pointer) and type_.atomic else type_
+
+
+def compatible(one: Type, other: Type) -> bool:
+    if isinstance(one, Array) and isinstance(other, Array):
+        lengths = one.length, other.length
+        return compatible(one.element, other.element) and (None in lengths or one.length == other.length)
+    if isinstance(one, Pointer) and isinstance(other, Pointer):
+        return one[1:] == other[1:] and compatible(one.target, other.target)
+    if isinstance(one, Struct) and isinstance(other, Struct):
+        return one.atomic == other.atomic and without_atomic(one) is without_atomic(other)
+    return one == other
+
+
 def width_of(type_: Scalar) -> tuple[int, bool]:
     """Its bits, and whether it is signed."""
     return (8 * type_.size, type_.signed) if isinstance(type_, Int) else (64, False)
 
 
 def scalars(type_: Type, path: str = "", offset: int = 0) -> Iterator[tuple[str, int, Scalar]]:
-    """The name, offset and type of each scalar in an object."""
+    """The name, offset and type of each integer and pointer in an object, but not of its bit-fields."""
     if isinstance(type_, Int | Pointer):
         yield path, offset, type_
     elif isinstance(type_, Array):
@@ -109,13 +214,16 @@ def promoted(type_: Scalar) -> Int:
         return SIZE
     if type_.size < 4:
         return INT
+    if type_.twin:
+        return Int(8, type_.signed, twin=True)
     return (INT if type_.signed else UNSIGNED) if type_.size == 4 else LONG if type_.signed else SIZE
 
 
 def common(left: Scalar, right: Scalar) -> Int:
     """The usual arithmetic conversions."""
     a, b = promoted(left), promoted(right)
-    return (a if a.size > b.size else b) if a.size != b.size else b if a.signed else a
+    type_ = (a if a.size > b.size else b) if a.size != b.size else b if a.signed else a
+    return type_._replace(twin=True) if a.twin or b.twin else type_
 
 
 def _names() -> dict[str, Type]:
@@ -132,7 +240,9 @@ def _names() -> dict[str, Type]:
     kernel |= {"atomic_t": INT, "atomic64_t": LONG, "atomic_long_t": LONG, "refcount_t": INT, "rwlock_t": INT}
     kernel |= {"spinlock_t": _LOCK, "raw_spinlock_t": _LOCK, "seqcount_t": UNSIGNED, "gfp_t": UNSIGNED}
     kernel["seqlock_t"] = Struct("seqlock_t").define([("seqcount", UNSIGNED), ("lock", _LOCK)])
-    return {**plain, **atomics, **kernel, "memory_order": INT}
+    atomics |= {"rmc_int": atomics["atomic_int"], "rmc_uint": atomics["atomic_uint"]}
+    gcc: dict[str, Type] = {"__int128_t": INT128, "__uint128_t": UINT128, "__builtin_va_list": LONG}
+    return {**plain, **atomics, **kernel, **gcc, "memory_order": INT}
 
 
 NAMED = _names()

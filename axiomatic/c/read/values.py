@@ -75,10 +75,8 @@ def to_cell(value: Value, type_: Scalar) -> Expr:
     return convert(value, type_)
 
 
-def from_cell(register: str, type_: Scalar) -> Value:
-    if isinstance(type_, Pointer):
-        return Value(register, Pointer(type_.target) if type_.atomic else type_)
-    expr = register if type_.signed or type_.boolean else narrowed(register, type_)
+def from_cell(held: Expr, type_: Scalar) -> Value:
+    expr = held if isinstance(type_, Pointer) or type_.signed or type_.boolean else narrowed(held, type_)
     return Value(expr, type_._replace(atomic=False) if type_.atomic else type_)
 
 
@@ -127,9 +125,9 @@ def _pointer_arithmetic(operator: str, left: Value, right: Value, span: Span) ->
         # No C, but litmus tests keep numbers in pointers.
         return Value(fold(_WRAPPING[operator], left.expr, right.expr), LONG)
     size = 1 if left.type.target is VOID else size_of(left.type.target)
-    if not size:
+    if size is None:
         raise InputError("this pointer's target has no known size", span)
     if isinstance(right.type, Pointer):
-        return Value(fold("sdiv", fold("sub", left.expr, right.expr), size), LONG)
+        return Value(fold("sdiv", fold("sub", left.expr, right.expr), size or 1), LONG)
     offset = right.expr if size == 1 else fold("mul", right.expr, size)
     return Value(fold(_WRAPPING[operator], left.expr, offset), left.type)

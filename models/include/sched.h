@@ -1,0 +1,4 @@
+// sched_yield() is built in.
+#pragma once
+
+#include <time.h>

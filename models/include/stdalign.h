@@ -1,0 +1,5 @@
+// alignas and alignof are built in.
+#pragma once
+
+#define __alignas_is_defined 1
+#define __alignof_is_defined 1

@@ -1,0 +1,2 @@
+// Its functions are built in.
+#pragma once
