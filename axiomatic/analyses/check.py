@@ -75,7 +75,9 @@ def check(
         return [unrolled.condition, unrolled.filter, *(unrolled.observed.values() if states else ())]
 
     program = compile_for(test, model)
-    with searching(program, model, unroll, deadline, only=None if counts else asked) as search:
+    # A program without a condition either fails or does not.
+    hasty = not (states or counts or program.observables) and program.condition == 1
+    with searching(program, model, unroll, deadline, only=None if counts else asked, hasty=hasty) as search:
         verdict = decide(search, states, counts, test)
     # Longer runs only add executions, and two are all that `Sometimes` takes. What is left open is whether one of
     # them fails, and for that a round need not count just because the condition names what it changes.

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
+from axiomatic.analyses.failures import fails, hangs
 from axiomatic.cat.model import Model, load_model, model_names
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
@@ -24,6 +28,7 @@ from axiomatic.source import Span
 
 _MOST_RETRIES = 12  # rounds past the bound
 _MOST_KEPT = 6
+_GRACE = 0.2  # seconds for further rounds, once a failure is known
 _DEPENDENCIES = frozenset({"addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl"})
 
 
@@ -45,8 +50,13 @@ def searching(
     deadline: Deadline,
     up_front: bool = True,
     only: Callable[[Unrolled], list[Value]] | None = None,
+    hasty: bool = False,
 ) -> Iterator[Search]:
-    """A search in which accesses fit their cells, and each loop has the rounds that can be shown to matter."""
+    """A search in which accesses fit their cells, and each loop has the rounds that can be shown to matter.
+
+    One that is `hasty` is only after some failure, and does not go far once it has one.
+    """
+    first_failure = math.inf
     survey = Survey(program)
     plan = Plan(bound, traits_of(model) if survey.rich else Traits())
     while True:
@@ -61,9 +71,15 @@ def searching(
             continue
         if _keeps_more(search, model):
             continue
-        working_on("encoding")
+        working_on("finding how many rounds the loops need")
         with search:
-            if not _cuts_more(search) and not _deepens(search):
+            if hasty:
+                search.fails = fails
+                search.stumble(partial(hangs, search))
+            first_failure = min(first_failure, search.hurried or math.inf)
+            late = search.hurried is not None and time.process_time() > first_failure + _GRACE
+            if late or not (_cuts_more(search) or _deepens(search)):
+                search.exhaustive &= not late
                 yield search
                 return
 
