@@ -144,8 +144,10 @@ def choose(name: str, options: Value, first_order: bool) -> tuple[Value, list[Co
             return chosen, [("empty", each) for each in misfits]
         case Orders(events, partial, by_location):
             pairs = events * events & _LOC if by_location else events * events
-            if first_order and is_coherence(options):
+            if first_order and orders_writes(options):
                 order = _CO if graph.contains(_W, events) else _CO | _LOCK_CO
+                if not graph.contains(events, _W):  # only some of them, such as C11's atomic ones
+                    order &= events * events
                 return order, [("empty", (_beyond_ends(partial) & pairs) - order)]
             order = graph.free(label, pairs - ID)
             misfits = [order - pairs, pairs - ID - order - order.inverse(), (partial & pairs) - order]
@@ -153,15 +155,12 @@ def choose(name: str, options: Value, first_order: bool) -> tuple[Value, list[Co
     raise Unrunnable("'with' chooses from 'generate_orders', 'linearisations', 'cross', 'one-source' or 'either-way'")
 
 
-def is_coherence(options: Value) -> bool:
-    return (
-        isinstance(options, Orders)
-        and options.by_location
-        and graph.contains(options.partial, _ENDS)
-        and any(
-            graph.contains(each, options.events) and graph.contains(options.events, each) for each in (_W, _W | _LKW)
-        )
-    )
+def orders_writes(options: Value) -> bool:
+    """Whether these are the orders of each location's writes, from the initial one to the final one."""
+    if not isinstance(options, Orders) or not options.by_location or not graph.contains(options.partial, _ENDS):
+        return False
+    events, with_locks = options.events, _W | _LKW
+    return graph.contains(_W, events) or (graph.contains(with_locks, events) and graph.contains(events, with_locks))
 
 
 def _beyond_ends(partial: Node) -> Node:

@@ -12,14 +12,15 @@ from axiomatic.errors import InputError, Unsupported
 from axiomatic.files import MODELS, is_file, read_source
 from axiomatic.source import Span
 
-VARIANTS = ("lkmmv1", "lkmmv2")
+VARIANTS = ("lkmmv1", "lkmmv2", "mixed", "ifetch", "self", "fatal")
+SHOWN = ("none", "prop", "neg", "cond", "wit", "all")
 # herd7's settings that only change its pictures, its logging or its speed. Each takes one value.
 DRAWING = frozenset(
     """arrowsize boxscale brackets classes debug doshow dotcom dotheader dotmode dsiy edgeattr edgefontsizedelta
     edgemerge extrachars finalrfpos fixedsize fontname fontsize graph initpos initrfpos labelbox labelinit margin mono
-    morefences movelabel noid nshow o oneinit optace overlap pad penwidth ptscale relabel scale sep shift shortlegend
-    show showevents showfinalrf showflag showinitrf showinitwrites showkind showlegend showobserved showone showpo
-    showraw showthread siwidth splines squished suffix symetric texmacros threadposy tikz unshow verbose view withbox
+    morefences movelabel noid oneinit optace overlap pad penwidth ptscale relabel scale sep shift shortlegend
+    showevents showfinalrf showflag showinitrf showinitwrites showkind showlegend showobserved showone showpo
+    showraw showthread siwidth splines squished symetric texmacros threadposy tikz unshow verbose view withbox
     xscale yscale archcheck""".split()  # noqa: SIM905
 )
 # Settings that would change a result, with the one value that we can honour.
@@ -53,6 +54,10 @@ class Configuration:
     unroll: int | None = None
     timeout: float | None = None
     speedcheck: bool = False
+    show: str = "none"  # the executions to draw
+    most_shown: int | None = None
+    output: str | None = None  # the folder for the drawings, or "-"
+    suffix: str = ""  # of their names
 
     def having(self, key: str, value: str, span: Span | None = None, within: tuple[str, ...] = ()) -> Configuration:
         """With one more of herd7's settings. `within` are the .cfg files that are being read."""
@@ -77,7 +82,15 @@ class Configuration:
                 return replace(self, timeout=None if value == "none" else float(value) or None)
             case "speedcheck" if value in ("true", "fast", "false"):
                 return replace(self, speedcheck=value != "false")
-            case "unroll" | "timeout" | "speedcheck":
+            case "show" if value in SHOWN:
+                return replace(self, show=value)
+            case "nshow" if re.fullmatch(r"none|[0-9]{1,9}", value):
+                return replace(self, most_shown=None if value == "none" else int(value))
+            case "o":
+                return replace(self, output=value)
+            case "suffix" if "/" not in value:
+                return replace(self, suffix=value)
+            case "unroll" | "timeout" | "speedcheck" | "show" | "nshow" | "suffix":
                 raise InputError(f"'{value}' is not a value for '{key}'", span)
         if key in DRAWING or _FIXED.get(key) == value:
             return self

@@ -181,7 +181,9 @@ def bind(bindings: Syntax, scope: Scope, recursive: bool) -> dict[str, Value]:
         bound |= _solve(others, inner)
     else:
         for pattern, body in others:
-            bound |= unpack(pattern, evaluate(body, scope))
+            # herd7 evaluates lazily, so its own files can have `let coi = coi` before anything defines that.
+            if body.rule != "name" or body.parts != pattern.parts or body.parts[0] in scope.values:
+                bound |= unpack(pattern, evaluate(body, scope))
     for name, value in bound.items():
         if isinstance(value, Node):
             scope.run.names.setdefault(value, name)

@@ -11,7 +11,7 @@ from axiomatic.cat.statements import LIBRARY, Interpreter
 from axiomatic.errors import InputError
 from axiomatic.files import MODELS
 from axiomatic.relations.axioms import Theory
-from axiomatic.relations.graph import Node
+from axiomatic.relations.graph import Kind, Node, base, contains
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Model:
     names: Mapping[Node, str]  # what the files call the nodes of the theory
     macros: Path | None = None  # a user's def file, for the primitives of C tests
     variants: frozenset[str] = frozenset()
+    partial_order: Node | None = None  # where it orders only some of the writes, or none: that part of `co`
 
     @property
     def assertions(self) -> frozenset[str]:
@@ -78,9 +79,12 @@ def _build(
     interpreter = Interpreter(variants, folders)
     for path in (*sorted((MODELS / "tags").glob("*.cat")), LIBRARY / "stdlib.cat", *([Path(bell)] if bell else [])):
         interpreter.read(path)
+    if "mixed" in variants and not bundled:
+        interpreter.read(LIBRARY / "unblended.cat")
     title = interpreter.read(MODELS / f"{name}.cat" if bundled else Path(name))
     theory = Theory(interpreter.axioms, interpreter.flags)
-    return Model(name, title, bundled, theory, interpreter.run.names, Path(macros) if macros else None, variants)
+    part = None if contains(interpreter.order, base("co", Kind.RELATION)) else interpreter.order
+    return Model(name, title, bundled, theory, interpreter.run.names, Path(macros) if macros else None, variants, part)
 
 
 _build_once = cache(_build)

@@ -36,11 +36,11 @@ class Interpreter:
         self.run = Run(variants)
         self.axioms: list[Axiom] = []
         self.flags: list[Axiom] = []
+        self.order = graph.NOTHING  # the part of the coherence order that the model has asked for
         self._folders = [*folders, LIBRARY, MODELS]
         self._values = builtins.environment()
         self._reading: list[Path] = []
         self._includes = 0
-        self._has_order = False
 
     def read(self, path: Path) -> str:
         """Returns the file's title."""
@@ -127,8 +127,9 @@ class Interpreter:
 
     def _choose(self, statement: Syntax, scope: Scope) -> None:
         name, options = str(statement.parts[0]), evaluate(statement.parts[1], scope)
-        chosen, constraints = builtins.choose(name, options, not self._has_order)
-        self._has_order |= builtins.is_coherence(options)
+        chosen, constraints = builtins.choose(name, options, not self.order)
+        if not self.order and builtins.orders_writes(options):
+            self.order = as_relation(chosen)
         scope.values[name] = chosen
         if isinstance(chosen, graph.Node):
             self.run.names.setdefault(chosen, name)

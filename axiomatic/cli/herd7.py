@@ -8,7 +8,9 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import axiomatic
 from axiomatic import Configuration, Input, InputError, Problem, Settings
@@ -17,7 +19,8 @@ from axiomatic.report.ci import for_log
 from axiomatic.report.herd7 import block
 
 _VERSION = "7.58"  # the herd7 whose output this is
-_SILENT = ("-v", "-q", "-gv", "-evince", "-preview", "-web")  # these take no value
+_SILENT = ("-v", "-q", "-web")  # these take no value
+_VIEWERS = ("-gv", "-evince", "-preview")
 _HELP = """\
 Usage: axiomatic-herd7 [options] [test | folder | @list]...
 
@@ -30,14 +33,24 @@ With no test, the names of tests are read from standard input.
   -macros FILE         a def file, for the primitives of C tests
   -I FOLDER            also look for files there
   -variant lkmmv2      give def files the meaning that newer kernels expect
+  -variant mixed       let a model of your own run accesses of different sizes
   -unroll N            the bound on loops; default: 2
   -speedcheck true     decide the test without listing states or counting executions
   -timeout SECONDS     for each test
+  -show prop -o FOLDER draw each execution in which the condition holds into FOLDER/TEST.dot;
+                       or -show neg, cond, wit or all; -o - is standard output
+  -nshow N             draw no more than that
   -exit true           stop at the first test that cannot be run
   -j N                 worker processes; default: as many as pay
   -version, -libdir, -help
 
-Options that only affect herd7's drawings are accepted and ignored."""
+Options that only affect the look of herd7's drawings are accepted and ignored."""
+
+
+class _Answer(NamedTuple):
+    block: str
+    warnings: list[str]
+    graphs: str | None
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -67,10 +80,12 @@ def _run(arguments: Sequence[str]) -> int:
     if not files:
         raise InputError("no litmus test was given")
 
+    _check_drawing(configuration, "view" in last)
+
     statuses, jobs = set[int](), int(last["j"]) if "j" in last else None
-    job = partial(_decide, settings, not configuration.speedcheck)
+    job = partial(_decide, settings, configuration)
     with closing(axiomatic.run_batch(job, files, jobs=jobs, timeout=settings.timeout)) as results:
-        for _, result in results:
+        for file, result in results:
             if isinstance(result, Problem):
                 complain(result.text)
                 if unknown := re.match(r"unknown primitive '(\w+)'", result.finding.message):
@@ -80,8 +95,10 @@ def _run(arguments: Sequence[str]) -> int:
                 if last.get("exit") == "true":
                     break
             else:
-                print(for_log(result[0]), flush=True)
-                for warning in result[1]:
+                if result.graphs is not None and not _save(configuration, file, result.graphs):
+                    statuses.add(2)
+                print(for_log(result.block), flush=True)
+                for warning in result.warnings:
                     complain(f"Warning: {warning}")
     return axiomatic.worst(*statuses)
 
@@ -97,6 +114,8 @@ def _split(arguments: Sequence[str]) -> tuple[list[tuple[str, str]], list[str]]:
             options.append((name, ""))
         elif argument == "-c11":
             options.append(("conf", "cpp11.cfg"))
+        elif argument in _VIEWERS:
+            options.append(("view", argument[1:]))
         elif argument not in _SILENT:
             if (given := value if equals else next(rest, None)) is None:
                 raise InputError(f"the option '{argument}' is unknown, or needs a value", hint="see -help")
@@ -110,14 +129,51 @@ def _library() -> str:
     return str(MODELS)
 
 
-def _decide(settings: Settings, listing: bool, file: Input) -> tuple[str, list[str]]:
-    """The block, and the warnings that go with it."""
-    start = time.process_time()
+def _check_drawing(configuration: Configuration, viewer: bool) -> None:
+    """An option for drawings never does nothing in silence."""
+    folder, show = configuration.output, configuration.show
+    if folder is None and show != "none":
+        complain(f"Warning: -show {show} draws nothing without -o FOLDER")
+    elif folder is not None and show == "none":
+        complain("Warning: -o gets no graph without -show")
+    if viewer:
+        complain("Warning: no viewer is started; draw with -show prop -o FOLDER, and view with Graphviz")
+
+
+def _save(configuration: Configuration, file: Input, graphs: str) -> bool:
+    from axiomatic.files import write_atomically
+
+    name = os.path.basename(file.name).removesuffix(".litmus")
+    if configuration.output == "-":
+        print(for_log(f"\nDOTBEGIN {name}\nDOTCOM dot\n{graphs}\nDOTEND {name}"))
+        return True
+    try:
+        write_atomically(os.path.join(configuration.output or "", f"{name}{configuration.suffix}.dot"), graphs)
+    except InputError as error:
+        complain(str(error))
+        return False
+    return True
+
+
+def _decide(settings: Settings, configuration: Configuration, file: Input) -> _Answer:
+    start, listing = time.process_time(), not configuration.speedcheck
     test = settings.load_test(file)
     model = settings.model_for(test)
+    recount = listing and model.partial_order is not None
     verdict = axiomatic.check(
-        test, model, states=listing, counts=listing, unroll=settings.unroll, timeout=settings.timeout
+        test, model, states=listing, counts=listing and not recount, unroll=settings.unroll, timeout=settings.timeout
     )
+    if recount:
+        from axiomatic.analyses.explain.gallery import count
+
+        verdict = replace(verdict, counts=count(test, model, settings.unroll))
     warnings = [f"{loop}: unrolling limit exceeded, legal outcomes may be missing" for loop in verdict.cut]
     warnings += [f"{failure.span}: {failure.message}" for failure in verdict.failures]
-    return block(test, model, verdict, time.process_time() - start), warnings
+    warnings += [f"{each.span}: {each.message}" for each in verdict.warnings if each.rule == "unpredictable"]
+    text, drawn = block(test, model, verdict, time.process_time() - start), None
+    if configuration.output is not None and configuration.show != "none":
+        from axiomatic.report.herd7_graphs import graphs
+
+        most = 1 if configuration.speedcheck and configuration.most_shown is None else configuration.most_shown
+        drawn = graphs(test, model, configuration.show, most, settings.unroll)
+    return _Answer(text, warnings, drawn)

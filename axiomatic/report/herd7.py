@@ -38,11 +38,9 @@ def block(test: Test, model: Model, verdict: Verdict, seconds: float) -> str:
 
 
 def _flags(model: Model, verdict: Verdict) -> list[str]:
-    undefined = {
-        flag.name for flag, _ in model.theory.flags if flag.span and flag.span.text.startswith("undefined_unless")
-    }
-    names = {_UNDEFINED if name in undefined else name for name in verdict.flags}
-    return sorted(names | {failure.kind for failure in verdict.failures})
+    """herd7 silently leaves out an execution that hangs, so that is no flag. It cannot run the other failures."""
+    names = {_UNDEFINED if name in model.undefined else name for name in verdict.flags}
+    return sorted(names | {failure.kind for failure in verdict.failures if failure.kind != "hang"})
 
 
 def _place(name: str, machine: bool) -> tuple[bool, int, int, str]:

@@ -40,6 +40,8 @@ def run(tmp_path):
         "let rec all s = match s with || {} -> 0 || r ++ rest -> r | all(rest) end acyclic all(po ++ {fr})",
         'if "strict" empty po else acyclic po | (if not "strict" then fr else 0) end',
         "with order from linearisations(M, po | fr)",
+        "with turn from either-way((W \\ IW) * R) acyclic turn | po | fr",
+        "let a = po and undefined = undefined acyclic a | fr",
         "with seen from one-source(R, loc & ((W \\ IW) * R)) empty seen \\ rf",
         "let single e = e ++ 0 let into r = map single ((W * {r}) & loc & ext)\n"
         "with seen from cross(map into R) empty seen & (IW * _) empty seen \\ rf",
@@ -131,3 +133,11 @@ def test_generate_cos_orders_the_writes_as_they_stand_at_the_include(tmp_path):
     )
     text = SB.replace("int *y) {", "int *y, spinlock_t *s) { spin_lock(s); spin_unlock(s);")
     assert check(reader.parse(Source("t.litmus", text)), load_model(tmp_path / "my.cat"), counts=True).counts == (2, 6)
+
+
+def test_a_model_knows_which_flags_are_its_own_assertions(tmp_path):
+    (tmp_path / "my.cat").write_text(
+        '"m"\nassert empty rf as quiet\nflag ~empty rf as failed-not\nundefined_unless empty po'
+    )
+    model = load_model(tmp_path / "my.cat")
+    assert (model.assertions, model.undefined) == ({"failed-quiet"}, {"data-race"})

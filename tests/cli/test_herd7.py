@@ -94,8 +94,9 @@ def test_an_edit_to_any_file_takes_effect(herd7, tmp_path, kind, old, new):
     [
         "-macros my.def -bell my.bell -model my.cat -I model",
         "-I model -conf my.cfg -variant lkmmv2 -unroll 3 -timeout 60",
-        "-conf model/my.cfg -show prop -gv -o out -doshow hb -q",
+        "-conf model/my.cfg -gv -doshow hb -q",
         "-model sc.cat",
+        "-model tso.cat -variant mixed,ifetch",
     ],
 )
 def test_options(herd7, options):
@@ -117,9 +118,10 @@ def test_tests_come_from_lists_or_standard_input(herd7, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("-variant mixed", "variant 'mixed' is not supported"),
+        ("-variant vmsa", "variant 'vmsa' is not supported"),
         ("-skipcheck order", "'skipcheck order' is not supported"),
         ("-through all", "'through all' is not supported"),
+        ("-show some", "'some' is not a value for 'show'"),
         ("-unroll many", "'many' is not a value for 'unroll'"),
         ("-conf bad.cfg", "bad.cfg:2:1: herd7's setting 'modle my.cat' is not supported"),
         ("-conf loop.cfg", "loop.cfg:1:1: 'loop.cfg' includes itself"),
@@ -148,3 +150,64 @@ def test_an_unknown_primitive_is_reported_in_herd7s_words_too(herd7):
 
 def test_version(herd7):
     assert herd7("-version")[1].startswith("7.58, Rev: axiomatic ")
+
+
+C11 = """C pair
+{}
+P0(atomic_int *x, atomic_int *y, int *z) { %s }
+P1(atomic_int *x, atomic_int *y, int *z) { %s }
+exists (%s)
+"""
+
+
+@pytest.mark.parametrize("options", ["-c11", "-model c11_simp.cat", "-model c11_orig.cat"])
+def test_the_c11_models(herd7, options):
+    def buffering(order):
+        body = "atomic_store_explicit({}, 1, memory_order_{}); int r = atomic_load({});"
+        return C11 % (body.format("x", order, "y"), body.format("y", order, "x"), "0:r=0 /\\ 1:r=0")
+
+    assert "Observation pair Never 0" in herd7(options, buffering("seq_cst"))[1]
+    assert "Observation pair Sometimes" in herd7(options, buffering("release"))[1]
+    # Non-atomic stores have no order, so theirs is not counted.
+    racy = herd7(options, C11 % ("*z = 1; int r = 0;", "*z = 2;", "0:r=0"))[1]
+    assert {"Undef", "Observation pair Always 1 0"} <= set(racy.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("model", "counts"), [("naked", "Sometimes 1 3"), ("uniproc", "Never 0 3"), ("riscv-tso", "Never 0 3")]
+)
+def test_herd7s_other_model_names(herd7, model, counts):
+    text = "RISCV r\n{ 0:x1=x; 0:x2=1; 1:x1=x }\nP0 | P1;\nsw x2,0(x1) | lw x2,0(x1);\n| lw x3,0(x1);\n"
+    assert f"Observation r {counts}" in herd7(f"-model {model}.cat", text + "exists (1:x2=1 /\\ 1:x3=0)")[1]
+
+
+def test_a_hang_and_a_warning_leave_the_block_as_herd7_has_it(herd7):
+    _, output, errors = herd7("", two("while (!READ_ONCE(*y)) ;", ending="exists (x=0)"))
+    assert "Flag" not in output and "for ever" in errors
+    text = "AArch64 a\n{ 0:X1=x; 0:X2=y }\nP0;\nLDXR W0,[X1];\nSTXR W3,W0,[X2];\nexists (0:X3=1)"
+    _, output, errors = herd7("", text)
+    assert "Flag" not in output and "Observation a Always 1 0" in output and "reserved" in errors
+
+
+@pytest.mark.parametrize(("show", "graphs"), [("prop", 1), ("neg", 3), ("wit", 1), ("all", 4), ("all -nshow 2", 2)])
+def test_show_draws_each_execution(herd7, tmp_path, show, graphs):
+    (tmp_path / "out").mkdir()
+    status, output, errors = herd7(f"-show {show} -o out", mp(barrier=""))
+    drawn = (tmp_path / "out" / "it.dot").read_text()
+    assert (status, errors, drawn.count("digraph")) == (0, "", graphs) and "Observation MP Sometimes 1 3" in output
+    assert ("1:r0=1; 1:r1=0;" in drawn) == (show != "neg")
+    assert f"DOTBEGIN it\nDOTCOM dot\n{drawn}\nDOTEND it\n" in herd7(f"-show {show} -o - it.litmus")[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "words"),
+    [
+        ("-show prop", 0, "draws nothing without -o"),
+        ("-o .", 0, "no graph without -show"),
+        ("-gv", 0, "no viewer"),
+        ("-show prop -o none", 2, "cannot write none/mp.dot"),
+    ],
+)
+def test_a_graph_that_is_not_drawn_is_told_of(herd7, options, status, words):
+    found, output, errors = herd7(f"{options} mp.litmus")
+    assert found == status and words in errors and "Observation" in output
