@@ -2,9 +2,12 @@
 
 import pytest
 
+from axiomatic.cat.model import load_model
 from axiomatic.litmus.asm import dialect_of
 from axiomatic.litmus.asm.decoding import decode
-from tests.support.assembly import build, verdict
+from axiomatic.litmus.expectation import stated_results
+from tests.support import ROOT
+from tests.support.assembly import build, parse, verdict
 
 # For each dialect: the registers that point to x, y and z, one that holds 1, and the register that is observed.
 REGISTERS = {
@@ -22,7 +25,7 @@ SPELLINGS = {
 }
 
 
-def ordered(language, kinds, thread):
+def ordered(language, kinds, thread, model=None):
     """Whether the thread's access to x stays before its access to y. `kinds` says what they are: "RR", "WR" and so on.
 
     A read of x leaves its value in the first observed register, and a read of y in the second.
@@ -33,7 +36,7 @@ def ordered(language, kinds, thread):
     start, saw = (store.format(y), f"0:{second}=0") if kinds[1] == "R" else (load.format(second, y), f"1:{second}=1")
     end, came = (store.format(x), f"0:{first}=1") if kinds[0] == "R" else (load.format(first, x), f"1:{first}=0")
     test = build(language, initial, [thread, f"{start}; {barrier}; {end}"], f"exists ({saw} /\\ {came})")
-    result = verdict(test)
+    result = verdict(test, model)
     assert not result.deadlock and not result.failures
     return result.observation == "Never"
 
@@ -150,3 +153,52 @@ def test_every_barrier_option_is_a_set_in_cat(language, tmp_path):
     model = tmp_path / "mine.cat"
     model.write_text('"mine"\n' + "".join(f"flag ~empty {tag} as has-{tag}\n" for tag in tags))
     assert verdict(build(language, "", ["; ".join(lines)], ""), str(model)).flags == sorted(f"has-{t}" for t in tags)
+
+
+@pytest.mark.parametrize(
+    ("kinds", "thread", "models"),
+    [
+        ("RR", "lw x1,0(x10); lw x2,0(x11)", "riscv-tso"),
+        ("RW", "lw x1,0(x10); sw x13,0(x11)", "riscv-tso"),
+        ("WW", "sw x13,0(x10); sw x13,0(x11)", "riscv-tso"),
+        ("WR", "sw x13,0(x10); lw x2,0(x11)", ""),
+        ("WR", "amoswap.w x0,x13,(x10); lw x2,0(x11)", "riscv-tso"),
+        ("WR", "sw.rl x13,0(x10); lw.aq x2,0(x11)", "riscv-zalasr"),
+        ("WR", "amoswap.w.rl x0,x13,(x10); lw.aq x2,0(x11)", "riscv-tso riscv-zalasr"),
+        # z holds 0, so the first of these succeeds and the others fail.
+        ("WR", "sw x13,0(x10); amocas.w.aqrl x5,x13,(x12); lw x2,0(x11)", "riscv riscv-tso riscv-zalasr"),
+        ("WR", "sw x13,0(x10); li x5,7; amocas.w.aqrl x5,x13,(x12); lw x2,0(x11)", ""),
+        ("RR", "li x1,7; amocas.w.aq x1,x13,(x10); lw x2,0(x11)", "riscv riscv-tso riscv-zalasr"),
+        ("RR", "li x1,7; amocas.w x1,x13,(x10); lw x2,0(x11)", "riscv-tso"),
+    ],
+)
+def test_the_extensions_of_riscv(kinds, thread, models):
+    found = [model for model in ("riscv", "riscv-tso", "riscv-zalasr") if ordered("RISCV", kinds, thread, model)]
+    assert found == models.split()
+
+
+def test_of_two_amocas_exactly_one_succeeds():
+    threads = [f"li a1,{value}; amocas.d a0,a1,(a2)" for value in (1, 2)]
+    states = verdict(build("RISCV", "0:a2=x; 1:a2=x", threads, "locations [0:a0; 1:a0; x]"), states=True).states
+    assert [tuple(state.values()) for state in states] == [(0, 1, 1), (2, 0, 2)]
+
+
+@pytest.mark.parametrize("name", ["aarch64", "riscv", "riscv-tso", "riscv-zalasr", "x86tso", "bpf"])
+def test_the_solver_still_sees_coherence_and_atomicity(name):
+    theory = load_model(name).theory.for_tags(frozenset("RWM"))
+    assert theory.coherent and theory.atomic
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "litmus" / "assembly").glob("*.litmus")), ids=lambda path: path.stem)
+def test_each_example_has_the_results_that_it_states(path):
+    test = parse(path.read_text())
+    stated = stated_results(test.source)
+    assert test.name == path.stem and None in stated
+    for model, expected in stated.items():
+        result = verdict(test, model)
+        assert (result.observation, result.bounded, result.failures, result.warnings) == (
+            expected.outcome,
+            False,
+            (),
+            (),
+        )

@@ -13,10 +13,10 @@ def parse(text):
     return reader.parse(Source("t.litmus", text))
 
 
-def build(language, initial, threads, ending):
+def build(language, initial, threads, ending, header=""):
     columns = [[f"P{number}", *re.split(r";\s*", thread)] for number, thread in enumerate(threads)]
     rows = [" | ".join(row) + " ;" for row in zip_longest(*columns, fillvalue="")]
-    return parse("\n".join([f"{language} t", f"{{ {initial} }}", *rows, ending]))
+    return parse("\n".join([f"{language} t", *filter(None, [header]), f"{{ {initial} }}", *rows, ending]))
 
 
 def verdict(test, model=None, **options):

@@ -1,4 +1,4 @@
-"""Turns BPF instructions (RFC 9669, with load-acquire and store-release) into the shared instruction set."""
+"""Turns BPF instructions (with load-acquire and store-release) into the shared instruction set."""
 
 from __future__ import annotations
 

@@ -40,7 +40,7 @@ def decode(dialect: Dialect, text: str) -> Decoded:
         operands: tuple[Operand, ...] = parser(dialect.grammar).parse(rest) if rest else ()  # type: ignore[assignment]
         if dialect.infix:
             mnemonic, operands = str(operands[0]), operands[1:]
-            _check_mnemonic(dialect, mnemonic, mnemonic)
+            _check_mnemonic(dialect, mnemonic.removeprefix("= "), mnemonic)
         line = Line(dialect, operands)
         dialect.instructions[mnemonic](line)
         line.finish()
