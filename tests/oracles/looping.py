@@ -1,6 +1,6 @@
 """Seeded random programs with loops, locks, RCU, the heap, helpers and threads: as tuples, and as C for the checker.
 
-A place is x, y, d (always plain), q (the object that the pointer q has, if any), p (a helper's argument), or a part
+A place is x, y, z, v, d (always plain), q (the object that the pointer q has, if any), p (a helper's argument), or a part
 of the word w. An operand is a number, a register, or a tuple that is an access.
 """
 
@@ -53,7 +53,7 @@ class _Generator:
     def test(self):
         roll = self.random.random()
         operand = self.pick(REGISTERS) if roll < 0.25 else self.atomic() if roll < 0.35 else self.load()
-        return self.pick(("==", "==", "!=")), operand, self.pick((0, 0, 0, 1))
+        return self.pick(("==", "==", "==", "==", "!=")), operand, self.pick((0, 0, 0, 0, 1))
 
     def assertion(self):
         self.assertions += 1
@@ -106,25 +106,57 @@ class _Generator:
             return ("allocate", self.pick((False, True))), ("push", publish[1])
         return ("allocate", self.pick((False, True))), *fill, publish
 
-    def program(self):
+    def scattered(self):
         count = 2 if self.weak else self.pick((2, 2, 3))
         threads = [list(self.block(self.pick((1, 2)), 2 if self.weak else 3)) for _ in range(count)]
         loop = self.loop(1)
         threads[0].insert(self.random.randint(0, len(threads[0])), loop)
-        # Most loops should be able to end, and what follows one should be able to matter.
-        flag, other = ("x", "y") if "'x'" in repr(loop[:3]) else ("y", "x")
+        # Most loops should be able to end.
+        flag = "x" if "'x'" in repr(loop[:3]) else "y"
         threads[1].insert(self.random.randint(0, 1), ("store", self.pick(("once", "release")), flag, 1))
-        if self.random.random() < 0.5:
-            threads[0].append(("store", self.pick(("once", "once", "release")), other, 1))
-            wait = "!=", ("load", self.pick(("once", "once", "acquire")), other), 0
-            threads[1][-1:] = [("if", wait, tuple(threads[1][-1:]), ())]
+        return threads
+
+    def handshake(self):
+        """One thread waits for x and answers through y. The other touches what the failed rounds do, early or late."""
+        pick, order = self.pick, lambda strong: self.pick(("once", "once", strong))
+        peek = ("call", 0, "z", False)
+        self.assertions += 2
+        pairs = [
+            (("set", pick(("t", "t", "r0")), ("load", "plain", "d")), ("store", "plain", "d", 1)),
+            (("assert", ("==", ("load", "once", "z"), 0), self.assertions), ("store", order("release"), "z", 1)),
+            (("locked", "a", self.block(0, 1, True)), ("try", "a", "r1", ())),
+            (("set", "r0", ("call", 0, pick("xv"), False)), ("store", order("release"), "z", 1)),
+            (self.statement(1, True), self.statement(1)),
+        ]
+        pairs += [(("set", "t", ("load", "plain", "q")), ("free",))] * 4 * self.has("heap")
+        pairs += [(("rcu", (pairs[0][0],)), ("rcu", (("sync",),)[: pick((0, 1))]))] * self.has("rcu")
+        inside, outside = pick(pairs)
+        before = [("set", "r0", peek), ("set", "r1", "r0")] * ("'call'" in repr(inside))
+        loop = pick(("while", "while", "do")), ("==", ("load", order("acquire"), "x"), 0), (inside,)
+        loop = ("rcu", (loop,)) if self.has("rcu", 0.4) else loop
+        waiter = [*before, loop, ("store", order("release"), "y", pick((1, "r0", "r0")))]
+        late = [("set", "r0", ("load", order("acquire"), "y")), *[("fence", "mb")] * pick((0, 1))]
+        late += [("if", ("!=", "r0", 0), (outside,), ()) if self.random.random() < 0.7 else outside]
+        other = [("store", order("release"), "x", 1), *late, *[("sync",)] * self.has("rcu", 0.3)]
+        if self.random.random() < 0.3:
+            other.insert(self.random.randint(0, len(other)), other.pop(pick((0, -1, -1))))
+        if self.has("filter"):
+            other[:0] = [
+                ("set", "r1", ("load", "once", "v")),
+                ("assert", ("==", "r1", pick((0, 1))), self.assertions - 1),
+            ]
+            waiter.insert(0, ("store", "once", "v", 1))
+        return [waiter, other]
+
+    def program(self):
+        threads = self.handshake() if self.random.random() < 0.5 else self.scattered()
         if self.has("heap") or self.has("scope"):
             owner = self.pick((0, 1))
             threads[owner][:0] = self.lifetime()
             threads[1 - owner].insert(self.pick((0, 1)), ("follow", self.pick(("once", "acquire"))))
         helpers = [(("set", "r0", ("load", order, "p")),) for order in ("once", "acquire")]
         helpers[1] = self.pick((helpers[1], (("do", ("==", "r0", 0), helpers[1]),)))
-        wanted = (self.pick((0, 1)), self.pick(REGISTERS), self.pick((0, 1))) if self.has("filter") else None
+        wanted = (self.pick((0, 1, 1)), self.pick(REGISTERS), self.pick((0, 1))) if self.has("filter") else None
         last = (self.assertion(),) * (self.dialect == "pthreads")
         return Program(self.dialect, tuple(map(tuple, threads)), tuple(helpers), wanted, last)
 
@@ -138,7 +170,7 @@ class _Linux:
     LOADS = {"once": "READ_ONCE({})", "acquire": "smp_load_acquire(&{})", "plain": "{}"}  # noqa: RUF012
     STORES = {"once": "WRITE_ONCE({}, {});", "release": "smp_store_release(&{}, {});", "plain": "{} = {};"}  # noqa: RUF012
     SUFFIXES = {"once": "_relaxed", "acquire": "_acquire", "release": "_release", "mb": ""}  # noqa: RUF012
-    GLOBALS = "int x, y, d; int *g; spinlock_t a, b;"
+    GLOBALS = "int x, y, z, v, d; int *g; spinlock_t a, b;"
     WORD, LOCK, UNLOCK, TRY = "int", "spin_lock(&{});", "spin_unlock(&{});", "spin_trylock(&{})"
     NEW, FREE = ("kmalloc(sizeof(*q), GFP_KERNEL)", "kzalloc(sizeof(*q), GFP_KERNEL)"), "kfree"
 
@@ -160,7 +192,7 @@ class _C11:
     }
     GLOBALS = (
         "#include <pthread.h>\n#include <stdatomic.h>\n#include <stdlib.h>\n#include <assert.h>\n"
-        "atomic_int x, y; int d; int *_Atomic g; pthread_mutex_t a = PTHREAD_MUTEX_INITIALIZER, b = PTHREAD_MUTEX_INITIALIZER;"
+        "atomic_int x, y, z, v; int d; int *_Atomic g; pthread_mutex_t a = PTHREAD_MUTEX_INITIALIZER, b = PTHREAD_MUTEX_INITIALIZER;"
     )
     WORD, LOCK, UNLOCK = "atomic_int", "pthread_mutex_lock(&{});", "pthread_mutex_unlock(&{});"
     TRY, NEW, FREE = "!pthread_mutex_trylock(&{})", ("malloc(sizeof(*q))", "calloc(1, sizeof(*q))"), "free"
@@ -246,7 +278,7 @@ class _Writer:
             case ("allocate", zeroed):
                 return f"q = {api.NEW[zeroed]};"
             case ("scope", value, body):
-                return f"{{ int v = {value}; q = &v; {self.block(body)} }}"
+                return f"{{ int own = {value}; q = &own; {self.block(body)} }}"
             case ("publish", order):
                 return api.STORES[order].format("g", "q")
             case ("retract",):
