@@ -1,7 +1,7 @@
 """Lists the complete executions of a program from `looping`, round by round, with no round left out."""
 
 from collections import defaultdict, namedtuple
-from itertools import permutations, product
+from itertools import pairwise, permutations, product
 
 from tests.oracles.interleavings import TooLarge, final_state, findings
 from tests.oracles.stepper import NONE, replay
@@ -21,7 +21,7 @@ def _runs(program, thread, body, rounds, values):
         if action is None:
             yield Run(events, stepper.registers, failures)
             continue
-        kind, place, order, value, addr, data, ctrl = action
+        kind, place, order, value = action[:4]
         step = len(events)
 
         def event(kind, value, order, atomic=False, place=place, step=step, action=action):
@@ -105,7 +105,7 @@ def _histories(events, place, budget):
     own = [i for i, each in enumerate(events) if each.place == place]
     initial, *writes = [i for i in own if events[i].kind == "W"]
     reads = [i for i in own if events[i].kind == "R"]
-    pairs = [(a, b) for a, b in zip(own, own[1:], strict=False) if events[a].thread == events[b].thread]
+    pairs = [(a, b) for a, b in pairwise(own) if events[a].thread == events[b].thread]
     if len(writes) > 6:
         raise TooLarge
     threads = [events[write].thread for write in writes]
@@ -132,7 +132,7 @@ def _failures(runs, events, histories):
     """The first of each thread, and whether there is any fault."""
     found = [list(run.failures) for run in runs]
     for order, _ in histories:
-        for earlier, later in zip(order, order[1:], strict=False):
+        for earlier, later in pairwise(order):
             if events[earlier].value == "dead":
                 found[events[later].thread].append((float("inf"), "fault"))
     return {min(own, key=lambda it: it[0])[1] for own in found if own}, any(

@@ -1,11 +1,12 @@
 """Seeded random programs with loops, locks, RCU, the heap, helpers and threads: as tuples, and as C for the checker.
 
-A place is x, y, z, v, d (always plain), q (the object that the pointer q has, if any), p (a helper's argument), or a part
-of the word w. An operand is a number, a register, or a tuple that is an access.
+A place is x, y, z, v, d (always plain), q (what the pointer q points to, if anything), p (a helper's argument), or a
+part of the word w. An operand is a number, a register, or a tuple that is an access.
 """
 
 from collections import namedtuple
 from random import Random
+from typing import ClassVar
 
 Program = namedtuple("Program", "dialect threads helpers filter last")  # `last` is what main() does after its joins
 REGISTERS = ("r0", "r1")
@@ -167,9 +168,9 @@ def generate(seed, dialect, weak):
 
 
 class _Linux:
-    LOADS = {"once": "READ_ONCE({})", "acquire": "smp_load_acquire(&{})", "plain": "{}"}  # noqa: RUF012
-    STORES = {"once": "WRITE_ONCE({}, {});", "release": "smp_store_release(&{}, {});", "plain": "{} = {};"}  # noqa: RUF012
-    SUFFIXES = {"once": "_relaxed", "acquire": "_acquire", "release": "_release", "mb": ""}  # noqa: RUF012
+    LOADS: ClassVar = {"once": "READ_ONCE({})", "acquire": "smp_load_acquire(&{})", "plain": "{}"}
+    STORES: ClassVar = {"once": "WRITE_ONCE({}, {});", "release": "smp_store_release(&{}, {});", "plain": "{} = {};"}
+    SUFFIXES: ClassVar = {"once": "_relaxed", "acquire": "_acquire", "release": "_release", "mb": ""}
     GLOBALS = "int x, y, z, v, d; int *g; spinlock_t a, b;"
     WORD, LOCK, UNLOCK, TRY = "int", "spin_lock(&{});", "spin_unlock(&{});", "spin_trylock(&{})"
     NEW, FREE = ("kmalloc(sizeof(*q), GFP_KERNEL)", "kzalloc(sizeof(*q), GFP_KERNEL)"), "kfree"
@@ -185,14 +186,15 @@ class _Linux:
 
 
 class _C11:
-    ORDERS = {"once": "relaxed", "acquire": "acquire", "release": "release", "mb": "acq_rel"}  # noqa: RUF012
-    LOADS = {k: f"atomic_load_explicit(&{{}}, memory_order_{v})" for k, v in ORDERS.items()} | {"plain": "{}"}  # noqa: RUF012
-    STORES = {k: f"atomic_store_explicit(&{{}}, {{}}, memory_order_{v});" for k, v in ORDERS.items()} | {  # noqa: RUF012
+    ORDERS: ClassVar = {"once": "relaxed", "acquire": "acquire", "release": "release", "mb": "acq_rel"}
+    LOADS = {k: f"atomic_load_explicit(&{{}}, memory_order_{v})" for k, v in ORDERS.items()} | {"plain": "{}"}
+    STORES = {k: f"atomic_store_explicit(&{{}}, {{}}, memory_order_{v});" for k, v in ORDERS.items()} | {
         "plain": "{} = {};"
     }
     GLOBALS = (
         "#include <pthread.h>\n#include <stdatomic.h>\n#include <stdlib.h>\n#include <assert.h>\n"
-        "atomic_int x, y, z, v; int d; int *_Atomic g; pthread_mutex_t a = PTHREAD_MUTEX_INITIALIZER, b = PTHREAD_MUTEX_INITIALIZER;"
+        "atomic_int x, y, z, v; int d; int *_Atomic g;\n"
+        "pthread_mutex_t a = PTHREAD_MUTEX_INITIALIZER, b = PTHREAD_MUTEX_INITIALIZER;"
     )
     WORD, LOCK, UNLOCK = "atomic_int", "pthread_mutex_lock(&{});", "pthread_mutex_unlock(&{});"
     TRY, NEW, FREE = "!pthread_mutex_trylock(&{})", ("malloc(sizeof(*q))", "calloc(1, sizeof(*q))"), "free"
