@@ -15,7 +15,7 @@ from axiomatic.source import Source
 _ROOT = re.compile(r"main|P\d+")
 _RUNS_UNCALLED = {"constructor", "__constructor__", "destructor", "__destructor__"}
 _WEAK = {"weak", "__weak__"}
-_NOT_DECLARATORS = {*CALLS, "asm", "_Atomic", "typeof", "typeof_unqual", "__unqual_scalar_typeof"}
+_NOT_DECLARATORS = {*CALLS, "asm", "_Static_assert", "_Atomic", "typeof", "typeof_unqual", "__unqual_scalar_typeof"}
 
 
 @dataclass(slots=True, eq=False)

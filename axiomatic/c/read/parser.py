@@ -175,7 +175,8 @@ class _Builder(Transformer[Any, Any]):
         signature = declarator.derivations[0] if declarator.derivations else None
         if not isinstance(signature, s.Signature):
             raise InputError(f"'{declarator.name}' has a body but no parameter list", declarator.span)
-        result = s.TypeName(specifiers[0].span, _specifiers(specifiers), declarator.derivations[1:])
+        # Only a function with no result type shares its name's very span, even where one macro made both.
+        result = s.TypeName(Span(*specifiers[0].span), _specifiers(specifiers), declarator.derivations[1:])
         name = s.Name(declarator.span, declarator.name)
         attributes = (*(each for each in result.specifiers if isinstance(each, s.Attribute)), *declarator.attributes)
         return s.Function(

@@ -97,13 +97,12 @@ def _start(reading: Reading, program: bool) -> tuple[Preprocessor, list[Token]]:
     from axiomatic.c.read.preprocessor import Preprocessor
 
     standard, first, defines = (str(STANDARD),) * program, [STANDARD / "prelude.h"] * program, reading.defines
-    edited = getattr(reading, "edited", ())
-    search = Search((*standard, *reading.includes), edited=edited)
+    search = Search((*standard, *reading.includes), edited=reading.edited)
     if reading.kernel:
         from axiomatic.c.kernel import tree
 
         folders = (*standard, *tree.folders(reading.kernel, reading.includes))
-        search = Search(folders, (reading.kernel,), tree.spellings, edited)
+        search = Search(folders, (reading.kernel,), tree.spellings, reading.edited)
         first, defines = [*first, tree.PRELUDE], tree.configuration(defines)
     preprocessor = Preprocessor(defines, search)
     headers = [Header(str(path)) for path in first if path.is_file()]

@@ -13,6 +13,11 @@
 #define DECLARE_PER_CPU_SHARED_ALIGNED DECLARE_PER_CPU
 #define DECLARE_PER_CPU_READ_MOSTLY DECLARE_PER_CPU
 
+#define alloc_percpu(type) ((typeof(type) *)__builtin_allocate_per_cpu(sizeof(type)))
+#define alloc_percpu_gfp(type, flags) alloc_percpu(type)
+#define __alloc_percpu(size, alignment) __builtin_allocate_per_cpu(size)
+#define free_percpu kfree
+
 #define per_cpu_ptr(pointer, cpu) __builtin_per_cpu(pointer, cpu)
 #define per_cpu(variable, cpu) (*per_cpu_ptr(&(variable), cpu))
 #define this_cpu_ptr(pointer) per_cpu_ptr(pointer, __builtin_cpu())
