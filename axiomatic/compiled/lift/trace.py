@@ -163,8 +163,10 @@ class Trace:
             isinstance(value, OnStack) and value.offset > self.image.thread_size
         ):
             raise Unsupported("a stack of variable size, or of more than 32 KiB, is not modelled", frame.site)
-        if isinstance(value, OnStack) and register in self.machine.frame_registers.values():
-            frame.lowest[register] = min(value.offset, frame.lowest.get(register, value.offset))
+        # Where a call pushes, the value that it gives the stack pointer is not the function's own.
+        held = registers.get(register) if register == self.machine.stack and not self.machine.link else value
+        if isinstance(held, OnStack) and register in self.machine.frame_registers.values():
+            frame.lowest[register] = min(held.offset, frame.lowest.get(register, held.offset))
         if value is None:
             registers.pop(register, None)
         else:

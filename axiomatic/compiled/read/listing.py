@@ -226,6 +226,8 @@ class _Reader:
             self.chunk.saved.add(int(parts[1], 0))
         elif word in (".thumb", ".arm", ".code"):
             self.thumb = word == ".thumb" or rest == "16"
+        elif "align" in word and self.chunk.kind == "code":
+            self.chunk.size += self.chunk.size % 2  # after a table of bytes
         elif not _PASSED_OVER.fullmatch(word):
             self.change_section(word, parts[0].strip('"'))
 
