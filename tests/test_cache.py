@@ -1,10 +1,13 @@
 """To load a cached file is to run it, so only this user's own are loaded."""
 
 import os
+import subprocess
+import sys
 
 import pytest
 
 from axiomatic.cache import through_cache
+from tests.support.gate import ENVIRONMENT
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs owners and modes")
 
@@ -53,3 +56,16 @@ def test_a_relative_folder_is_not_used(file, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", "cache")
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     assert cached() == "made"
+
+
+def test_a_second_run_compiles_no_generated_code(tmp_path):
+    script = """
+import sys, axiomatic.cli
+sys.addaudithook(lambda event, args: event == "compile" and args[1] == "<string>" and print("compiled"))
+from axiomatic import Result
+print(Result("a") == Result("a"), Result("a") == Result("b"))
+"""
+    command, environment = [sys.executable, "-c", script], ENVIRONMENT | {"XDG_CACHE_HOME": str(tmp_path)}
+    first, second = (subprocess.check_output(command, env=environment, text=True) for _ in range(2))
+    assert "compiled" in first
+    assert second == "True False\n"
