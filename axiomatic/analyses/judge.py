@@ -81,9 +81,9 @@ def judge(
     if strict and not expectation:
         message = "the test expects nothing: give it a comment such as 'Result: Never', or use --expect"
         breaches.append(Breach("no-expectation", message, condition_span(test)))
-    if verdict.bounded:
+    if partial := verdict.bounded or not verdict.exhaustive:
         breaches = [breach for breach in breaches if breach.certain]
-    passed = False if breaches else None if verdict.bounded or not expectation else True
+    passed = False if breaches else None if partial or not expectation else True
     return Judgement(expectation, tuple(breaches), passed)
 
 

@@ -116,7 +116,7 @@ class Result:
     def exit_status(self) -> int:
         if self.passed is False:  # even where the time ran out before the rest was known
             return 1
-        return self.problem.exit_status if self.problem else 3 if self.bounded else 0
+        return self.problem.exit_status if self.problem else 3 if self.bounded or not self.exhaustive else 0
 
     def as_json(self) -> dict[str, object]:
         decided = self.problem is None

@@ -1,7 +1,10 @@
 """Each test is held to its expectation, and no gate passes by accident."""
 
+from dataclasses import replace
+
 import pytest
 
+import axiomatic
 from tests.support.gate import gate, mp, run, two
 
 RACY = {"load": "*x", "barrier": ""}
@@ -207,3 +210,10 @@ def test_the_headline_says_what_was_proved_or_found(first, second, comment, mode
 def test_a_race_is_reported_on_its_lines_where_nothing_is_stated():
     (reason,) = gate(two("*x = 1;", "*x = 2;"))[1]["reasons"]
     assert (reason["line"], reason["message"][-3:]) == (4, "-:5")
+
+
+def test_a_search_that_was_given_up_does_not_pass():
+    test = axiomatic.parse_test(two("BUG_ON(1);", "", "Result: Assertion"))
+    verdict, expected = axiomatic.check(test), axiomatic.expectation_for(test, axiomatic.load_model("lkmm"))
+    passed = [axiomatic.judge(test, replace(verdict, exhaustive=each), expected).passed for each in (True, False)]
+    assert passed == [True, None]
