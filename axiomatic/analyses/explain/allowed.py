@@ -66,12 +66,16 @@ def _judge(
     orders = {pair: laboratory.order(pair) for pair in pairs}
     shown = {pair: order if isinstance(order, Edge) else pair for pair, order in orders.items()}
     gaps: dict[Edge, Literal["unordered", "weak"]] = {pair: "unordered" for pair in pairs if orders[pair] is False}
+    weak = laboratory.too_weak(pairs, race)
+    # C11 forbids a load to see what its thread stores later, but that is no order that another thread can build on.
+    idle = [pair for pair in weak if not shown[pair].causes and not narrator.is_one_location(pair)]
+    gaps |= dict.fromkeys(idle, "unordered")
+    weak = [pair for pair in weak if pair not in idle]
     remarks = [_unordered(narrator, pair, laboratory.faces_a_device(pair)) for pair in gaps]
     if not gaps and not race:
         remarks.append(Remark(_all_ordered(laboratory.model, pairs, True not in orders.values())))
-    periods = _grace_periods(narrator, pairs, list(gaps))
-    weak = laboratory.too_weak(pairs, race)
-    remarks += [*(_weak(narrator, shown[pair], bool(gaps)) for pair in weak), *periods]
+    remarks += [_weak(narrator, shown[pair], bool(gaps)) for pair in weak]
+    remarks += _grace_periods(narrator, pairs, list(gaps))
     gaps |= dict.fromkeys(weak, "weak")
     return tuple(narrator.link(shown.get(edge, edge), gaps.get(edge)) for edge in edges), remarks
 

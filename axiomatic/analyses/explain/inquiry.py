@@ -179,7 +179,11 @@ class _Inquiry:
 
     def failures(self, failures: Sequence[Failure]) -> Iterator[Account]:
         plain = self._search(load_model("sc"), find_failures) if failures else []
-        for failure in failures:
+        # The threads that wait for each other are one story, however many of them are reported.
+        stories = {
+            frozenset((each.span, *each.related)) if each.kind == "hang" else id(each): each for each in failures[::-1]
+        }
+        for failure in (each for each in failures if any(each is told for told in stories.values())):
             same = (each for each in plain if (each.kind, each.span) == (failure.kind, failure.span))
             yield self._failure(failure, next(same, None))
 
@@ -188,11 +192,15 @@ class _Inquiry:
             yield allowed.flagged(name, self._model, self._verdict.raised[name], self._deadline)
 
     def _failure(self, failure: Failure, plain: Failure | None) -> Account:
-        unrolled, goal = self._unrolled, None
+        unrolled, goal, witness = self._unrolled, None, failure.witness
         if failure.kind == "assertion":
             hazards = [each for each in unrolled.hazards if (each.kind, each.span) == (failure.kind, failure.span)]
             goal = unrolled.terms.both(self._search(self._model, unfiltered), any_of(unrolled, hazards))
-        witness = self._simplest(goal, failure.witness, plain.witness if plain else None)
+            # A thread that merely has not got any further yet would only distract.
+            whole = unrolled.terms.both(goal, unrolled.counted)
+            if not plain and (finished := self._search(self._model, lambda search: search.find(whole))):
+                goal, witness = whole, finished
+        witness = self._simplest(goal, witness, plain.witness if plain else None)
         failure = plain if plain and witness is plain.witness else self._as_in(failure, witness)
         narrator = Narrator(failure.witness)
         where = f"{narrator.names.thread(failure.thread)} {narrator.names.line(failure.span)}"

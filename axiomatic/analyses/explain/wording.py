@@ -81,7 +81,7 @@ class Narrator:
         self._lines = {event: self.names.line(event.span) for event in execution.events if event.span}
         self._sharing: dict[tuple[int | None, str], list[Event]] = defaultdict(list)
         for event, line in self._lines.items():
-            if "M" in event.tags:
+            if "M" in event.tags and not self._deed(event):
                 self._sharing[event.thread, line].append(event)
 
     def scene(self, interleaving: Sequence[Event] = ()) -> Scene:
@@ -264,11 +264,14 @@ class Narrator:
             return f"{text} in the source, but NOT ORDERED"
         return f"{text}, {self.because(edge)}{', but NOT STRONGLY ENOUGH' if gap else ''}"
 
+    def is_one_location(self, edge: Edge) -> bool:
+        cells = self.execution.cells
+        return edge.source in cells and cells[edge.source] == cells.get(edge.target) and not self._deed(edge.target)
+
     def because(self, edge: Edge) -> str:
         if edge.causes:
             return f"by {listed(list(dict.fromkeys(self._cause(cause, edge) for cause in edge.causes)))}"
-        cells = self.execution.cells
-        if edge.source in cells and cells[edge.source] == cells.get(edge.target):
+        if self.is_one_location(edge):
             return f"as both access {self.location(edge.source)}"
         return "by program order"
 

@@ -10,7 +10,6 @@ from axiomatic.analyses.goal import line_of, position
 from axiomatic.analyses.repair.job import Job, Models
 from axiomatic.analyses.repair.results import Kept, Repair
 from axiomatic.analyses.repair.variants import Choice, Counterexample, Variants
-from axiomatic.c.edit.bodies import is_program
 from axiomatic.deadline import Deadline
 from axiomatic.limits import within_limits
 from axiomatic.litmus.test import Test
@@ -27,7 +26,7 @@ def fix(test: Test, models: Models = None, *, unroll: int = DEFAULT_BOUND, timeo
     if inherent := job.under_sc():
         return job.refuse(f"no barrier can help: even sc allows {inherent.describe(test.source)}")
     # In real code, to mark the data that a broken lock exposes would hide the race, and be cheaper than to mend it.
-    real_code = is_program(job.test) or job.test.reading.kernel is not None
+    real_code = job.test.is_program or job.test.reading.kernel is not None
     for marks in (False, True)[not real_code :]:
         variants = job.variants(lambda option, written: option.includes(written), marks)
         strongest, notes = variants.strongest(variants.as_written, range(len(variants.sites))), list[str]()

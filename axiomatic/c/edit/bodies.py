@@ -13,7 +13,6 @@ from axiomatic.c.read import syntax as s
 from axiomatic.c.read.lexer import scan, scan_c
 from axiomatic.c.read.names import Names
 from axiomatic.c.read.parser import parse_macro
-from axiomatic.c.read.unit import Text, read_unit
 from axiomatic.c.read.words import made
 from axiomatic.c.test import CTest
 from axiomatic.errors import InputError, Unsupported
@@ -62,21 +61,9 @@ class Body:
         return None
 
 
-def text_of(test: CTest) -> Text:
-    return getattr(test, "text", None) or read_unit(test.frame.body, test.reading)
-
-
-def is_program(test: CTest) -> bool:
-    return getattr(test, "is_program", False)
-
-
 def own_sources(test: CTest) -> dict[str, Source]:
     """The user's files, by name. Not ours, and not one that goes by two names, whose edits could not be merged."""
-    included = {
-        each.name: each
-        for each in text_of(test).sources
-        if hasattr(test.reading, "edited") and not Path(each.name).is_relative_to(MODELS)
-    }
+    included = {each.name: each for each in test.text.sources if not Path(each.name).is_relative_to(MODELS)}
     found = included | {test.source.name: test.source}
     names = Counter(os.path.realpath(name) for name in found)
     return {name: each for name, each in found.items() if each is test.source or names[os.path.realpath(name)] == 1}
@@ -86,13 +73,13 @@ class Outline:
     """The functions and macros that the threads lead to."""
 
     def __init__(self, test: CTest) -> None:
-        self._text, self.sources = text_of(test), own_sources(test)
+        self._text, self.sources = test.text, own_sources(test)
         self._mentions: dict[str, set[str]] = {}
         for each in test.unit:
             for part in [each] if isinstance(each, s.Function) else getattr(each, "declarators", ()):
                 name = part.name.name if isinstance(part, s.Function) else part.name
                 self._mentions.setdefault(name, set()).update(n.name for n in s.walk(part) if isinstance(n, s.Name))
-        self._threads = {"main"} if is_program(test) else {thread.name.name for thread in test.threads}
+        self._threads = {"main"} if test.is_program else {thread.name.name for thread in test.threads}
         reached = _closure(self._threads, lambda name: self._mentions.get(name, ()))
         self.functions = [each for each in test.unit if isinstance(each, s.Function) and each.name.name in reached]
         self._definitions: dict[str, list[tuple[list[Token], tuple[str, ...]]]] = {}

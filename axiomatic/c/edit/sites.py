@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from axiomatic.c.edit.bodies import Body, Outline, is_program
+from axiomatic.c.edit.bodies import Body, Outline
 from axiomatic.c.edit.edits import Edits, Site
 from axiomatic.c.edit.gaps import Gaps
 from axiomatic.c.edit.ladders import Ladders
@@ -15,12 +15,12 @@ from axiomatic.c.edit.orders import Orders
 from axiomatic.c.edit.spellings import Spellings
 from axiomatic.c.lower.defs import primitives_for
 from axiomatic.c.read import syntax as s
-from axiomatic.c.test import CTest
+from axiomatic.c.test import CTest, parse, parse_program
 from axiomatic.errors import InputError, Unsupported
+from axiomatic.litmus.frame import read_frame
 from axiomatic.litmus.test import Target, Test
 from axiomatic.program.code import Allocate, Fence, Load, Marker, Store, Tags, Update
 from axiomatic.program.program import Program
-from axiomatic.reader import parse
 from axiomatic.source import Source, Span
 
 _Event = Load | Store | Update | Marker | Fence
@@ -35,11 +35,9 @@ _SEQUENTIAL = "SC"
 def reread(test: CTest, texts: Mapping[str, str]) -> Test:
     """The test with other texts for some of its files, read as it was."""
     own = test.source.name
-    edited: Any = {"edited": tuple(Source(name, text) for name, text in texts.items() if name != own)}
-    return parse(
-        Source(own, texts.get(own, test.source.text)),
-        replace(test.reading, **edited) if edited["edited"] else test.reading,
-    )
+    edited = (*(Source(name, text) for name, text in texts.items() if name != own), *test.reading.edited)
+    source, reading = Source(own, texts.get(own, test.source.text)), replace(test.reading, edited=edited)
+    return parse_program(source, reading) if test.is_program else parse(read_frame(source), reading)
 
 
 def find_sites(test: CTest, targets: Sequence[Target], marks: bool = True) -> list[Site]:
@@ -93,7 +91,7 @@ class _Finder:
             if _SAYS_RELAXED.search(body.name) or body.name in devices:
                 continue
             text = body.block.span.source.text
-            standard = bool(_STANDARD_WORD.search(text)) or not (is_program(self._test) or "__atomic_" in text)
+            standard = bool(_STANDARD_WORD.search(text)) or not (self._test.is_program or "__atomic_" in text)
             ladders = Ladders(
                 self._api, self._defined, outline.own_functions | outline.macros, used, standard, bool(devices)
             )
@@ -121,7 +119,7 @@ class _Finder:
             written = not any(_overlap(node.span, use) for use in uses)
             return "full" if tags and written and all(_SEQUENTIAL in each for each in tags) else None
 
-        for site in Spellings(body, ladders, strength, is_program(self._test)).sites():
+        for site in Spellings(body, ladders, strength, self._test.is_program).sites():
             # Several accesses in one place may be a whole struct's, and a macro's may be another than it seems.
             single = all(len(self._tags.get((kind, site.span), ())) <= 1 for kind in (Load, Store))
             certain = single and not body.is_macro and not any(_overlap(site.span, use) for use in uses)

@@ -16,7 +16,7 @@ from axiomatic.report.safety import printable
 
 _WIDTH = 100
 _LONGEST_CODE = 48
-_MOST_ROWS = 30
+_MOST_ROWS = 20
 _WHOLE = ("frees", "allocates")
 
 
@@ -86,8 +86,10 @@ def write_orders(scene: Scene, shown: Sequence[Action] | None = None) -> Iterato
         return f"{literal(write.written)} ({place(write) if write.span else 'initial'})"
 
     for location, writes in scene.orders.items():
-        if len(writes) > 1 and location in locations:
-            yield f"{location}: {' -> '.join(entry(scene.actions[write]) for write in writes)}"
+        entries = [entry(scene.actions[write]) for write in writes]
+        entries = [each for each in entries if not each.startswith("(never written)")]
+        if len(entries) > 1 and location in locations:
+            yield f"{location}: {' -> '.join(entries)}"
 
 
 def final_state(scene: Scene) -> str:
