@@ -81,8 +81,8 @@ def main(first, last, *kinds):
         for kind in kinds or KINDS:
             try:
                 result = disagreements(kind, seed)
-            except axiomatic.AxiomaticError as error:
-                result = [f"stopped: {error.message}"], None
+            except Exception as error:  # one bad seed should not end a long run
+                result = [f"stopped: {error!r}"], None
             wrong, verdict = result or ([], None)
             tally[
                 "too large" if result is None else "differ" if wrong else "bounded" if verdict.bounded else "agree"

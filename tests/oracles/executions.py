@@ -12,12 +12,13 @@ Run = namedtuple("Run", "events registers failures")
 MOST_RUNS, MOST_CANDIDATES, MOST_JUDGED = 400, 30_000, 400
 
 
-def _runs(program, thread, body, rounds, values):
+def _runs(program, thread, body, rounds, values, written):
     """Each way through a thread, guessing what it reads. It ends early where it finds dead memory."""
     pending = [((), (), (), rounds)]
     while pending:
         answers, events, failures, left = pending.pop()
         action, stepper = replay(program, body, answers)
+        written.update((it.place, it.value) for it in events[-2:] if it.kind == "W")
         if action is None:
             yield Run(events, stepper.registers, failures)
             continue
@@ -76,7 +77,7 @@ def _initial(place):
 
 
 def _all_runs(program, rounds):
-    """Values are guessed from a generous set first, and then from those that some run writes."""
+    """A read is guessed to give 0, 1, or whatever some run has been seen to write."""
     objects = [
         (kind, thread)
         for kind in ("heap", "local")
@@ -85,14 +86,13 @@ def _all_runs(program, rounds):
     ]
     values = defaultdict(lambda: [0, 1], g=[0, *objects]) | {each: [0, 1, "unwritten"] for each in objects}
     while True:
-        runs = []
+        runs, written = [], set()
         for thread, body in enumerate((*program.threads, program.last)):
             runs.append([])
-            for run in _runs(program, thread, body, rounds, values):
+            for run in _runs(program, thread, body, rounds, values, written):
                 runs[-1].append(run)
                 if len(runs[-1]) > MOST_RUNS:
                     raise TooLarge
-        written = {(it.place, it.value) for own in runs for run in own for it in run.events if it.kind == "W"}
         new = [(place, value) for place, value in written if value not in values[place]]
         if not new:
             return runs
