@@ -1,6 +1,7 @@
 """Overlapping accesses of different sizes."""
 
 from functools import cache
+from itertools import combinations, permutations
 
 import pytest
 from hypothesis import given, settings
@@ -11,11 +12,15 @@ from tests.support.assembly import build, verdict
 
 SUFFIXES = {1: ("b", "%{}l"), 2: ("w", "%{}x"), 4: ("l", "%e{}x")}
 places = st.sampled_from([(offset, size) for size in SUFFIXES for offset in range(0, 4, size)] + [(0, 4), (0, 2)])
-accesses = st.tuples(st.sampled_from(["load", "load", "store", "store", "swap"]), places)
+kinds = st.sampled_from(["load", "load", "store", "store", "swap"])
 
 
 def stored(thread, step, size):
     return bytes([1 + 3 * thread + step] * size)
+
+
+def states_of(test, model, registers):
+    return {tuple(state[name] for name in [*registers, "x"]) for state in verdict(test, model, states=True).states}
 
 
 def machine_states(threads, buffered):
@@ -47,7 +52,7 @@ def machine_states(threads, buffered):
 
 
 @settings(max_examples=60)
-@given(st.lists(st.lists(accesses, min_size=1, max_size=3), min_size=2, max_size=2))
+@given(st.lists(st.lists(st.tuples(kinds, places), min_size=1, max_size=3), min_size=2, max_size=2))
 def test_x86_has_the_states_of_a_machine_with_store_buffers(threads):
     columns, names = [], []
     for n, thread in enumerate(threads):
@@ -64,8 +69,63 @@ def test_x86_has_the_states_of_a_machine_with_store_buffers(threads):
         columns.append("; ".join(lines))
     test = build("X86_64", "uint32_t x; 0:rsi=x; 1:rsi=x", columns, f"locations [{'; '.join([*names, 'x'])}]")
     for model in ("x86tso", "sc"):
-        states = {tuple(state[name] for name in [*names, "x"]) for state in verdict(test, model, states=True).states}
-        assert states == machine_states(threads, model == "x86tso"), model
+        assert states_of(test, model, names) == machine_states(threads, model == "x86tso"), model
+
+
+def manual_states(threads):
+    """By the words of RVWMO: each order of whole accesses that keeps preserved program order. `fence` precedes one."""
+    steps = [(n, step) for n, thread in enumerate(threads) for step in range(len(thread))]
+    kind = {(n, step): threads[n][step][0] for n, step in steps}
+    covers = {(n, step): range(offset, offset + size) for n, step in steps for offset, size in [threads[n][step][1]]}
+    writers = [[each for each in steps if kind[each] != "load" and byte in covers[each]] for byte in range(4)]
+    readers = [each for each in steps if kind[each] != "store"]
+
+    def value(sources):
+        return int.from_bytes(b"".join(stored(*source, 1) if source else b"\0" for source in sources), "little")
+
+    def preserved(a, b, sources):
+        shared = [byte for byte in covers[a] if byte in covers[b]]
+        if any(fence for _, _, fence in threads[a[0]][a[1] + 1 : b[1] + 1]) or (shared and kind[b] != "load"):
+            return True
+        return kind[a] != "store" and any(
+            sources[b, byte] == a
+            or (sources[a, byte] != sources[b, byte] and not any(a < w < b for w in writers[byte]))
+            for byte in shared
+        )
+
+    states = set()
+    for order in permutations(steps):
+
+        def latest(candidates, order=order):
+            return max(candidates, key=order.index, default=None)
+
+        sources = {
+            (load, byte): latest(
+                w for w in writers[byte] if order.index(w) < order.index(load) or (w[0] == load[0] and w < load)
+            )
+            for load in readers
+            for byte in covers[load]
+        }
+        if not any(a[0] == b[0] and a < b and preserved(a, b, sources) for b, a in combinations(order, 2)):
+            seen = [value(sources[load, byte] for byte in covers[load]) for load in readers]
+            states.add((*seen, value(map(latest, writers))))
+    return states
+
+
+@settings(max_examples=40)
+@given(st.lists(st.lists(st.tuples(kinds, places, st.booleans()), min_size=1, max_size=3), min_size=2, max_size=2))
+def test_riscv_has_the_states_that_its_manual_gives(threads):
+    columns, names = [], []
+    for n, thread in enumerate(threads):
+        lines = []
+        for step, (kind, (offset, size), fence) in enumerate(thread):
+            letter, value = "bh.w"[size - 1], int.from_bytes(stored(n, step, size), "little")
+            access = {"load": "l{} x{},(a1)", "store": "s{} a2,(a1)", "swap": "amoswap.{} x{},a2,(a1)"}[kind]
+            lines += ["fence"] * fence + [f"addi a1,a0,{offset}", f"li a2,{value}", access.format(letter, step + 1)]
+            names += [f"{n}:x{step + 1}"] * (kind != "store")
+        columns.append("; ".join(lines))
+    test = build("RISCV", "uint32_t x; 0:a0=x; 1:a0=x", columns, f"locations [{'; '.join([*names, 'x'])}]")
+    assert states_of(test, "riscv-zalasr", names) == manual_states(threads) <= states_of(test, "riscv", names)
 
 
 # P0 writes both bytes of x at once. P1 reads one, and then the other.
