@@ -80,8 +80,14 @@ def test_a_time_out_says_what_was_established():
 
 
 def test_a_failure_that_was_found_in_time_stands():
-    text = counter(12).replace("exists (x=0)", "~exists (0:r0=1)")
-    result = axiomatic.Settings(states=True, timeout=3).check_input(axiomatic.Input("a", text.encode()))
+    trail = progress.Trail()
+
+    def run_out(kind, _):
+        if kind == "working" and trail.facts:
+            raise axiomatic.Timeout("no verdict in time")
+
+    with progress.listening(trail), progress.listening(run_out):
+        result = axiomatic.Settings().check_input(axiomatic.Input("a", mp("Never", "").encode()))
     assert (result.status, result.observation, result.passed, result.exit_status) == ("timeout", None, False, 1)
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from axiomatic.analyses.check import Verdict
+from axiomatic.analyses.failures import Failure
 from axiomatic.cat.model import Model
 from axiomatic.litmus.expectation import DATA_RACE, Expectation, condition_span, stated_results
 from axiomatic.litmus.test import Test
@@ -99,8 +100,11 @@ def _failures(verdict: Verdict, expected: Expectation) -> Iterator[Breach]:
         allowed.append("fault")  # to race with a free or an initialisation is one
     for failure in verdict.failures:
         if failure.kind not in allowed:
-            thread = failure.witness.unrolled.program.thread_name(failure.thread)
-            yield Breach(failure.kind, f"{thread}: {failure.message}", failure.span)
+            yield Breach(failure.kind, in_words(failure), failure.span)
+
+
+def in_words(failure: Failure) -> str:
+    return f"{failure.witness.unrolled.program.thread_name(failure.thread)}: {failure.message}"
 
 
 def _flags(test: Test, verdict: Verdict, expected: Expectation, model: Model | None) -> Iterator[Breach]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from axiomatic import reader
 from axiomatic.analyses.check import Verdict, check
-from axiomatic.analyses.judge import Judgement, expectation_for, finds_races, judge, misuses
+from axiomatic.analyses.judge import Judgement, expectation_for, finds_races, in_words, judge, misuses
 from axiomatic.batch.attempt import fall_back_on
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Finding, Note, Problem, Result
@@ -130,6 +130,7 @@ class Settings:
         self, result: Result, test: Test, model: Model, verdict: Verdict, judgement: Judgement, seconds: float
     ) -> Result:
         others = {(each.span, str(each.kind)): each.related for each in verdict.failures}
+        shared = test.source.name.endswith(".c")  # its threads share their code, so a line does not tell them apart
 
         def finding(span: Span, rule: str, message: str) -> Finding:
             related = tuple(Note.at(each, f"part of this {rule}") for each in others.get((span, rule), ()))
@@ -142,7 +143,7 @@ class Settings:
             flags=tuple(verdict.flags),
             passed=judgement.passed,
             breaches=tuple(finding(each.span, each.rule, each.message) for each in judgement.breaches),
-            failures=tuple(finding(each.span, each.kind, each.message) for each in verdict.failures),
+            failures=tuple(finding(f.span, f.kind, in_words(f) if shared else f.message) for f in verdict.failures),
             seconds=seconds,
             finds_races=finds_races(model),
         )

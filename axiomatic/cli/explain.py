@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 from typing import Any
 
 import click
 
-from axiomatic import Explanation, Input, Problem, Result, Settings, explain, write_atomically
+from axiomatic import Explanation, Input, Problem, Result, Settings, expectation_for, explain, write_atomically
 from axiomatic.cli import options
 from axiomatic.cli.terminal import complain, emit, say
 from axiomatic.report import compiled
@@ -31,6 +32,7 @@ def _graph(_: click.Context, __: click.Parameter, given: str | None) -> str | No
 @options.compiler
 @options.formats("html", "svg", "dot")
 @click.option("--graph", metavar="FILE", callback=_graph, help="Also draw the execution into this .svg or .dot file.")
+@options.strict
 @options.limits
 @options.reading
 def command(file: str, form: str, graph: str | None, **given: Any) -> None:
@@ -64,8 +66,9 @@ def command(file: str, form: str, graph: str | None, **given: Any) -> None:
 
 def _explain(settings: Settings, file: Input) -> tuple[Explanation, compiled.Code | None]:
     test = settings.load_test(file)
-    if settings.compiler is None:
-        return explain(test, settings.model_for(test), unroll=settings.unroll, timeout=settings.timeout), None
-    built = settings.build(test)
-    found = explain(built.test, built.model, unroll=settings.unroll, timeout=settings.timeout)
-    return found, (built.departure(), compiled.rows(built.test.listing))
+    built = None if settings.compiler is None else settings.build(test)
+    model = built.model if built else settings.model_for(test)
+    found = explain(built.test if built else test, model, unroll=settings.unroll, timeout=settings.timeout)
+    if settings.strict and (found.warnings or not expectation_for(test, model)):
+        found = replace(found, passed=False)
+    return found, (built.departure(), compiled.rows(built.test.listing)) if built else None

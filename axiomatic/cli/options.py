@@ -143,7 +143,9 @@ def inputs(paths: Sequence[str], given: Mapping[str, Any]) -> list[axiomatic.Inp
     """This run's share of the tests. To find none at all is an error."""
     found = axiomatic.find_inputs(paths)
     if not found:
-        raise axiomatic.InputError(f"no litmus test in {', '.join(paths)}", hint="a folder is searched for *.litmus")
+        raise axiomatic.InputError(
+            f"no litmus test in {', '.join(paths)}", hint="a folder is searched for *.litmus; name a .c program itself"
+        )
     first, step = given.get("shard") or (1, 1)
     return found[first - 1 :: step]
 

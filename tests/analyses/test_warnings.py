@@ -98,7 +98,9 @@ def test_every_format_shows_a_warning_without_failing():
     for form in ("text", "csv", "markdown", "html"):
         assert "vacuous" in shown("compare", "-m", "sc", "--format", form).stdout
     assert rows(shown("compare", "-m", "sc", "--format", "json").stdout)[0]["warnings"]
-    assert run("--no-config", "compare", "-", "-m", "sc", "--strict", text=text).exit_code == 1
+    assert "nothing gives 1:r0" in shown("explain").stdout
+    for command in ("compare", "explain"):
+        assert run("--no-config", command, "-", "-m", "sc", "--strict", text=text).exit_code == 1
 
 
 def test_the_api_has_them_too():

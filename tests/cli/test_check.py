@@ -231,3 +231,25 @@ def test_one_small_test_imports_nothing_heavy(tmp_path):
     script = "import sys, axiomatic.cli as c\ntry: c.main(['check', 'a.litmus'])\nfinally: print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script], env=ENVIRONMENT, capture_output=True, text=True, check=True)
     assert not {"rich", "multiprocessing", "xml", "tomllib", "distributed"} & set(done.stdout.split())
+
+
+def test_a_program_is_named_and_takes_a_compilers_options(tmp_path):
+    (tmp_path / "include").mkdir()
+    (tmp_path / "include/count.h").write_text("int n;\nvoid *add(void *_) {\n\tassert(n++ < MOST);\n\treturn 0;\n}\n")
+    (tmp_path / "a.c").write_text(
+        "#include <assert.h>\n#include <pthread.h>\n#include <count.h>\n"
+        "int main(void) { pthread_t t; add(0); pthread_create(&t, 0, add, 0); pthread_join(t, 0); }\n"
+    )
+    assert run("check", ".").exit_code == 2
+    assert run("check", "a.c", "-I", "include", "-D", "MOST=2").stdout.startswith("PASS a.c: no data race, failed")
+    (tmp_path / "axiomatic.toml").write_text('include = ["include"]\ndefine = ["MOST=1"]\n')
+    ((failure,),) = (row["failures"] for row in rows(run("check", "a.c", "--format", "json").stdout))
+    assert (failure["file"], failure["line"], failure["message"][:10]) == ("include/count.h", 3, "add@a.c:4:")
+    for most, word in (("1", '"unsafe'), ("2", "safe")):
+        assert f"a.c,a,{word}" in run("compare", "a.c", "-m", "sc", f"-DMOST={most}", "--format", "csv").stdout
+
+
+def test_no_file_can_choose_a_compiler(tmp_path):
+    save(tmp_path, a=mp())
+    (tmp_path / "axiomatic.toml").write_text('compiler = "cc"')
+    assert "there is no setting 'compiler'" in run("check", ".").stderr

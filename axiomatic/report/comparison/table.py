@@ -94,7 +94,13 @@ def _cell(result: Result) -> Cell:
         f"{'line ' if each.file == result.file else f'{each.file}:'}{each.line}: {each.message}"
         for each in result.breaches + result.failures + result.warnings
     )
-    return Cell(result.observation or "", tuple(map(one_line, remarks)), for_log("\n".join(details)))
+    return Cell(_word(result), tuple(map(one_line, remarks)), for_log("\n".join(details)))
+
+
+def _word(result: Result) -> str:
+    if result.quantifier or not result.file.endswith(".c"):
+        return result.observation or ""
+    return "unsafe" if result.failures or "data-race" in result.flags or result.passed is False else "safe"
 
 
 def _states(group: StateGroup) -> States:

@@ -7,7 +7,7 @@ from rich.text import Text
 from axiomatic.report.comparison.table import Cell, Table
 from axiomatic.report.grid import print_grid, terminal
 
-_STYLES = {"Never": "green", "Sometimes": "yellow", "Always": "cyan", "unsupported": "dim", "": "dim"}
+_STYLES = {"Never": "green", "safe": "green", "Sometimes": "yellow", "Always": "cyan", "unsupported": "dim", "": "dim"}
 
 
 def show(table: Table) -> None:
