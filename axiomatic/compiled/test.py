@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from axiomatic.c.test import CTest
-from axiomatic.compiled.emit.litmus import OBSERVE, Emitted, emit_litmus, local_of
+from axiomatic.compiled.emit.litmus import ENTRY, OBSERVE, Emitted, emit_litmus, local_of
 from axiomatic.compiled.emit.primitives import NATIVE, definitions, macros_for
 from axiomatic.compiled.lift.blocks import Code, UnknownInstruction
 from axiomatic.compiled.lift.markers import is_marker
@@ -77,7 +77,7 @@ def with_compiler(test: Test, command: str) -> CompiledTest:
     source = test.compile(Target(test.default_model))
     emitted, added = emit_litmus(test, source), tuple[str, ...]()
     macros = macros_for(test.apis[0], machine.dialect.model, "markers")
-    text = definitions(macros, emitted.calls, [OBSERVE]) + emitted.text
+    text = definitions(macros, emitted.calls, [OBSERVE, "assert"], test.text.words) + emitted.text
     try:
         program, listing = _lifted(
             test, source, emitted, compiler, compiler.run(text, dialect_flags(test), _flags(compiler))
@@ -100,7 +100,7 @@ def dialect_flags(test: CTest) -> tuple[str, ...]:
     """The kernel and QEMU are built with these. A flat test has no types to alias by."""
     if test.apis[0] != "c11":
         return (*LENIENT, "-fno-strict-aliasing", "-fwrapv", "-fno-delete-null-pointer-checks")
-    return (*LENIENT, *["-fno-strict-aliasing"] * (len(test.unit) == len(test.threads)))
+    return (*LENIENT, *["-fno-strict-aliasing"] * (len(test.unit) == len(test.threads) and not test.is_program))
 
 
 def _flags(compiler: Compiler) -> tuple[str, ...]:
@@ -130,7 +130,7 @@ def _lifted(
     calls = (it.text for chunk in listing.chunks for it in chunk.statements.values() if machine.is_branch(it.text))
     outside = {re.split(r"[@(]", re.split(r"[ ,]", text)[-1])[0] for text in calls} - listing.labels.keys()
     helpers = machine.helpers(assembly)
-    if any(f"{name}:" not in helpers and name[:2] != ".L" for name in outside):
+    if "@spawn" in assembly or any(f"{name}:" not in helpers and name[:2] != ".L" for name in outside):
         helpers = f"{_library(compiler)}\n.text\n{machine.helpers(assembly + _library(compiler))}"
     add_library(listing, helpers, machine.syntax)
     image = Image(listing, machine.word)
@@ -140,7 +140,8 @@ def _lifted(
         if name in listing.labels:
             image.symbol(name)
     lifted = [
-        threads.lift(each.name.name, image.symbol(each.name.name), each.name.span, False) for each in test.threads
+        threads.lift(name, image.symbol(ENTRY if test.is_program else name), span, number)
+        for number, (span, name) in enumerate(each.name for each in test.threads)
     ]
     image.fill()
 

@@ -25,7 +25,9 @@ def c_body(test: CTest, program: Program) -> Body:
     above, primitives = [], []
     for at, macro in enumerate(MODULES):
         machine, test_for = machine_for(macro), f"#{'elif' if at else 'if'} defined({macro})"
-        text = definitions(macros_for(test.apis[0], machine.dialect.model, "run"), emitted.calls, [OBSERVE])
+        text = definitions(
+            macros_for(test.apis[0], machine.dialect.model, "run"), emitted.calls, [OBSERVE], test.text.words
+        )
         if unknown := sorted(reached(text)):
             raise Unsupported(f"the test calls a primitive that rests on '{unknown[0]}', which cannot be run")
         above.append(f'{test_for}\n#define AXIOMATIC_MACHINE "{machine.name}"')

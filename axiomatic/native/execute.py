@@ -25,7 +25,7 @@ DEFAULT_SECONDS = 10.0  # where neither a number of iterations nor a time is ask
 
 
 def _body(test: Test) -> tuple[Program, Body]:
-    if test.language == "C" and not (isinstance(test, CTest) and test.threads):
+    if isinstance(test, CTest) and test.is_program:
         raise Unsupported("a whole program has no final state to count, so it cannot be run", None, "build it yourself")
     program = test.compile(Target(test.default_model))
     return program, c_body(test, program) if isinstance(test, CTest) else assembly_body(test, program)

@@ -1,5 +1,5 @@
 /*
- * The C library, as far as compiled code may call it. The user's compiler builds this beside the test.
+ * The library functions that a compiler calls by itself. The user's compiler builds this beside the test.
  * A marker says what no instruction can: axiomatic/compiled/lift/markers.py reads it.
  */
 typedef __SIZE_TYPE__ size_t;
@@ -13,13 +13,8 @@ typedef __SIZE_TYPE__ size_t;
 })
 #define FULL_BARRIER() __atomic_thread_fence(__ATOMIC_SEQ_CST)
 
-/* Memory */
-
 void *malloc(size_t size) { return (void *)GIVE("allocate", " %1", "r"(size)); }
 void *calloc(size_t count, size_t size) { return (void *)GIVE("zeroed", " %1", "r"(count * size)); }
-void *aligned_alloc(size_t alignment, size_t size) { return malloc(size); }
-void *memalign(size_t alignment, size_t size) { return malloc(size); }
-int posix_memalign(void **where, size_t alignment, size_t size) { *where = malloc(size); return 0; }
 void free(void *object) { TAKE("free", object); }
 
 /* These go by the widest unit that divides the size, as a pointer must not be copied in halves. */
@@ -32,71 +27,35 @@ void free(void *object) { TAKE("free", object); }
 #define BY_UNITS(statement) EACH(long, statement) EACH(int, statement) EACH(char, statement)
 
 void *memcpy(void *to, const void *from, size_t size) { BY_UNITS(((T *)to)[i] = ((T *)from)[i]) }
+void *memmove(void *to, const void *from, size_t size)
+{
+	if ((size_t)((char *)to - (char *)from) >= size)
+		return memcpy(to, from, size);
+	BY_UNITS(((T *)to)[size / sizeof(T) - 1 - i] = ((T *)from)[size / sizeof(T) - 1 - i])
+}
 void *memset(void *to, int byte, size_t size) { BY_UNITS(((T *)to)[i] = (unsigned char)byte * (~0UL / 255)) }
 
-/* Ending */
+#ifdef __arm__
+#define ALIGNED(n) \
+	void __aeabi_memcpy##n(void *to, void *from, size_t size) { memcpy(to, from, size); } \
+	void __aeabi_memmove##n(void *to, void *from, size_t size) { memmove(to, from, size); } \
+	void __aeabi_memset##n(void *to, size_t size, int byte) { memset(to, byte, size); } \
+	void __aeabi_memclr##n(void *to, size_t size) { memset(to, 0, size); }
+ALIGNED() ALIGNED(4) ALIGNED(8)
+#endif
 
-void exit(int status) { MARK("exit"); }
-void _exit(int status) { MARK("exit"); }
 void abort(void) { MARK("assertion QUOTE is reached"); MARK("exit"); }
-void __assert_fail(void) { MARK("assertion QUOTE fails"); MARK("exit"); }
 
-/* Output goes nowhere. */
-
-#define NOTHING(name) int name() { return 0; }
-NOTHING(printf) NOTHING(fprintf) NOTHING(puts) NOTHING(fputs) NOTHING(putchar) NOTHING(fputc) NOTHING(putc)
-NOTHING(fwrite) NOTHING(fflush) NOTHING(perror) NOTHING(sched_yield) NOTHING(thrd_yield) NOTHING(sleep) NOTHING(usleep)
-
-/* What verifiers provide */
-
-void __VERIFIER_assume(int condition) { if (!condition) MARK("halt"); }
-#define ANY(name, type) type __VERIFIER_nondet_##name(void) { return (type)GIVE("any", "", ); }
-ANY(int, int) ANY(uint, unsigned) ANY(long, long) ANY(ulong, unsigned long) ANY(short, short) ANY(char, char)
-ANY(ushort, unsigned short) ANY(uchar, unsigned char) ANY(bool, _Bool)
-
-/* Threads. Starting, ending and joining each go through the kernel, which runs a full barrier. */
-
-void pthread_exit(void *result) { FULL_BARRIER(); TAKE("end", result); }
-unsigned long pthread_self(void) { return GIVE("self", "", ); }
-int pthread_equal(unsigned long a, unsigned long b) { return a == b; }
-
+/* Starting and ending a thread each go through the kernel, which runs a full barrier. */
 void __axiomatic_start(void *(*function)(void *))
 {
-	void *argument = (void *)GIVE("argument", "", );
+	void *value = (void *)GIVE("argument", "", );
 
 	FULL_BARRIER();
-	pthread_exit(function(argument));
-}
-
-int pthread_create(unsigned long *thread, void *attributes, void *function, void *argument)
-{
+	value = function(value);
 	FULL_BARRIER();
-	*thread = GIVE("spawn", " %1 %2", "r"(function), "r"(argument));
-	return 0;
+	TAKE("end", value);
 }
-
-int pthread_join(unsigned long thread, void **where)
-{
-	long result = GIVE("join", " %1", "r"(thread));
-
-	FULL_BARRIER();
-	if (where)
-		*where = (void *)result;
-	return 0;
-}
-
-/* A mutex is the compiler's own acquire and release, on its first word. */
-
-int pthread_mutex_init(int *mutex, void *attributes) { return *mutex = 0; }
-int pthread_mutex_trylock(int *mutex) { return __atomic_exchange_n(mutex, 1, __ATOMIC_ACQUIRE) ? 16 : 0; }
-int pthread_mutex_lock(int *mutex) { TAKE("block", mutex); TAKE("unless", pthread_mutex_trylock(mutex)); return 0; }
-int pthread_mutex_unlock(int *mutex) { __atomic_store_n(mutex, 0, __ATOMIC_RELEASE); return 0; }
-int pthread_spin_init(int *lock, int shared) { return *lock = 0; }
-int pthread_spin_trylock(int *lock) { return pthread_mutex_trylock(lock); }
-int pthread_spin_lock(int *lock) { return pthread_mutex_lock(lock); }
-int pthread_spin_unlock(int *lock) { return pthread_mutex_unlock(lock); }
-NOTHING(pthread_mutex_destroy) NOTHING(pthread_spin_destroy) NOTHING(pthread_detach)
-NOTHING(pthread_attr_init) NOTHING(pthread_attr_destroy)
 
 #if defined(__riscv) && !defined(__clang__)
 /* GCC before 13 calls libatomic for 8 and 16 bits. These promise no more than the order that is asked for. */

@@ -6,17 +6,28 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from axiomatic.c.lower.defs import primitives_for
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import NAMED, Int
+from axiomatic.c.read.unit import STANDARD
 from axiomatic.c.test import CTest
 from axiomatic.compiled.emit.primitives import NATIVE, PREFIX, type_definitions
 from axiomatic.compiled.emit.text import Copier, line_of
 from axiomatic.errors import Unsupported
 from axiomatic.litmus import state
+from axiomatic.litmus.test import Target
 from axiomatic.program.program import Observable, Program
 from axiomatic.source import Source, Span
 
 OBSERVE = "__observe"  # the macro that is given each local that a final state shows
+ENTRY = f"{PREFIX}main"  # where a program starts
+_MAIN = f"""#line 1 "<start>"
+void {ENTRY}(void)
+{{
+    static char *words[] = {{"main", 0}};
+    ((int (*)(int, char **, char **))main)(1, words, words + 1);
+}}
+"""
 _STORAGE = ("static", "extern", "typedef", "_Thread_local")
 _DROPPED = ("const", "register", "auto")
 
@@ -74,11 +85,14 @@ class _Emitter:
         self.test, self.program, self.attribute = test, program, static_attribute
         self.nodes = list(s.walk(test.unit))
         tags = frozenset(each.tag or "" for each in self.nodes if isinstance(each, s.Aggregate) and each.members)
-        self.copier, self.tags = Copier(test.reading.includes, tags), tags
-        self.flat = len(test.unit) == len(test.threads)
+        self.functions = {each.name.name for each in test.unit if isinstance(each, s.Function)}
+        self.primitives = primitives_for(test.apis, Target(test.default_model)).macros.keys() - self.functions
+        folders = [*[str(STANDARD)] * test.is_program, *test.reading.includes]
+        self.copier, self.tags = Copier(folders, tags, self.primitives), tags
+        self.flat = len(test.unit) == len(test.threads) and not test.is_program
         outer = [each for each in test.unit if isinstance(each, s.Declaration)]
-        self.declared = {it.name for each in outer for it in each.declarators}
-        self.declared |= {each.name.name for each in test.unit if isinstance(each, s.Function)}
+        self.declared = {it.name for each in outer for it in each.declarators if not self.is_prototype(it)}
+        self.declared |= self.functions
         self.declared |= {it.name for each in self.nodes if isinstance(each, s.Enumeration) for it, _ in each.constants}
         self.objects = [name for name in program.memory.objects.values() if name.isidentifier()]
         self.entries = {
@@ -103,15 +117,21 @@ class _Emitter:
         early = [text for text in locations.values() if not self.needs_the_test(text)]
         late = "".join(text for text in locations.values() if text not in early)
         first = min(test.threads, key=lambda thread: thread.span.start)
-        for number, thread in enumerate(test.threads):
+        for number, thread in enumerate(() if test.is_program else test.threads):
             self.thread(number, thread, late if thread is first else "")
         self.statics()
-        words = {each.name for each in self.nodes if isinstance(each, s.Name)}
-        types = {it for each in self.nodes for it in getattr(each, "specifiers", ()) if isinstance(it, str)}
-        types |= {word for each in test.frame.initial for word in each.type} | {"seqlock_t"}
+        body = (self.copier.header(STANDARD / "prelude.h") if test.is_program else "") + self.copier.copy(
+            test.frame.body
+        )
+        words = self.copier.words | {word for _, value in test.reading.defines for word in re.findall(r"\w+", value)}
         members = {id(it) for each in self.nodes if isinstance(each, s.Aggregate) for it in s.walk(each.members)}
         declarators = (each for each in self.nodes if isinstance(each, s.Declarator | s.Parameter))
-        variables = {each.name for each in declarators if id(each) not in members}
+        variables = {
+            each.name
+            for each in declarators
+            if id(each) not in members and not (isinstance(each, s.Declarator) and self.is_prototype(each))
+        }
+        types = (words - variables) | {word for each in test.frame.initial for word in each.type} | {"seqlock_t"}
         globals_ = [name for name in self.objects if name in locations or name in self.declared]
         # What a condition or the initial state names is seen from outside, even if it is static.
         kept = [
@@ -126,7 +146,9 @@ class _Emitter:
             *(f"#undef {name}\n" for name in ("linux", "unix", "noinline") if name in words | variables),
             *(f"#define {name} {value}\n" for name, value in test.reading.defines),
             *early,
-            self.copier.copy(test.frame.body),
+            "static __thread int __errno__;\n" * ("errno" in words),
+            body,
+            _MAIN * test.is_program,
             f"const volatile void *const {PREFIX}kept[] = {{{', '.join(f'&{name}' for name in kept)}}};\n",
         ]
         presets = [
@@ -145,6 +167,12 @@ class _Emitter:
             globals_,
             presets,
             self.copier.sources,
+        )
+
+    def is_prototype(self, declarator: s.Declarator) -> bool:
+        """Of a primitive, which is a macro all the same."""
+        return declarator.name in self.primitives and any(
+            isinstance(it, s.Signature) for it in declarator.derivations[:1]
         )
 
     def needs_the_test(self, definition: str) -> bool:

@@ -33,18 +33,31 @@ def macros_for(api: str, model: str, purpose: str) -> Mapping[str, Macro]:
     macros = dict(primitives_for((api,), Target(model)).macros)
     for path in (NATIVE / f"{name}.def" for name in ("common", model, *_APIS[api], purpose, f"{purpose}-{api}")):
         macros |= read_macros(path).macros if path.is_file() else {}
-    return {name: macro for name, macro in macros.items() if not _COMPILERS_OWN.fullmatch(name)}
+    return {name: macro for name, macro in macros.items() if not (_COMPILERS_OWN.fullmatch(name) or _has_state(macro))}
 
 
-def definitions(macros: Mapping[str, Macro], public: Collection[str], private: Collection[str] = ()) -> str:
-    """The `#define`s for these names, and for all that they need. Only the public ones are known by their own names."""
-    lines = [f"#define {PREFIX}typeof(x) __typeof__(((void)0, (x)))"]
+def _has_state(macro: Macro) -> bool:
+    """A static local is one object in a def file, but would be one for each use in C."""
+    return "static " in macro.text.text
+
+
+def definitions(
+    macros: Mapping[str, Macro], public: Collection[str], private: Collection[str] = (), mentioned: Collection[str] = ()
+) -> str:
+    """The `#define`s for these names, and for all that they need. Only the public ones have their own names.
+
+    `mentioned` are the words of the test, which some macros ask about.
+    """
+    lines = [
+        f"#define {PREFIX}typeof(x) __typeof__(((void)0, (x)))",
+        f'#define {PREFIX}__ignore(...) ({{ (void)(0, ##__VA_ARGS__); __asm__ __volatile__("" ::: "memory"); 0; }})',
+    ]
     pending = [name for name in (*public, *private) if name in macros]
     done = set(pending)
     while pending:
         name = pending.pop()
         needs: list[str] = []
-        lines.append(_definition(name, macros, needs))
+        lines.append(_definition(name, macros, needs, mentioned))
         pending += (new := sorted(set(needs) - done))
         done.update(new)
     for name in sorted(filter(macros.__contains__, public)):
@@ -59,20 +72,31 @@ def reached(text: str) -> set[str]:
     return set(re.findall(rf"\b{PREFIX}(\w+)\b(?! ##)", text)) - set(re.findall(rf"#define {PREFIX}(\w+)", text))
 
 
-def _words(macro: Macro) -> list[str]:
+def _words(macro: Macro, macros: Collection[str], mentioned: Collection[str]) -> list[str]:
     words = (token.value for token in scan(macro.text, directive=True))
     text = " ".join(re.sub(r"\$[A-Z]", lambda found: macro.family.get(found[0], found[0]), word) for word in words)
     text = _OPERATOR.sub(lambda found: _OPERATORS[found[0].replace(" ", "")], text)
+
+    def whether(found: re.Match[str]) -> str:
+        return f"{any(name in (macros if found[1] == 'defined' else mentioned) for name in found[2].split()):d}"
+
+    text = re.sub(r"__(mentions|defined) \((.*?)\)", whether, text)
+    if found := re.search(r"__arguments \( (.*?) \) ;", text):
+        names, rest = found[1].split(" , "), text[found.end() :]
+        saved = "".join(f"__auto_type __given_{name} = {name} ; " for name in names)
+        text = text[: found.start()] + saved + re.sub(rf"(?<!\S)({'|'.join(names)})(?!\S)", r"__given_\1", rest)
     return re.findall(r'"(?:[^"\\]|\\.)*"|\w+\{.*?\}|\S+', text)
 
 
-def _definition(name: str, macros: Mapping[str, Macro], needs: list[str]) -> str:
-    parameters, words = macros[name].parameters, _words(macros[name])
+def _definition(name: str, macros: Mapping[str, Macro], needs: list[str], mentioned: Collection[str]) -> str:
+    parameters, words = macros[name].parameters, _words(macros[name], macros, mentioned)
     if words == ["{", "}"] and parameters == ():
         words = ["{", '__asm__ __volatile__("" ::: "memory");', "}"]
     body = " ".join(_translated(name, words, macros, needs)).replace(": :", "::").replace("( {", "({")
     if words[0] == "{":
         body = f"({body[:-1]}(void)0; }})"
+    elif words == ["__ignore"]:
+        body = f"{PREFIX}__ignore"
     elif words[0] == "=":
         body = body[2:]
     else:

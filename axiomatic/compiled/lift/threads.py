@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import PurePath
 
 from axiomatic.compiled.lift.blocks import Code
 from axiomatic.compiled.lift.frames import Frame, shape
@@ -32,10 +33,11 @@ class Threads:
         self.code, self.image = source, source.image
         self.routines: list[Routine] = []
         self._numbers: dict[int, int] = {}  # of the routines, by their function's address
+        self._starts = 0
 
-    def lift(self, name: str, function: int, span: Span, started: bool) -> list[Instruction]:
-        """One that is `started` runs as the C library would run it."""
-        if started:
+    def lift(self, name: str, function: int, span: Span, number: int | None) -> list[Instruction]:
+        """One with no number is started by another, and runs as the C library would run it."""
+        if number is None:
             trace = Trace(self.code, self.image.symbol(START), {self.code.machine.argument: function}, span)
         else:
             trace = Trace(self.code, function, {}, span)
@@ -46,8 +48,9 @@ class Threads:
             if stack.parts
             else code.Assign(STACK, _NO_STACK)
         )
-        first, last = [code.Begin(span, ARGUMENT, IDENTITY, PLAIN)] * started, [code.End(span, RESULT, PLAIN)] * started
-        return tidied([*first, made, *flat, code.Label(END), *last])
+        first = code.Begin(span, ARGUMENT, IDENTITY, PLAIN) if number is None else code.Assign(IDENTITY, number + 1)
+        last = [code.End(span, RESULT, PLAIN)] * (number is None)
+        return tidied([first, made, *flat, code.Label(END), *last])
 
     def _settled(self, step: Step) -> Iterator[Instruction]:
         match step:
@@ -55,28 +58,41 @@ class Threads:
                 yield replace(step, copies=True)  # a processor may read what was never written
             case code.Assert(condition=1) | code.Assume(1):
                 pass
-            case Start(span, register, function, argument):
-                yield code.Spawn(span, register, self._routine(function, span), argument, PLAIN)
+            case Start():
+                yield from self._started(step)
             case Obtain(span, register, amount, zeroed):
                 if not isinstance(amount, int) or not 0 <= amount <= OBJECT_SPACE // 2:
                     raise Unsupported(
                         "in compiled code, the size of a new object must be a constant of at most 32 KiB", span
                     )
-                parts = tuple(covering((), 0, amount, 4))
-                yield code.Allocate(span, register, "heap", Shape(amount, parts), True)
+                parts = tuple(covering((), 0, amount, self.image.word))
+                yield code.Allocate(
+                    span, register, f"heap@{PurePath(span.source.name).name}:{span.line}", Shape(amount, parts), True
+                )
                 for part in parts if zeroed else ():
                     yield code.Store(span, calc("add", register, part.offset), 0, PLAIN, part.size)
             case _:
                 yield step
 
-    def _routine(self, function: Expr, span: Span) -> int:
-        chunk = self.image.at(function)[0] if isinstance(function, int) else None
-        if chunk is None or not isinstance(function, int):
-            raise Unsupported("in compiled code, the function of a new thread must be a constant", span)
+    def _started(self, step: Start) -> Iterator[Instruction]:
+        span, register, function, argument = step.span, step.register, step.function, step.argument
+        taken = (self.image.address(chunk) for chunk, offset in self.code.taken if not offset and chunk.statements)
+        self._starts += 1
+        end = f"start {self._starts}"
+        for each in [function] if isinstance(function, int) else taken:
+            other = f"{end} not {each}"
+            yield code.Jump(span, other, calc("ne", function, each))
+            yield code.Spawn(span, register, self._routine(each, span), argument, PLAIN)
+            yield from (code.Jump(span, end), code.Label(other))
+        yield from (code.Assert(span, 0, "the new thread's function is not known", "unsupported"), code.Label(end))
+
+    def _routine(self, function: int, span: Span) -> int:
+        if (chunk := self.image.at(function)[0]) is None:
+            raise Unsupported("the new thread's function is no function", span)
         if function not in self._numbers:
             number = self._numbers[function] = len(self.routines)
             self.routines.append(Routine(chunk.name, ()))
-            self.routines[number] = Routine(chunk.name, self.lift(chunk.name, function, span, started=True))
+            self.routines[number] = Routine(chunk.name, self.lift(chunk.name, function, span, None))
         return self._numbers[function]
 
 
