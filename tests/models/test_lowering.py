@@ -7,16 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from axiomatic import catalogue, check, load_test, parse_test
+from axiomatic import check, load_test, parse_test
 from axiomatic.c.lower.defs import primitives_for
 from axiomatic.litmus.test import Target
+from tests.models.support import ALL, MACHINES, reachable_on, states
 from tests.support import ROOT
 
 LIBRARY = ROOT / "litmus"
-MACHINES = [entry.name for entry in catalogue() if entry.kind not in ("language", "reference")]
-# The tables below leave out these, which vary another machine or stand for several.
-VARIANTS = {"riscv-tso", "riscv-zalasr", "bpf"}
-ALL = set(MACHINES) - VARIANTS
 NESTED = ["sc", "sparc-tso", "sparc-pso", "sparc-rmo"]
 LINUX = "int *x, int *y, int *z, atomic_t *a, spinlock_t *l, spinlock_t *m, struct srcu_struct *s"
 C11 = "atomic_int *x, atomic_int *y, atomic_int *z"
@@ -25,14 +22,6 @@ C11 = "atomic_int *x, atomic_int *y, atomic_int *z"
 def program(threads, condition, parameters=LINUX):
     body = "".join(f"P{n}({parameters}) {{ int r0 = 0, r1 = 0; {code} }}\n" for n, code in enumerate(threads))
     return parse_test(f"C test\n{{}}\n{body}{condition}\n")
-
-
-def reachable_on(test):
-    return {model for model in ALL if check(test, model).observation != "Never"}
-
-
-def states(test, model):
-    return {frozenset(state.items()) for state in check(test, model, states=True).states}
 
 
 def between(first, middle, second):
@@ -116,7 +105,7 @@ def test_the_older_primitives_are_accepted(model):
     assert check(load_test(LIBRARY / "dependencies" / "pointer+wmb+depends.litmus"), model).observation == "Never"
 
 
-@pytest.mark.parametrize("api", ["linux", "c11", "qemu"])
+@pytest.mark.parametrize("api", ["linux", "c11", "qemu", "rmc"])
 def test_every_machine_has_every_primitive(api):
     wanted = {name for name in primitives_for((api,), Target()).macros if not name.startswith("__")}
     for model in MACHINES:

@@ -2,10 +2,11 @@
 
 import pytest
 
-from axiomatic import InputError, Unsupported, catalogue, check, parse_test
+from axiomatic import InputError, Unsupported, check, parse_test
+from tests.models.support import ALL
 from tests.support.gate import gate
 
-MODELS = ["lkmm", *(entry.name for entry in catalogue() if entry.kind != "language")]
+MODELS = ["lkmm", "sc", *sorted(ALL)]
 STORE_BUFFERING = "exists (0:r0=0 /\\ 1:r0=0)"
 
 
