@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from axiomatic import InputError, Unsupported, check
+from axiomatic import InputError, Unsupported, check, parse_test
 from tests.models.support import litmus, observing, reachable_on, states
+from tests.support import ROOT
 
 MACHINES = ["aarch64", "arm", "power", "riscv", "riscv-tso", "x86tso"]
 MODELS = ["lkmm", "aarch64", "arm", "power", "riscv", "x86tso"]
@@ -145,7 +146,8 @@ def test_plain_accesses_race_with_a_device_unless_they_are_ordered(threads, race
 
 
 def test_each_size_of_accessor():
-    code = "writeb(257, &b); writew_relaxed(-1, &w); iowrite64(1L << 40, &q); r0 = ioread8(&b) + readw(&w) + (readq(&q) >> 40);"
+    code = "writeb(257, &b); writew_relaxed(-1, &w); iowrite64(1L << 40, &q);"
+    code += "r0 = ioread8(&b) + readw(&w) + (readq(&q) >> 40);"
     assert states(litmus([code], "locations [0:r0]", "u8 b; u16 w; u64 q;"), "lkmm") == {frozenset({("0:r0", 65537)})}
 
 
@@ -208,3 +210,12 @@ def test_to_outer_barriers_a_device_is_a_processor_that_keeps_its_order(rng):
     )
     for model in MODELS:
         assert states(test, model) == states(twin, model), f"{model}\n{test.source.text}"
+
+
+@pytest.mark.parametrize(
+    ("page", "strong", "weak"), [("devices.md", "writel(", "writel_relaxed("), ("rmc.md", "VEDGE", "XEDGE")]
+)
+def test_the_example_in_the_manual(page, strong, weak):
+    text = (ROOT / "docs" / page).read_text().split("```c\n")[1].split("```")[0]
+    found = [check(parse_test(each)) for each in (text, text.replace(strong, weak))]
+    assert [(each.observation, each.flags) for each in found] == [("Never", []), ("Sometimes", ["data-race"])]

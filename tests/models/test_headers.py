@@ -8,6 +8,7 @@ from tests.models.support import ALL, litmus, reachable_on, reaches
 KERNEL = """
 int x, y, a, *p = &a; unsigned long bits = 1; char byte; refcount_t count = REFCOUNT_INIT(1);
 seqcount_t s; DEFINE_SEQLOCK(q); DEFINE_SPINLOCK(l); DEFINE_SPINLOCK(k); DEFINE_MUTEX(m); DEFINE_MUTEX(n); rwlock_t rw;
+void publish(int *next) { rcu_assign_pointer(p, next); }
 """
 LOADS = "r0 = READ_ONCE(y); {} r1 = READ_ONCE(x);", "WRITE_ONCE(x, 1); smp_mb(); WRITE_ONCE(y, 1);", "0:r0=1 /\\ 0:r1=0"
 STORES = (
@@ -73,7 +74,7 @@ def test_on_alpha_no_barrier_precedes_a_bit_lock():
     [
         ("rcu_assign_pointer(p, NULL);", True),
         ("rcu_assign_pointer(p, (int *)0);", True),
-        ("int *none = NULL; rcu_assign_pointer(p, none);", True),
+        ("publish(NULL);", True),
         ("rcu_replace_pointer(p, NULL, 1);", True),
         ("rcu_assign_pointer(p, (int *)(long)READ_ONCE(y));", False),
         ("rcu_assign_pointer(p, &y);", False),
@@ -120,6 +121,20 @@ def test_a_load_need_not_wait_for_a_cas_on_aarch64(swap, weak):
     reader = f"int *seen = {swap}; if (seen == &y) {{ r0 = 1; r1 = READ_ONCE(*seen); }}"
     test = kernel("WRITE_ONCE(y, 1); smp_store_release(&p, &y);", reader, condition="1:r0=1 /\\ 1:r1=0")
     assert reachable_on(test) == weak
+
+
+@pytest.mark.parametrize(
+    ("relay", "weak"),
+    [
+        ("smp_store_release(&y, READ_ONCE(x));", {"arm", "power"}),
+        ("xchg_release(&y, READ_ONCE(x));", {"arm", "power"}),
+        ("atomic_set_release(&y, READ_ONCE(x));", set()),
+        ("r0 = READ_ONCE(x); smp_store_release(&y, r0);", set()),
+    ],
+)
+def test_a_macro_may_evaluate_its_argument_after_its_barrier(relay, weak):
+    test = kernel(relay, STORES[1], "WRITE_ONCE(x, 1);", condition=STORES[2])
+    assert reachable_on(test, ["aarch64", "arm", "power", "riscv"]) == weak
 
 
 def c11(*threads, condition):

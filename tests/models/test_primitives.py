@@ -49,7 +49,7 @@ def test_every_definition_parses(api):
         ("cmpxchg(&v, 4, 9)", 5, 5),
         ("({ long old = 4; try_cmpxchg(&v, &old, 9) ? -1 : old; })", 5, 5),
         ("({ long old = 5; atomic_long_try_cmpxchg_acquire(&v, &old, old + 1); })", 1, 6),
-        ("({ long *p = &v; xchg(p++, 1) + (p - &v); })", 6, 1),
+        ("({ long *p = &v; long old = xchg(p++, 1); old + (p - &v); })", 6, 1),
         ("test_and_set_bit(1, &v)", 0, 7),
         ("test_and_clear_bit(2, &v)", 1, 1),
         ("test_and_set_bit_lock(0, &v)", 1, 5),
@@ -117,7 +117,7 @@ def test_a_seqcount_reader_sees_whole_updates():
     ("put", "flags"), [("refcount_dec_and_test(&o.n)", []), ("!atomic_dec_return_relaxed(&o.n)", ["data-race"])]
 )
 def test_the_last_put_may_free(put, flags):
-    thread = f"() {{ int r = o.payload; if ({put}) kfree(&o); }}"
+    thread = f"() {{ int r = o.payload; if ({put}) o.payload = -1; }}"
     found = verdict(f"struct {{ refcount_t n; int payload; }} o = {{ REFCOUNT_INIT(2) }}; P0{thread} P1{thread}")
     assert [flag for flag in found.flags if flag == "data-race"] == flags and not found.failures
 

@@ -8,7 +8,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from axiomatic.c.lower import access, macros
-from axiomatic.c.lower.context import Operand
+from axiomatic.c.lower.operands import Operand
 from axiomatic.c.lower.uses import Builtin, Use
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import LONG
