@@ -29,6 +29,31 @@
 	rcu_assign_pointer(place, pointer);                \
 	__replaced;                                        \
 })
+
+// A callback runs in a thread of its own, after a grace period.
+#define call_rcu(head, callback) do { \
+	struct rcu_head *__head = (head); \
+	__head->func = (callback); \
+	__thread_starts(__rcu_call, __head); \
+} while (0)
+#define kfree_rcu(pointer, member) ((void)__thread_starts(__rcu_free, pointer))
+#define call_rcu_hurry call_rcu
+#define kvfree_rcu kfree_rcu
+
+static void *__rcu_call(void *head)
+{
+	synchronize_rcu();
+	((struct rcu_head *)head)->func(head);
+	return 0;
+}
+
+static void *__rcu_free(void *pointer)
+{
+	synchronize_rcu();
+	kfree(pointer);
+	return 0;
+}
+
 #define kfree_rcu_mightsleep(pointer) do { void *__freed = (pointer); synchronize_rcu(); kfree(__freed); } while (0)
 #define kvfree_rcu_mightsleep kfree_rcu_mightsleep
 
