@@ -16,6 +16,7 @@ from axiomatic.program.reach import Reach
 from axiomatic.program.sharing import Clock, Sharing
 from axiomatic.program.terms import Value
 
+_LOCK_EVENTS = frozenset({"LKW", "UL", "LF", "RL", "RU"})
 _Kind = TypeVar("_Kind")
 
 
@@ -32,11 +33,11 @@ class Survey:
             else {}
             for number, body in enumerate(self.bodies)
         ]
-        self.mortal = code.Allocate in self.kinds
+        self.mortal = code.Allocate in self.kinds or code.Free in self.kinds
         # Without any of these it is a test that herd7 can read, and it keeps every event that herd7 gives it.
         self.rich = self.mortal or code.Begin in self.kinds or any(self.loops)
         self.reach = Reach(program) if self.rich else None
-        self.lock_events = self.mortal and any("LK" in each.tags or "LF" in each.tags for each in self.all(code.Marker))
+        self.lock_events = self.mortal and any(each.tags & _LOCK_EVENTS for each in self.all(code.Marker))
 
     def all(self, kind: type[_Kind]) -> list[_Kind]:
         return [each for body in self.bodies for each in body if isinstance(each, kind)]

@@ -69,6 +69,11 @@ class Sections:
             held = self._terms.any(self._terms.truth(t.path.registers.get(it, ZERO)[0]) for it in self._locks.values())
             t.attempt.may_block = Logic(self._terms, self._first).possible(self._terms.both(t.path.guard, held))
 
+    def may_stop(self) -> None:
+        """The same where it does not wait for a lock, so that a grace period can wait for it too."""
+        self.may_wait()
+        self._t.attempt.may_stall |= bool(self.open())
+
     def _depth(self) -> Value:
         return self._t.path.registers.get(_RCU, ZERO)[0]
 

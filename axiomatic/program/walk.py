@@ -145,6 +145,7 @@ class Walk(Accesses):
             case code.End():
                 threads.end(self, each)
             case code.Join():
+                self.sections.may_stop()
                 threads.join(self, each, lambda when, cell: self.stop("join", when, each.span, lock=cell), self.choose)
 
     def mark(self, each: code.Marker) -> None:
@@ -167,7 +168,7 @@ class Walk(Accesses):
         return choice
 
     def await_readers(self, span: Span, domain: Value) -> None:
-        self.attempt.may_stall |= any(it == domain or not isinstance(it, int) for _, it in self.sections.open())
+        self.sections.may_stop()
         if self.attempt.plan.stalling:
             self.stop("grace", self.choose(), span, lock=domain)
 
@@ -176,9 +177,8 @@ class Walk(Accesses):
         stopped, going, terms = self.path.split(condition), self.path, self.terms
         if stopped.guard != 0:
             self.path = stopped
-            self.sections.may_wait()
+            self.sections.may_stop()
             sections = [(terms.both(when, terms.negate(renews)), domain) for when, domain in self.sections.open()]
-            self.attempt.may_stall |= bool(sections)
             self.out.stops.append(Stop(kind, stopped.guard, self.number, span, sections=sections, **details))
             self.attempt.halted.setdefault(self.number, []).append(Halted(stopped, min([self.at, *self.heads])))
             made = len(self.events)

@@ -63,7 +63,7 @@ def disagreements(kind, seed):
     try:
         truth = interleave(program) if exact else enumerate_executions(program, getattr(weak, model), 2)
         test = axiomatic.parse_test(render(program), "random.c" if dialect == "pthreads" else "random.litmus")
-        verdict = axiomatic.check(test, model, states=True, timeout=60)
+        verdict = axiomatic.check(test, model, states=True, timeout=20)
         for rounds in (3, 5):
             if not exact and _invented(verdict, truth, exact):
                 truth = enumerate_executions(program, getattr(weak, model), rounds)

@@ -149,8 +149,21 @@ class _Generator:
             waiter.insert(0, ("store", "once", "v", 1))
         return [waiter, other]
 
+    def nest(self, depth):
+        """Waits inside sections, which is how threads come to wait for each other."""
+        kernel = self.dialect == "linux"
+        if depth and self.random.random() < 0.8:
+            body = tuple(self.nest(depth - 1) for _ in range(self.pick((1, 1, 2))))
+            return self.pick([("locked", "a", body), ("locked", "b", body), *[("rcu", body)] * kernel])
+        wait = "while", ("==", ("load", "once", "x"), 0), ()
+        return self.pick([wait, ("store", "once", "x", 1), self.assertion(), self.simple(), *[("sync",)] * 2 * kernel])
+
     def program(self):
-        threads = self.handshake() if self.random.random() < 0.5 else self.scattered()
+        roll = self.random.random()
+        if roll < 0.15:
+            threads = [[self.nest(2), self.nest(0)] for _ in range(2 if self.weak else self.pick((2, 3)))]
+        else:
+            threads = self.handshake() if roll < 0.55 else self.scattered()
         if self.has("heap") or self.has("scope"):
             owner = self.pick((0, 1))
             threads[owner][:0] = self.lifetime()

@@ -2,24 +2,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from axiomatic import reader
-from axiomatic.analyses.check import check
-from axiomatic.cat.model import load_model
 from axiomatic.errors import InputError, Timeout
-from axiomatic.source import Source
+from tests.support.kernel import failures, run
 
-GLOBALS = "int x; int y; int a[2]; spinlock_t s; struct srcu_struct u;"
 PUBLISH = "WRITE_ONCE(x, 1); smp_store_release(&y, 1);"
-
-
-def run(*threads, condition="", model="lkmm", **options):
-    bodies = "\n".join(f"P{number}() {{ int r = 0; {body} }}" for number, body in enumerate(threads))
-    text = f"C loops\n{{}}\n{GLOBALS}\n{bodies}\n{condition and f'exists ({condition})'}\n"
-    return check(reader.parse(Source("loops.litmus", text)), load_model(model), **options)
-
-
-def failures(verdict):
-    return [(each.kind, each.thread) for each in verdict.failures]
 
 
 @pytest.mark.parametrize(
