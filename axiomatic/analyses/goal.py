@@ -8,18 +8,20 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from axiomatic.analyses.check import Verdict
+from axiomatic.analyses.check import Verdict, decide
 from axiomatic.analyses.judge import expectation_for
 from axiomatic.analyses.searching import searching
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.litmus.test import Test
+from axiomatic.program.events import Unrolled
 from axiomatic.program.program import Program, state_text
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
 from axiomatic.source import Source, Span
 
+Decided: TypeAlias = tuple[Unrolled, Verdict]
 Position: TypeAlias = tuple[str, int]  # the same for each reading of a file, as a span is not
 
 
@@ -111,6 +113,25 @@ def unwanted_value(test: Test, model: Model) -> bool | None:
     return test.quantifier != "forall"
 
 
-def asking(program: Program, model: Model, bound: int, deadline: Deadline) -> AbstractContextManager[Search]:
+def asking(
+    program: Program, model: Model, bound: int, deadline: Deadline, hasty: bool = False
+) -> AbstractContextManager[Search]:
     """A search for violations, none of which tells like threads apart except by the condition and the filter."""
-    return searching(program, model, bound, deadline, only=lambda unrolled: [unrolled.condition, unrolled.filter])
+    return searching(program, model, bound, deadline, only=lambda it: [it.condition, it.filter], hasty=hasty)
+
+
+def is_whole(program: Program) -> bool:
+    """Whether it has no condition, so that it either fails or does not."""
+    return not program.observables and program.condition == 1
+
+
+def decided(
+    program: Program, model: Model, bound: int, deadline: Deadline, enough: Callable[[Verdict], bool]
+) -> Decided:
+    """Stops soon after a first failure, if a verdict with what has been found by then is `enough`."""
+    for hasty in (is_whole(program), False):
+        with asking(program, model, bound, deadline, hasty) as search:
+            verdict = decide(search)
+        if verdict.exhaustive or enough(verdict):
+            break
+    return search.unrolled, verdict

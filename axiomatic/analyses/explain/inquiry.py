@@ -14,6 +14,7 @@ from axiomatic.analyses.explain.names import Names
 from axiomatic.analyses.explain.result import Account, Explanation, Remark
 from axiomatic.analyses.explain.wording import Narrator
 from axiomatic.analyses.failures import Failure, find_failures, unfiltered
+from axiomatic.analyses.goal import is_whole
 from axiomatic.analyses.judge import expectation_for, judge
 from axiomatic.analyses.question import any_of, compile_for, model_for, none_of
 from axiomatic.analyses.searching import searching
@@ -42,12 +43,16 @@ def explain(
     """Why the test's outcome is reachable or not, and how each of its races, flags and failures comes about."""
     model = model_for(test, model)
     deadline = Deadline(timeout)
-    with searching(compile_for(test, model), model, unroll, deadline) as search:
-        verdict = decide(search)
+    program = compile_for(test, model)
+    with searching(program, model, unroll, deadline, hasty=is_whole(program)) as search:
+        verdict = decide(search, test=test)
     working_on("explaining the verdict")
     inquiry, names = _Inquiry(test, model, verdict, search.unrolled, deadline), Names(search.unrolled)
     accounts = (*inquiry.outcome(), *inquiry.failures(verdict.failures), *inquiry.flags())
     caveats = [Remark("There are more reasons than these.")] * inquiry.abridged
+    caveats += [Remark("The search stopped soon after a first failure, so there may be others.")] * (
+        not verdict.exhaustive
+    )
     for loop in verdict.cut if verdict.bounded else ():
         text = f"This holds only up to the bound: the loop {names.on(loop)} can run longer. Raise --unroll."
         caveats.append(Remark(text, (loop,)))

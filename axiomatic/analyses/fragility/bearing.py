@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from axiomatic.analyses.check import decide
-from axiomatic.analyses.fragility.fragile import KINDS, Edge, every_edge, find_fragile, without
+from axiomatic.analyses.fragility.fragile import Edge, every_edge, find_fragile, without
 from axiomatic.analyses.fragility.replay import survives
 from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.analyses.goal import Goal, Violation, as_it_is
+from axiomatic.analyses.searching import traits_of
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.litmus.expectation import DATA_RACE
@@ -37,8 +38,7 @@ class Bearing:
 
     @cached_property
     def _edges(self) -> list[Edge]:
-        heeded = any(node.label in KINDS for node in self.model.theory.bases)
-        return every_edge(self.unrolled) if heeded else []
+        return every_edge(self.unrolled) if traits_of(self.model).dependent else []
 
     @cached_property
     def _fragile(self) -> dict[Lint, list[Edge]]:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from axiomatic.analyses.check import decide
 from axiomatic.analyses.fragility.bearing import Bearing
 from axiomatic.analyses.fragility.rules import Lint
-from axiomatic.analyses.goal import Goal, asking, position, unwanted_value
+from axiomatic.analyses.goal import Goal, decided, position, unwanted_value
 from axiomatic.analyses.lint.missing import missing_orderings
 from axiomatic.analyses.question import compile_for, model_for
 from axiomatic.analyses.repair.variants import Counterexample, Variants, sites_of
+from axiomatic.analyses.searching import traits_of
 from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
@@ -35,8 +35,10 @@ def lint(
     if not isinstance(test, CTest):
         return Lints()
     deadline, chosen = Deadline(timeout), model_for(test, model)
-    with asking(compile_for(test, chosen), chosen, unroll, deadline) as search:
-        verdict = decide(search)
+    # To tell what a compiler adds to the failures, it takes all of them.
+    unrolled, verdict = decided(
+        compile_for(test, chosen), chosen, unroll, deadline, lambda _: not traits_of(chosen).dependent
+    )
     always = test.quantifier == "exists" and verdict.observation == "Always"
     goal = Goal(False if always else unwanted_value(test, chosen), {chosen: frozenset(verdict.raised)})
     violations = list(goal.violations(verdict, chosen))
@@ -47,7 +49,7 @@ def lint(
         frozenset((each.kind, position(each.span)) for each in verdict.failures),
     )
     working_on("looking for dependencies that a compiler may remove")
-    bearing = Bearing(search.unrolled, chosen, holds, deadline)
+    bearing = Bearing(unrolled, chosen, holds, deadline)
     found = [
         each._replace(message=f"{each.message}; that allows {violation.describe(each.span.source)}")
         for each, violation in bearing.findings()

@@ -8,12 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
-from axiomatic.analyses.check import Verdict, decide
-from axiomatic.analyses.goal import Goal, Violation, asking, line_of, position, unwanted_value
+from axiomatic.analyses.check import Verdict
+from axiomatic.analyses.goal import Decided, Goal, Violation, decided, line_of, position, unwanted_value
 from axiomatic.analyses.question import compile_for, target_of
 from axiomatic.analyses.repair.optimum import Optimum
 from axiomatic.analyses.repair.results import Change, EditedFile, Repair
-from axiomatic.analyses.repair.variants import Choice, Decided, Variants, sites_of
+from axiomatic.analyses.repair.variants import Choice, Variants, sites_of
 from axiomatic.c.edit.edits import Option
 from axiomatic.c.edit.ladders import also_under
 from axiomatic.c.edit.sites import api_of, reread
@@ -40,6 +40,10 @@ def _models(test: CTest, models: Models) -> list[Model]:
     return list(dict.fromkeys(loaded))
 
 
+def _goes_wrong(verdict: Verdict) -> bool:
+    return bool(verdict.failures) or DATA_RACE in verdict.raised
+
+
 class Job:
     def __init__(self, test: Test, models: Models, bound: int, deadline: Deadline, command: str) -> None:
         if not isinstance(test, CTest):
@@ -48,13 +52,17 @@ class Job:
         self.test, self.models, self._bound, self._deadline = test, _models(test, models), bound, deadline
         self._decided = {model: self._decide(test, model) for model in self.models}
         self.verdicts = {model: verdict for model, (_, verdict) in self._decided.items()}
-        flags = {model: frozenset(verdict.raised) - {DATA_RACE} for model, verdict in self.verdicts.items()}
+        # Where the search stopped at a first failure, it is not known which other flags the test raises.
+        flags = {
+            model: frozenset(it.raised if it.exhaustive else (flag.name for flag, _ in model.theory.flags))
+            - {DATA_RACE}
+            for model, it in self.verdicts.items()
+        }
         self.goal = Goal(unwanted_value(test, self.models[0]), flags)
         self._sc: Verdict | None = None
 
-    def _decide(self, test: Test, model: Model) -> Decided:
-        with asking(compile_for(test, model), model, self._bound, self._deadline) as search:
-            return search.unrolled, decide(search)
+    def _decide(self, test: Test, model: Model, enough: Callable[[Verdict], bool] = _goes_wrong) -> Decided:
+        return decided(compile_for(test, model), model, self._bound, self._deadline, enough)
 
     def violations(self) -> list[Violation]:
         return [each for model, verdict in self.verdicts.items() for each in self.goal.violations(verdict, model)]
@@ -63,7 +71,7 @@ class Job:
         """The outcome or an assertion that sc allows. A fault or a hang that it allows is tolerated from here on."""
         sc = load_model("sc")
         try:
-            self._sc = self._decide(self.test, sc)[1]
+            self._sc = self._decide(self.test, sc, lambda it: any(each.kind == "assertion" for each in it.failures))[1]
         except (InputError, Unsupported):
             return None  # the test calls primitives from a def file of its own
         beyond = frozenset((each.kind, position(each.span)) for each in self._sc.failures if each.kind != "assertion")

@@ -11,7 +11,7 @@ from axiomatic.analyses.check import Verdict, decide
 from axiomatic.analyses.fragility.bearing import Bearing
 from axiomatic.analyses.fragility.replay import names_places, survives, unrolled_like
 from axiomatic.analyses.fragility.rules import Lint
-from axiomatic.analyses.goal import Goal, Position, Violation, asking, position
+from axiomatic.analyses.goal import Decided, Goal, Position, Violation, asking, decided, position
 from axiomatic.analyses.question import compile_for, target_of
 from axiomatic.c.edit.edits import Edits, Option, Site
 from axiomatic.c.edit.sites import find_sites, reread
@@ -26,7 +26,6 @@ from axiomatic.program.program import Program
 from axiomatic.source import Span
 
 Choice: TypeAlias = tuple[int, ...]
-Decided: TypeAlias = tuple[Unrolled, Verdict]
 
 
 @dataclass
@@ -94,23 +93,29 @@ class Variants:
         variant = self.variant(choice)
         for model in [like.model] if like else self.models:
             found = None
-            if model not in variant.decided:
+            if model not in variant.decided and self.goal.unwanted is not None and (not like or like.kind == "outcome"):
                 with asking(variant.program(model), model, self.bound, self.deadline) as search:
-                    found = self.goal.outcome(search, model) if not like or like.kind == "outcome" else None
-                    if not found and not (like and like.kind == "outcome"):
+                    if not (found := self.goal.outcome(search, model)):
+                        if like:
+                            return None
                         variant.decided[model] = search.unrolled, decide(search)
-            if model in variant.decided:
-                others = self.goal.violations(variant.decided[model][1], model, variant.edits.original)
-                found = next((each for each in others if not like or each.kind == like.kind), None)
-            if found:
+            if found := found or self._violation(variant, model, like):
                 return Counterexample(found, variant)
         return None
 
+    def _violation(self, variant: Variant, model: Model, like: Violation | None) -> Violation | None:
+        def first(verdict: Verdict) -> Violation | None:
+            others = self.goal.violations(verdict, model, variant.edits.original)
+            return next((each for each in others if not like or each.kind == like.kind), None)
+
+        known = variant.decided.get(model)
+        if not known or not (known[1].exhaustive or first(known[1])):
+            known = decided(variant.program(model), model, self.bound, self.deadline, lambda it: bool(first(it)))
+            variant.decided[model] = known
+        return first(known[1])
+
     def decided(self, choice: Choice, model: Model) -> Decided:
-        variant = self.variant(choice)
-        if model not in variant.decided:
-            with asking(variant.program(model), model, self.bound, self.deadline) as search:
-                variant.decided[model] = search.unrolled, decide(search)
+        self._violation(variant := self.variant(choice), model, None)
         return variant.decided[model]
 
     def finishes(self, choice: Choice, model: Model) -> bool:
