@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -34,6 +36,7 @@ from axiomatic.source import Span
 _T = TypeVar("_T")
 _MOST_REMARKS = 4
 _BRIEF_SECONDS = 10.0
+_SPARE_SECONDS = 8.0
 
 
 @within_limits
@@ -132,11 +135,24 @@ class _Inquiry:
     def __init__(self, test: Test, model: Model, verdict: Verdict, unrolled: Unrolled, deadline: Deadline) -> None:
         self._test, self._model, self._verdict = test, model, verdict
         self._unrolled, self._deadline = unrolled, deadline
-        self.abridged = False
+        self.abridged, self._spare = False, _SPARE_SECONDS
 
     def _search(self, model: Model, ask: Callable[[Search], _T]) -> _T:
         with Search(self._unrolled, model.theory, self._deadline) as search:
             return ask(search)
+
+    def _if_quick(self, model: Model, ask: Callable[[Search], _T]) -> _T | None:
+        """For what only makes an account simpler. All such questions together have a few seconds."""
+        patience, started = Deadline(min(self._spare, self._deadline.remaining() or self._spare)), time.monotonic()
+        try:
+            if self._spare > 0:
+                with patience.in_force(), Search(self._unrolled, model.theory, patience) as search:
+                    return ask(search)
+        except Timeout:
+            self._deadline.remaining()
+        finally:
+            self._spare -= time.monotonic() - started
+        return None
 
     def outcome(self) -> list[Account]:
         unrolled, terms, verdict = self._unrolled, self._unrolled.terms, self._verdict
@@ -147,7 +163,7 @@ class _Inquiry:
         wanted = self._test.quantifier != "forall"
         goal = terms.both(unrolled.counted, unrolled.condition if wanted else terms.negate(unrolled.condition))
         if witness := verdict.witness if wanted else verdict.counterexample:
-            plain = self._search(load_model("sc"), lambda search: search.find(goal))
+            plain = self._if_quick(load_model("sc"), lambda search: search.find(goal))
             headline = Remark("Here is one way to reach it." if wanted else "Here is a counterexample.")
             witness = self._simplest(goal, witness, plain)
             return [allowed.reachable("reachable", headline, self._model, witness, plain is not None, self._deadline)]
@@ -178,12 +194,11 @@ class _Inquiry:
                 return plain
         if goal is None:
             return witness
-        return self._search(
-            self._model, lambda search: allowed.essential(search, self._model, goal, witness, self._deadline)
-        )
+        essential = partial(allowed.essential, model=self._model, goal=goal, witness=witness, deadline=self._deadline)
+        return self._if_quick(self._model, essential) or witness
 
     def failures(self, failures: Sequence[Failure]) -> Iterator[Account]:
-        plain = self._search(load_model("sc"), find_failures) if failures else []
+        plain = (self._if_quick(load_model("sc"), find_failures) if failures else None) or []
         # The threads that wait for each other are one story, however many of them are reported.
         stories = {
             frozenset((each.span, *each.related)) if each.kind == "hang" else id(each): each for each in failures[::-1]
@@ -200,10 +215,12 @@ class _Inquiry:
         unrolled, goal, witness = self._unrolled, None, failure.witness
         if failure.kind == "assertion":
             hazards = [each for each in unrolled.hazards if (each.kind, each.span) == (failure.kind, failure.span)]
-            goal = unrolled.terms.both(self._search(self._model, unfiltered), any_of(unrolled, hazards))
+            goal = unrolled.terms.both(
+                unfiltered(Search(unrolled, self._model.theory, self._deadline)), any_of(unrolled, hazards)
+            )
             # A thread that merely has not got any further yet would only distract.
             whole = unrolled.terms.both(goal, unrolled.counted)
-            if not plain and (finished := self._search(self._model, lambda search: search.find(whole))):
+            if not plain and (finished := self._if_quick(self._model, lambda search: search.find(whole))):
                 goal, witness = whole, finished
         witness = self._simplest(goal, witness, plain.witness if plain else None)
         failure = plain if plain and witness is plain.witness else self._as_in(failure, witness)

@@ -23,21 +23,30 @@ def fix(test: Test, models: Models = None, *, unroll: int = DEFAULT_BOUND, timeo
     job = Job(test, models, unroll, Deadline(timeout), "fix")
     if not job.violations() and not (bare := job.variants(None)).undermine(()):
         return job.finish(bare, ())
-    if inherent := job.under_sc():
-        return job.refuse(f"no barrier can help: even sc allows {inherent.describe(test.source)}")
     # In real code, to mark the data that a broken lock exposes would hide the race, and be cheaper than to mend it.
     real_code = job.test.is_program or job.test.reading.kernel is not None
-    for marks in (False, True)[not real_code :]:
-        variants = job.variants(lambda option, written: option.includes(written), marks)
-        strongest, notes = variants.strongest(variants.as_written, range(len(variants.sites))), list[str]()
-        optimum = job.optimum(variants, real_code)
-        choice = optimum.find()
-        if choice is None and marks and optimum.obstacle and optimum.obstacle.compiled:
-            notes = _trust(variants, strongest) if variants.compiles(strongest) else []
-            choice = job.optimum(variants, real_code).find()
-        if choice is not None:
-            return job.finish(variants, choice, notes, restate=True)
-    if left := optimum.obstacle and variants.compiles(strongest) and variants.refute(strongest):
+    if real_code and (repair := _strengthen(job, marks=False)).text:
+        return repair
+    if inherent := job.under_sc():
+        return job.refuse(f"no barrier can help: even sc allows {inherent.describe(test.source)}")
+    if real_code and job.goal.failures:
+        repair = _strengthen(job, marks=False)
+        return repair if repair.text else job.refuse(job.beyond_help() or "")
+    return _strengthen(job, marks=True, marks_last=real_code)
+
+
+def _strengthen(job: Job, marks: bool, marks_last: bool = False) -> Repair:
+    variants, notes = job.variants(lambda option, written: option.includes(written), marks), list[str]()
+    strongest = variants.strongest(variants.as_written, range(len(variants.sites)))
+    choice = (optimum := job.optimum(variants, marks_last)).find()
+    if choice is None and marks and optimum.obstacle and optimum.obstacle.compiled and variants.compiles(strongest):
+        notes = _trust(variants, strongest)
+        choice = job.optimum(variants, marks_last).find()
+    if choice is not None:
+        return job.finish(variants, choice, notes, restate=True)
+    if (left := optimum.obstacle) and not variants.replays(left, strongest):
+        left = variants.refute(strongest) if marks and variants.compiles(strongest) else None
+    if left:
         reason = f"{left.violation.model.name} allows {left.describe()} with every edit in place"
     else:
         reason = "those that would, leave no execution that finishes and passes the filter, or raise another flag"

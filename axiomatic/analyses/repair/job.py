@@ -78,6 +78,13 @@ class Job:
         self.goal = replace(self.goal, failures=beyond)
         return next((each for each in self.goal.violations(self._sc, sc) if not each.is_flag), None)
 
+    def beyond_help(self) -> str | None:
+        """Names a failure that is tolerated."""
+        for failure in self._sc.failures if self._sc and self.goal.failures else ():
+            where = line_of(failure.span, self.test.source)
+            return f"no barrier can help with {where}, where even under sc: {failure.message}"
+        return None
+
     def variants(self, allowed: Callable[[Option, Option], bool] | None, marks: bool = True) -> Variants:
         """With nothing allowed, there is only the test as it is written."""
         sites = sites_of(self.test, self.models, allowed, marks) if allowed else []
@@ -96,22 +103,18 @@ class Job:
 
     def finish(self, variants: Variants, choice: Choice, notes: Iterable[str] = (), restate: bool = False) -> Repair:
         """The verdicts are those on the edited texts, read from scratch."""
-        source, edits, notes, obstacle = self.test.source, variants.variant(choice).edits, [*notes], None
+        source, edits, notes = self.test.source, variants.variant(choice).edits, [*notes]
         verdicts = {model: variants.decided(choice, model)[1] for model in self.models}
         for model, verdict in verdicts.items():
             if verdict.deadlock:
                 notes.append(f"under {model.name}, no execution finishes and passes the filter")
-        for failure in self._sc.failures if self._sc and self.goal.failures else ():
-            obstacle = (
-                f"no barrier can help with {line_of(failure.span, source)}, where even under sc: {failure.message}"
-            )
         texts = {source.name: source.text} | edits.texts
         return Repair(
             source.text,
             tuple(model.name for model in self.models),
             self._restated(texts) if restate and any(choice) else texts[source.name],
             tuple(_changes(variants, choice)),
-            obstacle=obstacle,
+            obstacle=self.beyond_help(),
             bounded=any(verdict.bounded for verdict in verdicts.values()),
             notes=tuple(notes),
             files=tuple(EditedFile(name, edits.before(name), texts[name]) for name in texts if name != source.name),
