@@ -24,14 +24,15 @@ class Search:
     edited: tuple[Source, ...] = ()  # these take the place of the files of their names
 
     def find(self, name: str, beside: str | None = None, after: int = -1) -> Header | None:
-        """`beside` is the including file, for "file"."""
+        """`beside` is the including file, for "file". #include_next looks only `after` the folder of that file."""
         if os.path.isabs(name):
             return Header(name) if is_file(name) else None
         folders = [(i, folder) for i, folder in enumerate(self.folders) if i > after]
         spellings = self.spellings(name) if after < 0 else (name,)
         places = [(folder, spelling, i) for spelling in spellings for i, folder in folders]
         if beside is not None:
-            places = [(os.path.dirname(beside), name, -1), *places, *((root, name, -1) for root in self.roots)]
+            nearest = [(os.path.dirname(beside), name, -1)] * (after < 0)
+            places = [*nearest, *places, *((root, name, -1) for root in self.roots)]
         for folder, spelling, i in places:
             if is_file(path := os.path.join(folder, spelling.removeprefix("./"))):
                 return Header(path, i)

@@ -31,7 +31,7 @@ def number(token: Token) -> s.Number | s.Float:
         types.remove(UNSIGNED)
     for type_ in types:
         if value < 1 << 8 * type_.size - type_.signed and (type_.size == 8 or "l" not in suffix):
-            return s.Number(token.span, wrap(value), type_)
+            return s.Number(token.span, wrap(value), type_._replace(twin=True) if "ll" in suffix else type_)
     raise InputError("this number does not fit in 64 bits", token.span)
 
 

@@ -189,9 +189,11 @@ class Preprocessor:
         if not (found := re.match(r'"[^"]+"|<[^>]+>', written)):
             raise InputError('#include needs a "file" or a <file>', span)
         name, here = found[0][1:-1], self._open[-1] if self._open else Header(span.source.name)
-        if is_next:
-            return found[0], self.search.find(name, None, here.folder)
-        return found[0], self.search.find(name, here.path if written[0] == '"' else None)
+        if not is_next:
+            return found[0], self.search.find(name, here.path if written[0] == '"' else None)
+        return found[0], self.search.find(
+            name, here.path if written[0] == '"' and here.folder >= 0 else None, here.folder
+        )
 
     def _include(self, line: Span, span: Span, is_next: bool) -> list[Token]:
         tokens = scan_c(line)

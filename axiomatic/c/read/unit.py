@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from axiomatic.c.read import syntax as s
@@ -96,16 +96,18 @@ def _start(reading: Reading, program: bool) -> tuple[Preprocessor, list[Token]]:
     from axiomatic.c.read.headers import Header, Search
     from axiomatic.c.read.preprocessor import Preprocessor
 
-    standard, first, defines = (str(STANDARD),) * program, [STANDARD / "prelude.h"] * program, reading.defines
-    search = Search((*standard, *reading.includes), edited=reading.edited)
+    folders, first, defines = reading.includes, [STANDARD / "prelude.h"] * program, reading.defines
+    search = Search(edited=reading.edited)
     if reading.kernel:
         from axiomatic.c.kernel import tree
 
-        folders = (*standard, *tree.folders(reading.kernel, reading.includes))
-        search = Search(folders, (reading.kernel,), tree.spellings, reading.edited)
-        first, defines = [*first, tree.PRELUDE], tree.configuration(defines)
+        search = replace(search, roots=(reading.kernel,), spellings=tree.spellings)
+        folders, defines = tree.folders(reading.kernel, folders), tree.configuration(defines)
+        first.append(tree.PRELUDE)
+    # A program's -I may well lead to another tool's <pthread.h>.
+    search = replace(search, folders=(str(STANDARD), *folders) if program else (*folders, str(STANDARD)))
     preprocessor = Preprocessor(defines, search)
-    headers = [Header(str(path)) for path in first if path.is_file()]
+    headers = [Header(str(path)) for path in first]
     return preprocessor, [token for header in headers for token in preprocessor.include(header, None)]
 
 

@@ -16,7 +16,7 @@
 #undef test_bit
 #undef test_bit_acquire
 #undef bitop
-#define bitop(operation, bit, words) generic_##operation(bit, words)
+#define bitop(operation, bit, words) generic##operation(bit, words)
 
 #define __clear_bit_unlock(bit, words) ({                                \
 	unsigned long __bit = (bit), *__word = (words) + __bit / 64;     \

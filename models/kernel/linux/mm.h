@@ -1,6 +1,7 @@
 // There are no pages, only their size.
 #pragma once
 
+#include <linux/bitmap.h>
 #include <linux/slab.h>
 
 #define PAGE_SHIFT CONFIG_PAGE_SHIFT

@@ -16,6 +16,7 @@
 #define alloc_percpu(type) ((typeof(type) *)__builtin_allocate_per_cpu(sizeof(type)))
 #define alloc_percpu_gfp(type, flags) alloc_percpu(type)
 #define __alloc_percpu(size, alignment) __builtin_allocate_per_cpu(size)
+#define __alloc_percpu_gfp(size, alignment, flags) __builtin_allocate_per_cpu(size)
 #define free_percpu kfree
 
 #define per_cpu_ptr(pointer, cpu) __builtin_per_cpu(pointer, cpu)

@@ -13,30 +13,31 @@
 #define rcu_read_lock_sched_notrace rcu_read_lock
 #define rcu_read_unlock_sched_notrace rcu_read_unlock
 
-#define rcu_dereference_raw rcu_dereference
 #define rcu_dereference_raw_check rcu_dereference
 #define rcu_dereference_bh rcu_dereference
 #define rcu_dereference_sched rcu_dereference
-#define rcu_dereference_check(pointer, condition) rcu_dereference(pointer)
 #define rcu_dereference_bh_check rcu_dereference_check
 #define rcu_dereference_sched_check rcu_dereference_check
 #define rcu_pointer_handoff(pointer) (pointer)
 #define unrcu_pointer(pointer) (pointer)
 #define RCU_INITIALIZER(pointer) (pointer)
 #define RCU_POINTER_INITIALIZER(member, pointer) .member = (pointer)
-#define rcu_replace_pointer(place, pointer, condition) ({ \
-	typeof(place) __replaced = (place);                \
-	rcu_assign_pointer(place, pointer);                \
-	__replaced;                                        \
-})
 
-// A callback runs in a thread of its own, after a grace period.
-#define call_rcu(head, callback) do { \
-	struct rcu_head *__head = (head); \
-	__head->func = (callback); \
-	__thread_starts(__rcu_call, __head); \
-} while (0)
-#define kfree_rcu(pointer, member) ((void)__thread_starts(__rcu_free, pointer))
+// A callback runs in a thread of its own, after a grace period. On a machine, to start a thread is a full barrier,
+// which call_rcu() is not.
+#define __rcu_defer(function, argument) ({                                                    \
+	if (__defined(__mb))                                                                  \
+		__builtin_refuse("RCU's callbacks are modelled only under lkmm and sc");      \
+	(void)__thread_starts(function, argument);                                            \
+})
+#define call_rcu(head, callback) ({           \
+	struct rcu_head *__head = (head);     \
+	__head->func = (callback);            \
+	__rcu_defer(__rcu_call, __head);      \
+})
+#define kfree_rcu(pointer, member) __rcu_defer(__rcu_free, pointer)
+#define kfree_rcu_mightsleep(pointer) __rcu_defer(__rcu_free, pointer)
+#define kvfree_rcu_mightsleep kfree_rcu_mightsleep
 #define call_rcu_hurry call_rcu
 #define kvfree_rcu kfree_rcu
 
@@ -53,9 +54,6 @@ static void *__rcu_free(void *pointer)
 	kfree(pointer);
 	return 0;
 }
-
-#define kfree_rcu_mightsleep(pointer) do { void *__freed = (pointer); synchronize_rcu(); kfree(__freed); } while (0)
-#define kvfree_rcu_mightsleep kfree_rcu_mightsleep
 
 #define ULONG_CMP_GE(a, b) ((long)((a) - (b)) >= 0)
 #define ULONG_CMP_LT(a, b) ((long)((a) - (b)) < 0)

@@ -18,11 +18,19 @@
 #define kvzalloc kzalloc
 #define kvmalloc_node kmalloc_node
 #define kvmalloc_array kmalloc_array
-#define kvmalloc_array_noprof kmalloc_array
+#define kvzalloc_node kzalloc_node
 #define kvcalloc kcalloc
 #define kvfree kfree
 #define vmalloc(size) kmalloc(size, 0)
 #define vzalloc(size) kzalloc(size, 0)
 #define __vmalloc_node(size, alignment, flags, node, caller) kmalloc(size, flags)
 #define vfree kfree
+#define might_alloc(flags) ((void)0)
+#define gfpflags_allow_blocking(flags) (!!((flags) & __GFP_DIRECT_RECLAIM))
+
+// Allocations are not profiled.
+#define kmalloc_noprof kmalloc
+#define kmalloc_array_noprof kmalloc_array
+#define kvmalloc_array_noprof kmalloc_array
+#define kvmalloc_node_noprof kmalloc_node
 #define alloc_hooks(allocation) (allocation)

@@ -3,8 +3,10 @@
 
 #include <linux/bug.h>
 #include <linux/errno.h>
+#include <linux/init.h>
 #include <linux/kernel.h>
 #include <linux/list.h>
+#include <linux/numa.h>
 #include <linux/preempt.h>
 #include <linux/threads.h>
 
@@ -38,6 +40,9 @@ typedef struct cpumask { unsigned long bits[1]; } cpumask_t;
 #define cpumask_test_cpu(cpu, mask) ((mask) ? test_bit(cpu, cpumask_bits(mask)) : cpu_possible(cpu))
 #define cpumask_first(mask) cpumask_next(-1, mask)
 #define for_each_cpu(cpu, mask) for_each_possible_cpu(cpu) if (!cpumask_test_cpu(cpu, mask)) { } else
+#define for_each_cpu_wrap(cpu, mask, start)                                   \
+	for (unsigned int __step = 0, __start = (start); __step < nr_cpu_ids; __step++) \
+		if ((cpu) = (__start + __step) % nr_cpu_ids, !cpumask_test_cpu(cpu, mask)) { } else
 
 static inline unsigned int cpumask_next(int after, const struct cpumask *mask)
 {
