@@ -26,9 +26,8 @@ class Assembler:
         self.layout = Layout(
             resolve_aliases(frame.initial, listing), self.name_register, memory=listing.memory, code=listing.value
         )
-        for register, _ in self.layout.registers:
-            if register.thread is not None:
-                self.name_register(register)
+        # The thread, name and value of each register that the initial state sets. A symbolic one has no thread.
+        self._given = [(each.thread, self.name_register(each)[0], value) for each, value in self.layout.registers]
         caches, self._reach = self._caches(), Reach()
         while True:
             patches = Patches(listing, caches) if self._reach.accesses and dialect.patchable else None
@@ -91,7 +90,7 @@ class Assembler:
         listing = self._listing
         if not listing.named or not any(COMPUTED in line.writes for line in own.lines):
             return [own]
-        given = {value for register, value in self.layout.registers if register.thread in (own.number, None)}
+        given = {value for number, _, value in self._given if number in (own.number, None)}
         numbers = {at.column for address, at in listing.named.items() if self._reach.memory or address in given}
         return [own, *(listing.columns[number] for number in sorted(numbers - {own.number}))]
 
@@ -99,9 +98,9 @@ class Assembler:
         columns = self._columns(own)
         thread = Thread(self._listing, self.layout, columns, patches)
         given = {
-            self.name_register(register)[0]: value
-            for register, value in self.layout.registers
-            if register.thread == own.number or (register.thread is None and register.name in thread.inputs)
+            place: value
+            for number, place, value in self._given
+            if number == own.number or (number is None and place in thread.inputs)
         }
         for name, span in thread.inputs.items():
             unset = name[0] == "%" and name not in given

@@ -41,14 +41,14 @@ def _registers(
 ) -> Iterator[Caution]:
     reads = [frozenset[str]().union(*(line.reads for line in own)) for own in threads]
     known = [set[str]().union(*(line.writes for line in own)) for own in threads]
-    given = [entry for entry in frame.initial if isinstance(entry.place, state.Register) and entry.value is not None]
     unread: list[state.Register] = []
-    for register, *_, value in given:
-        assert isinstance(register, state.Register)
-        for number in range(len(threads)) if register.thread is None else [register.thread]:
-            known[number].add(place(register))
-        if value and register.thread is not None and place(register) not in reads[register.thread]:
-            unread.append(register)
+    for register, *_, value in frame.initial:
+        if isinstance(register, state.Register) and value is not None:
+            name = place(register)
+            for number in range(len(threads)) if register.thread is None else [register.thread]:
+                known[number].add(name)
+            if value and register.thread is not None and name not in reads[register.thread]:
+                unread.append(register)
     asked = [each for each in _places(frame.ending.condition) + _places(frame.ending.filter) if each.thread is not None]
     observed = {(each.thread, place(each)): each for each in asked}
     for (thread, name), register in observed.items():
