@@ -12,7 +12,7 @@ from axiomatic.analyses.waiting import unfiltered as unfiltered
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program.events import Death, Hazard, Stop
-from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, base_of
+from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, UNWRITTEN, base_of
 from axiomatic.program.pieces import Misfit, misfits
 from axiomatic.program.program import Caution
 from axiomatic.program.terms import Value
@@ -172,8 +172,11 @@ def _hangs(search: Search) -> Iterator[Failure]:
 
 def _hang(stop: Stop, others: list[Stop], witness: Execution) -> Failure:
     program, lock = witness.unrolled.program, witness.value(stop.lock)
-    if stop.kind == "blocked" and _deaths(witness, lock) and lock in program.memory.cells:
-        return _too_late(witness, stop.thread, stop.span, lock, "use of the lock")
+    # A lock that is a value seems held for ever if that value is no lock's.
+    if stop.kind == "blocked" and lock in witness.unrolled.finals:
+        held = witness.value(witness.unrolled.finals[lock])
+        if held in (FREED, UNWRITTEN):
+            return _fault(Hazard("fault", 1, stop.thread, stop.span, "", lock, "dead", value=held), witness)
 
     def what(each: Stop) -> str:
         cell = program.memory.cells.get(witness.value(each.lock)) if each.kind == "blocked" else None

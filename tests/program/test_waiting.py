@@ -97,3 +97,8 @@ def test_a_thread_can_join_one_that_starts_later():
 @pytest.mark.parametrize("end", ["exit(0);", "__VERIFIER_assume(0);"])
 def test_nobody_hangs_once_the_program_has_ended_but_what_failed_before_counts(end):
     assert failures(program("while (1) ;", f"START assert(n); {end}")) == [("assertion", 0)]
+
+
+def test_a_mutex_that_was_never_initialised_is_a_fault_and_no_hang():
+    (fault,) = program("", "pthread_mutex_t *fresh = malloc(sizeof *fresh); pthread_mutex_lock(fresh);").failures
+    assert fault.kind == "fault" and "never written" in fault.message
