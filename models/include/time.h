@@ -1,6 +1,8 @@
 // Only the types: no clock is modelled.
 #pragma once
 
+#include <stddef.h>
+
 struct timespec { time_t tv_sec; long tv_nsec; };
 
 #define CLOCK_REALTIME 0

@@ -16,7 +16,7 @@ def program(text, **reading):
 
 def verdict(text, model=None, **reading):
     test = program(text, **reading)
-    return check(test, load_model(model or test.default_model))
+    return check(test, load_model(model or test.default_model), timeout=60)
 
 
 def findings(text, model=None, **reading):

@@ -28,6 +28,7 @@ from axiomatic.c.read.values import Value, binary, convert, fold, from_cell, to_
 from axiomatic.errors import Unsupported
 from axiomatic.hints import did_you_mean
 from axiomatic.program.code import Assert, Assign, Expr, Load, Store, Tags
+from axiomatic.program.memory import base_of
 from axiomatic.source import Span
 
 _SEQUENTIALLY_CONSISTENT = "atomic_load", "atomic_store"
@@ -95,7 +96,18 @@ def loaded(t: Thread, operand: Operand) -> Held:
     if isinstance(type_, Struct | Bits):
         image = fetch(t, address, images.zeros(t.world, type_, span), span, isinstance(type_, Struct))
         return images.read(t.world, image, 0, type_, span)
+    if qualifiers and (known := _unchanging(t, operand)):
+        return known
     return load(t, operand, t.world.primitives.plain)
+
+
+def _unchanging(t: Thread, place: Stored) -> Value | None:
+    """What a known part of a `const` object holds. So a table of functions makes direct calls."""
+    if isinstance(place.address, int) and base_of(place.address) in t.world.frozen:
+        cell = t.world.memory.cells.get(place.address)
+        if cell and cell.initial is not None and cell.size == size_of(place.type):
+            return from_cell(cell.initial, scalar_type(t, place))
+    return None
 
 
 def scalar(t: Thread, operand: Operand, span: Span) -> Value:

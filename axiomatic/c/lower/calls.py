@@ -18,7 +18,6 @@ from axiomatic.source import Span
 
 # How many calls of one function may be open: if only constants steer it, if an argument counts, and otherwise.
 DEEPEST, DEEP, SHALLOW = 64, 16, 8
-_MOST_CUTS = 128
 _PRIMITIVE = Opaque("a primitive")
 
 
@@ -174,13 +173,9 @@ def _may_recurse(t: Thread, new: Activation, span: Span) -> bool:
         return True
     findings, pairs = t.world.findings, zip(new.arguments, open_[-1].arguments, strict=False)
     counts = any(isinstance(now, Value) and isinstance(now.expr, int) and now != before for now, before in pairs)
-    limit = DEEPEST if t.forks == open_[0].forks else DEEP if counts else SHALLOW
-    if open_[0].cuts < _MOST_CUTS * (1 if findings.stale else _MOST_CUTS) and len(open_) < min(
-        limit, findings.depths.get(new.name, limit)
-    ):
+    limit = DEEPEST if t.forks == open_[0].forks else findings.depths.get(new.name, DEEP if counts else SHALLOW)
+    if len(open_) < limit and not findings.gives_up(new.name):
         return True
-    open_[0].cuts += 1
-    if open_[0].cuts == _MOST_CUTS and len(open_) > 2 and not findings.stale:
-        findings.depths[new.name], findings.stale = len(open_) * 3 // 4, True
+    findings.cut(new.name, len(open_), (t, open_[0].end.label))
     t.refuse(Unsupported(f"'{new.name}' recurses more than {len(open_)} calls deep"), span)
     return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from axiomatic.source import Span
 
 MOST_NESTING = 600
 MOST_STEPS = 1_000_000
+_MOST_CUTS = 128
 
 
 @dataclass(slots=True)
@@ -30,6 +32,17 @@ class Findings:
     pointed_to: dict[str, Span] = field(default_factory=dict)  # the functions whose address is taken
     depths: dict[str, int] = field(default_factory=dict)  # how deep a function that branches out may recurse
     stale: bool = False  # this pass rests on a guess that has proved wrong, so it goes on only to learn more
+    cuts: Counter[object] = field(default_factory=Counter)  # in this pass
+
+    def cut(self, name: str, depth: int, root: object) -> None:
+        """Notes that recursion below one call was cut off. Where that is frequent, the next pass stops sooner."""
+        self.cuts[root] += 1
+        if self.cuts[root] == _MOST_CUTS and depth > 1:
+            self.cuts[name] = 1
+            self.depths[name], self.stale = depth if self.stale else depth * 3 // 4, True
+
+    def gives_up(self, name: str) -> bool:
+        return name in self.cuts
 
 
 @dataclass(slots=True)
@@ -54,6 +67,7 @@ class World:
     prototypes: dict[str, Type] = field(default_factory=dict)
     destructors: list[s.Name] = field(default_factory=list)
     statics: dict[int | str, Binding] = field(default_factory=dict)  # by declaration, or a string literal by its text
+    frozen: set[int] = field(default_factory=set)  # the addresses of `const` objects
     addresses: dict[str, int] = field(default_factory=dict)  # of functions
     callees: dict[int, Callee] = field(default_factory=dict)  # by address
     routines: dict[str, tuple[int, Span]] = field(default_factory=dict)
@@ -99,7 +113,6 @@ class Activation:
     arguments: Sequence[Held] = ()
     extras: range = range(0)  # the arguments for `...`, among the thread's
     forks: int = 0  # the thread's, at the call
-    cuts: int = 0  # how often recursion from here was cut off
     returns: bool = False
     exits: dict[str, Exit] = field(default_factory=dict)  # where `break` and `continue` go
     cases: dict[int, Exit] | None = None
@@ -130,6 +143,7 @@ class Thread:
         self.evaluated = True  # not inside sizeof or typeof
         self.wanted: set[str] = set()  # the labels that live code jumps to
         self.forks = 0  # how many branches so far were not on a constant
+        self.dispatches: tuple[str, ...] = ()  # the end of each open call through a pointer that is not constant
         self.repeats = 0  # how many loops, or labels that could head one, are open
         self.last_loop: str | None = None  # the label at its end
         self.lasting: set[str] = set()  # the ends of the loops whose exit orders the rest of the thread
@@ -183,12 +197,12 @@ class Thread:
         active = self.calls[-1]
         state = self.code, self.scope, self.lent, self.seams, self.live, self.evaluated, self.repeats, self.depth
         lengths = len(self.code), len(self.calls), len(self.lives)
-        targets = active.exits, active.cases, active.local_labels
+        targets = active.exits, active.cases, active.local_labels, self.dispatches
 
         def restore() -> None:
             self.code, self.scope, self.lent, self.seams, self.live, self.evaluated, self.repeats, self.depth = state
             del self.code[lengths[0] :], self.calls[lengths[1] :], self.lives[lengths[2] :]
-            active.exits, active.cases, active.local_labels = targets
+            active.exits, active.cases, active.local_labels, self.dispatches = targets
 
         return restore
 
@@ -206,7 +220,7 @@ class Thread:
         return register
 
     def jump(self, span: Span, target: str, condition: Expr = 1, until: str | None = None) -> None:
-        if condition != 0:
+        if condition != 0 and not self.skips:
             self.code.append(Jump(span, target, condition, until))
             if self.live:
                 self.wanted.add(target)

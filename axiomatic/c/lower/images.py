@@ -31,6 +31,8 @@ def parts(type_: Type, path: str = "", offset: int = 0) -> Iterator[Part]:
     elif isinstance(type_, Struct) and not type_.atomic:
         found: list[Part] = []
         for name, (start, member) in type_.members.items():
+            if type_.union and isinstance(member, Pointer) and len(found) > 2 and found[1].offset == offset + 4:
+                continue  # the earlier members have better names for these bytes
             if type_.union or not found or found[-1].offset < offset + start:  # bit-fields share theirs
                 found += parts(member, path if name.isdigit() else f"{path}.{name}", offset + start)
         yield from _widest(found, path, offset) if type_.union else found

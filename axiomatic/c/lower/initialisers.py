@@ -53,6 +53,8 @@ def unbraced(node: s.Expression | s.Braces) -> s.Expression:
 
 def flatten(t: Thread, type_: Type, node: s.Expression | s.Braces) -> tuple[Type, Image]:
     """Also gives the type, which for `int a[] = {1, 2}` now has its length."""
+    if t.constant and isinstance(node, s.Cast) and isinstance(node.operand, s.Braces) and isinstance(type_, Struct):
+        node = node.operand  # GCC takes a compound literal as a constant
     reader = _Reader(t, node)
     count = reader.whole(0, type_, node)
     if isinstance(type_, Array) and type_.length is None:

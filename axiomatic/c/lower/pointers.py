@@ -7,11 +7,14 @@ from collections.abc import Callable
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Callee
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import Pointer, Prototype, Type, size_of
+from axiomatic.c.read.types import VOID, Int, Pointer, Prototype, Type, compatible
 from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
 from axiomatic.program.code import Assert, Expr, Halt
 from axiomatic.source import Span
+
+DEEPEST = 4  # open calls through pointers that are not constant
+_POINTERS = "calls through pointers"
 
 
 def address_of(t: Thread, callee: Callee) -> Value:
@@ -32,8 +35,12 @@ def dispatch(t: Thread, pointer: Value, span: Span, use: Callable[[str], None]) 
         use(world.callees[pointer.expr].name)
         return
     address, end = t.keep(pointer.expr), t.fresh("L")
+    findings, outer = world.findings, t.dispatches
+    if len(outer) >= findings.depths.get(_POINTERS, DEEPEST) or findings.gives_up(_POINTERS):
+        findings.cut(_POINTERS, len(outer), (t, *outer[:1]))
+        t.refuse(Unsupported(f"calls through pointers are nested more than {len(outer)} deep"), span)
     if not isinstance(address, int) and t.live:
-        world.dispatched = True
+        world.dispatched, t.dispatches = True, (*outer, end)
         for name, named in list(world.findings.pointed_to.items()):
             callee = t.evaluate_in(world.globals, s.Name(named, name))
             if isinstance(callee, Callee) and _fits(callee.type, getattr(pointer.type, "target", None)):
@@ -42,6 +49,7 @@ def dispatch(t: Thread, pointer: Value, span: Span, use: Callable[[str], None]) 
                 use(name)
                 t.jump(span, end)
                 t.place(following)
+    t.dispatches = outer
     t.code.append(Assert(span, address, "calls through a null pointer", "fault"))
     t.jump(span, null := t.fresh("L"), fold("eq", address, 0), end)
     t.refuse(Unsupported("this pointer is not to a function of its type"), span)
@@ -52,8 +60,16 @@ def dispatch(t: Thread, pointer: Value, span: Span, use: Callable[[str], None]) 
 
 
 def _fits(function: Type, wanted: Type | None) -> bool:
-    """Programs cast freely between functions that differ only in what their pointers point to."""
+    """C wants the same type, but programs cast between `void *` and other pointers, and drop parameters."""
     if not isinstance(function, Prototype) or not isinstance(wanted, Prototype):
         return True
-    sizes = [[size_of(each) for each in type_.parameters] for type_ in (function, wanted)]
-    return sizes[0] == sizes[1] or not function.parameters
+    counted = len(function.parameters) in (0, len(wanted.parameters))
+    return counted and all(
+        map(_passes_for, (function.result, *function.parameters), (wanted.result, *wanted.parameters))
+    )
+
+
+def _passes_for(one: Type, other: Type) -> bool:
+    if isinstance(one, Pointer) and isinstance(other, Pointer):
+        return VOID in (one.target, other.target) or _passes_for(one.target, other.target)
+    return one.size == other.size if isinstance(one, Int) and isinstance(other, Int) else compatible(one, other)

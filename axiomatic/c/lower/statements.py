@@ -178,8 +178,7 @@ def _loop(t: Thread, node: s.Loop) -> None:
     if not once:
         if not node.tests_first:
             test()
-        if not t.skips:
-            t.jump(span, head)
+        t.jump(span, head)
         t.repeats -= 1
         t.last_loop = end
     t.place(end)

@@ -87,6 +87,8 @@ def _make(world: World, scope: Scope, specifiers: tuple[s.Specifier, ...], node:
     static.initial = _constants(t, static.name, type_, node.value) if node.value else {}
     for cpu in range(0 if static.per_thread else copies):
         preset(world, of_cpu(world, place.address, cpu), static.initial)
+    if qualifiers == {"const"} and world.whole and isinstance(place.address, int):
+        world.frozen.add(place.address)
 
 
 def _constants(t: Thread, name: str, type_: Type, node: s.Expression | s.Braces) -> Image:

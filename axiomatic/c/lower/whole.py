@@ -37,6 +37,7 @@ def settled(attempt: Callable[[Findings], Program], span: Span) -> Program:
     try:
         while True:
             findings.stale = False
+            findings.cuts.clear()
             try:
                 program = attempt(findings)
                 if not findings.stale:
