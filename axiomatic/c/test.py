@@ -62,7 +62,7 @@ class CTest(Test):
                 lenient=self.is_program or bool(self.reading.kernel),
                 whole=self.is_program,
                 controls=not (self.is_program and self.apis[0] == "c11" and target.model in primitives.models),
-                cpus=_CPUS if self.is_program else len(self.threads),
+                cpus=self._cpus(),
                 words=self.text.words,
                 missing=self.text.hint(),
                 functions=functions.copy(),
@@ -73,6 +73,12 @@ class CTest(Test):
             return whole.main_thread(world, self.unit)
 
         return whole.settled(attempt, self.frame.title)
+
+    def _cpus(self) -> int:
+        if not self.is_program:
+            return len(self.threads)
+        stated = self.text.constant("CONFIG_NR_CPUS", self.frame.title)
+        return stated.value if isinstance(stated, s.Number) and 0 < stated.value <= 64 else _CPUS
 
 
 def parse(frame: Frame, reading: Reading) -> CTest:

@@ -36,7 +36,7 @@ TRUE = {
         "#define KIND(x) _Generic(x, char: 1, signed char: 2, long: 3, long long: 4, int *: 5, const int *: 6, "
         "default: 7)\nconst int c; int v[2]; char a; long long b; atomic_long d;",
         "assert(KIND(a) == 1 && KIND((signed char)a) == 2 && KIND(d) == 3 && KIND(b + 1) == 4 && KIND(v) == 5);"
-        "assert(KIND(&c) == 6 && KIND(c) == 7 && KIND(a + a) == 7);",
+        "assert(KIND(&c) == 6 && KIND(c) == 7 && KIND(a + a) == 7 && KIND(1LL) == 4);",
     ),
     "variadic": (
         "long sum(int n, va_list l) { long s = 0; while (n--) s += va_arg(l, int); return s; }"
