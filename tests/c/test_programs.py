@@ -50,8 +50,8 @@ TRUE = {
         "assert(!f(0) && trace == 321); trace = 0; f(1); assert(trace == 3291); trace = 0; f(2); assert(trace == 321);",
     ),
     "constructors": (
-        "int n; __attribute__((constructor(200))) void b(void) { n *= 3; } void a(void) __attribute__((constructor(150)));"
-        "void a(void) { n = 2; }",
+        "int n; __attribute__((constructor(200))) void b(void) { n *= 3; }"
+        "void a(void) __attribute__((constructor(150))); void a(void) { n = 2; }",
         "assert(n == 6);",
     ),
     "jumps": (
@@ -67,7 +67,8 @@ TRUE = {
     "copies": (
         "struct s { char c; long l; short h[3]; } a = { 1, 2, { 3, 4, 5 } }, b; int two = 2, v[3] = { 1, 2, 3 };",
         "memcpy(&b, &a, sizeof a); memset(&a, 0x81, sizeof a); assert(b.h[2] == 5 && a.h[1] == (short)0x8181);"
-        "memmove(v + 1, v, two * sizeof *v); assert(v[2] == 2 && v[1] == 1); memset(v, 0, two * 4); assert(!v[1] && v[2]);",
+        "memmove(v + 1, v, two * sizeof *v); assert(v[2] == 2 && v[1] == 1);"
+        "memset(v, 0, two * 4); assert(!v[1] && v[2]);",
     ),
     "compound literals": (
         "struct p { int x, y; } *origin = &(struct p){ 1, 2 }; int get(struct p *p) { return p->y; } int *keep;",

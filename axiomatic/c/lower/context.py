@@ -29,6 +29,7 @@ class Findings:
 
     assigned: set[int | str] = field(default_factory=set)  # these cannot be fixed; a thread's parameter goes by name
     escaped: set[int] = field(default_factory=set)  # these must live in memory
+    changed: dict[int, set[str]] = field(default_factory=dict)  # the names that each function seems to assign
     pointed_to: dict[str, Span] = field(default_factory=dict)  # the functions whose address is taken
     depths: dict[str, int] = field(default_factory=dict)  # how deep a function that branches out may recurse
     stale: bool = False  # this pass rests on a guess that has proved wrong, so it goes on only to learn more

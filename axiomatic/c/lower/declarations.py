@@ -106,7 +106,9 @@ def _local(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declar
     if isinstance(type_, Int | Pointer) and id(node) not in t.world.findings.escaped:
         variable = _register(t, node, node.name, type_)
         if value is not None:
-            _set(t, variable, access.held(t, initialisers.unbraced(value)), "const" in words, value.span)
+            operand = access.held(t, initialisers.unbraced(value))
+            known = isinstance(operand, Value) and isinstance(operand.expr, int) and node.name not in t.observed
+            _set(t, variable, operand, "const" in words or (known and _looks_steady(t, node.name)), value.span)
             return
         # A litmus thread's own registers start at 0, as in herd7.
         if len(t.calls) > 1 and not t.scope.site:
@@ -126,6 +128,21 @@ def _local(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declar
         if value:
             image = initialisers.flatten(t, type_, value)[1] if given is None else given
             access.deposit(t, place.address, image, t.at(node.span))
+
+
+def _looks_steady(t: Thread, name: str) -> bool:
+    """Whether the present function neither assigns to this name nor takes its address."""
+    function, changed = t.calls[-1].function, t.world.findings.changed
+    if function is None or t.scope.site:
+        return False
+    if id(function) not in changed:
+        targets = (
+            each.target if type(each) is s.Assignment else each.operand
+            for each in s.walk(function.body)
+            if type(each) is s.Assignment or (type(each) is s.Unary and each.operator == "&")
+        )
+        changed[id(function)] = {each.name for each in targets if isinstance(each, s.Name)}
+    return name not in changed[id(function)]
 
 
 def _variable_length(t: Thread, node: s.Declarator) -> Expr | None:
