@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from axiomatic.files import MODELS
@@ -44,6 +47,16 @@ def is_left_out(name: str) -> bool:
 def built_in_types() -> frozenset[str]:
     """The tree's own definitions of these are passed over."""
     return frozenset(_settings()["built-in-types"])
+
+
+def exporter(tree: str, function: str) -> str | None:
+    """The likely file to find a function in. It only serves a hint, so it is not among the files that a test reads."""
+    export = re.compile(rb"EXPORT_SYMBOL\w*\(%s\)" % re.escape(function.encode()))
+    for path in (path for folder in ("lib", "kernel/locking") for path in sorted(Path(tree, folder).glob("*.c"))):
+        with suppress(OSError):
+            if path.is_file() and export.search(path.read_bytes()):
+                return path.relative_to(tree).as_posix()
+    return None
 
 
 def configuration(defines: Iterable[tuple[str, str]]) -> tuple[tuple[str, str], ...]:

@@ -51,6 +51,14 @@ class Text:
         """For an error about an unknown name."""
         return self.preprocessor.hint() if self.preprocessor else None
 
+    def whereabouts(self, function: str) -> str | None:
+        """For an error about a function that is only declared."""
+        from axiomatic.c.kernel.tree import exporter
+
+        roots = self.preprocessor.search.roots if self.preprocessor else ()
+        file = exporter(roots[0], function) if roots else None
+        return file and f'add #include "{file}"'
+
     def constant(self, name: str, span: Span) -> s.Expression | None:
         """What a macro without parameters stands for."""
         macro = self.preprocessor and self.preprocessor.macros.defined.get(name)

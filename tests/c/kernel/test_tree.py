@@ -44,7 +44,7 @@ def run(tmp_path):
 
 
 def rules(result):
-    return [failure.rule for failure in result.failures]
+    return [failure.kind for failure in result.failures]
 
 
 @pytest.mark.parametrize("model", ["lkmm", "aarch64"])
