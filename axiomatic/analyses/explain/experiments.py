@@ -175,7 +175,8 @@ class Laboratory:
             cell: [write for write in execution.orders[cell] if write in kept or write.thread is None]
             for cell in sorted({cells[event] for event in window if event in cells})
         }
-        access = (*tools.access, *[DEVICE] * self.faces_a_device(pair))
+        device = self.faces_a_device(pair)
+        access = ("ONCE", DEVICE) if device else tools.access
         early, late = (_imagined("M", kind, *access) for kind in ("RW"["W" not in b.tags], "RW"["R" in a.tags]))
         cells[early], cells[late] = cells[b], cells[a]
         # The observer comes after b: it sees b's store, or overwrites what b saw. Then it comes before a.
@@ -191,7 +192,7 @@ class Laboratory:
             sources[late] = writes[writes.index(a) - 1]
         taken = {*window, early, late}
         others = [[write] for writes in orders.values() for write in writes if write not in taken]
-        observer = [early, _imagined(*tools.barrier), late]
+        observer = [early, late] if device else [early, _imagined(*tools.barrier), late]
         trial, control = (
             Sketch([window, *others, *threads], cells, sources, list(orders.values()), self.values)
             for threads in ([observer], [[early], [late]])

@@ -36,7 +36,7 @@ from axiomatic.source import Span
 _T = TypeVar("_T")
 _MOST_REMARKS = 4
 _BRIEF_SECONDS = 10.0
-_SPARE_SECONDS = 8.0
+_SPARE_SECONDS, _SPARE_BRIEFLY = 8.0, 0.4
 
 
 @within_limits
@@ -50,7 +50,7 @@ def explain(
     with searching(program, model, unroll, deadline, hasty=is_whole(program)) as search:
         verdict = decide(search, test=test)
     working_on("explaining the verdict")
-    inquiry, names = _Inquiry(test, model, verdict, search.unrolled, deadline), Names(search.unrolled)
+    inquiry, names = _Inquiry(test, model, verdict, search.unrolled, deadline, _SPARE_SECONDS), Names(search.unrolled)
     accounts = (*inquiry.outcome(), *inquiry.failures(verdict.failures), *inquiry.flags())
     caveats = [Remark("There are more reasons than these.")] * inquiry.abridged
     caveats += [Remark("The search stopped soon after a first failure, so there may be others.")] * (
@@ -97,7 +97,8 @@ def explain_briefly(
         else:
             with searching(compile_for(test, model), model, unroll, deadline) as search:
                 unrolled = search.unrolled
-        inquiry = _Inquiry(test, model, verdict, unrolled, deadline)
+        spare = _SPARE_BRIEFLY * verdict.exhaustive if is_whole(unrolled.program) else _SPARE_SECONDS
+        inquiry = _Inquiry(test, model, verdict, unrolled, deadline, spare)
         if rule in ("outcome", "deadlock"):
             remarks = [remark for account in inquiry.outcome()[:1] for remark in _briefly(account)]
         elif rule in verdict.raised:
@@ -117,7 +118,8 @@ def _briefly(account: Account) -> list[Remark]:
         return [Remark(text, account.headline.spans)]
     # `check` has told of the outcome and of failures itself.
     told = account.kind in ("reachable", "assertion", "fault", "hang")
-    return [*([] if told else [account.headline]), *account.remarks]
+    repeats = account.kind == "fault" and len(account.headline.spans) > 1  # its first remark has the same two lines
+    return [*([] if told else [account.headline]), *account.remarks[repeats:]]
 
 
 def _summary(test: Test, verdict: Verdict) -> str:
@@ -132,17 +134,20 @@ def _summary(test: Test, verdict: Verdict) -> str:
 
 
 class _Inquiry:
-    def __init__(self, test: Test, model: Model, verdict: Verdict, unrolled: Unrolled, deadline: Deadline) -> None:
+    def __init__(
+        self, test: Test, model: Model, verdict: Verdict, unrolled: Unrolled, deadline: Deadline, spare: float
+    ) -> None:
+        """`spare` is the time for what only makes an account simpler."""
         self._test, self._model, self._verdict = test, model, verdict
         self._unrolled, self._deadline = unrolled, deadline
-        self.abridged, self._spare = False, _SPARE_SECONDS
+        self.abridged, self._spare = False, spare
 
     def _search(self, model: Model, ask: Callable[[Search], _T]) -> _T:
         with Search(self._unrolled, model.theory, self._deadline) as search:
             return ask(search)
 
     def _if_quick(self, model: Model, ask: Callable[[Search], _T]) -> _T | None:
-        """For what only makes an account simpler. All such questions together have a few seconds."""
+        """None once the spare time is spent."""
         patience, started = Deadline(min(self._spare, self._deadline.remaining() or self._spare)), time.monotonic()
         try:
             if self._spare > 0:

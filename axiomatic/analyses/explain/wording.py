@@ -29,6 +29,7 @@ _LOCKING = {
     "Sync-srcu": "waits for the readers of {}",
 }
 _DEPENDENCIES = {"addr": "an address", "data": "a data", "ctrl": "a control"}
+_DECLARED = {"execution-edge": "an XEDGE", "visibility-edge": "a VEDGE", "push-edge": "a PEDGE"}
 _GRACE = ("Sync-rcu", "Sync-srcu")
 _FETCHES = frozenset({"Fetch", "Fetch-code"})
 _NO_VALUE = {UNWRITTEN: "(never written)", FREED: "(freed)"}
@@ -269,6 +270,8 @@ class Narrator:
         return edge.source in cells and cells[edge.source] == cells.get(edge.target) and not self._deed(edge.target)
 
     def because(self, edge: Edge) -> str:
+        if "By-device" in edge.source.tags:
+            return "as a device's accesses take effect in order"
         if edge.causes:
             return f"by {listed(list(dict.fromkeys(self._cause(cause, edge) for cause in edge.causes)))}"
         if self.is_one_location(edge):
@@ -285,6 +288,8 @@ class Narrator:
         if cause.kind == "section":
             start, end = self._lines[first], self._lines[last]
             return f"the read-side section of {start.replace('line ', 'lines ')} to {end.removeprefix('line ')}"
+        if cause.kind in _DECLARED:
+            return _DECLARED[cause.kind]
         kind = _DEPENDENCIES.get(cause.kind.removeprefix("pick-"), f"a {cause.kind}")
         text = f"{kind} dependency{' through a choice' * cause.kind.startswith('pick-')}"
         if (first, last) == (edge.source, edge.target) or (first is edge.source and "F" in last.tags):

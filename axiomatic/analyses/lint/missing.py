@@ -7,7 +7,9 @@ from functools import cache
 
 from axiomatic.analyses.fragility import branches
 from axiomatic.analyses.fragility.rules import Lint
+from axiomatic.analyses.goal import line_of
 from axiomatic.analyses.repair.variants import Counterexample, Variants
+from axiomatic.analyses.searching import traits_of
 from axiomatic.c.edit.edits import Site
 from axiomatic.program.events import Event
 from axiomatic.solver.cheapest import Pick
@@ -45,7 +47,10 @@ def _suspects(variants: Variants, bad: Counterexample) -> Iterator[tuple[Pick, L
                     message = f"a dependency {end}, so it orders nothing"
                     yield options["relaxed"], Lint("plain-dependency", site.span, message)
             elif event.read and tests and "acquire" in options:
-                message = f"this branch orders the load on line {site.span.line} only before the stores in its own legs"
+                load, model = f"the load on {line_of(site.span, tests[-1].source)}", bad.violation.model
+                message = f"this branch orders {load} only before the stores in its own legs"
+                if not traits_of(model).dependent:
+                    message = f"under {model.name}, this branch orders {load} before nothing"
                 yield options["acquire"], Lint("control-scope", tests[-1], message, ((site.span, "the load"),))
             elif governed and "release" in options and not _follows_a_store(events, event):
                 message = (
