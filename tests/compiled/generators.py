@@ -21,7 +21,7 @@ HEAD = "int x[2], y[2], z[2], other, word;\nstatic int hide(int v) { return v; }
 
 
 class Kernel:
-    head = "DEFINE_SPINLOCK(lock);\nint *px = x, *py = y, *pz = z;\n" + HEAD
+    head = "DEFINE_SPINLOCK(lock);\n" + HEAD
     fences = ("smp_mb();", "smp_mb();", "smp_rmb();", "smp_wmb();", "barrier();", "xchg(&word, 1);")
     fences += (
         "atomic_inc(&word); smp_mb__after_atomic();",
@@ -39,7 +39,7 @@ class C11:
     fences = tuple(f"atomic_thread_fence(memory_order_{it});" for it in ("seq_cst", "acquire", "release", "acq_rel"))
     loads = tuple(f"atomic_load_explicit(&{{}}, memory_order_{it})" for it in ("relaxed", "acquire", "seq_cst"))
     loads += tuple(
-        f"atomic_fetch_add_explicit(&{{}}, 0, memory_order_{it})" for it in ("relaxed", "acq_rel", "seq_cst")
+        f"atomic_fetch_add_explicit(&{{}}, 8, memory_order_{it})" for it in ("relaxed", "acq_rel", "seq_cst")
     )
     stores = tuple(
         f"atomic_store_explicit(&{{}}, {{}}, memory_order_{it});" for it in ("relaxed", "release", "seq_cst")
