@@ -50,6 +50,8 @@ class Grammar:
         hint = f"expected {' or '.join(names)}" if len(names) <= 6 else None
         if at == len(tokens):
             return InputError("the text ends too early", tokens[-1].span if tokens else token.span, hint)
+        if not token.value[0].isprintable():
+            return InputError(f"unexpected control character U+{ord(token.value[0]):04X}", token.span)
         if at and "';'" in names and (last := tokens[at - 1].span).line < token.span.line:
             return InputError(f"unexpected '{token.value}'", token.span, f"is a ';' missing on line {last.line}?")
         return InputError(f"unexpected '{token.value}'", token.span, hint)

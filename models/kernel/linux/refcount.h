@@ -1,9 +1,7 @@
-// The tree's own. Unless the test includes lib/refcount.c, a count that saturates fails the check here.
+// The tree's own, with the functions that it only declares: primitives of the same names would take their place.
 #pragma once
 
 #include_next <linux/refcount.h>
-
-__attribute__((weak)) void refcount_warn_saturate(refcount_t *count, enum refcount_saturation_type why)
-{
-	WARN_ON(1);
-}
+#if __has_include_next("lib/refcount.c")
+#include "lib/refcount.c"
+#endif

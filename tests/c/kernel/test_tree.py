@@ -90,7 +90,7 @@ static void work(int guess)
 	{prefix}_cpu_add(count, 4 * smp_processor_id());
 	{prefix}_cpu_inc(count);
 	BUG_ON({prefix}_cpu_try_cmpxchg(count, &guess, 9));
-	BUG_ON({prefix}_cpu_cmpxchg(count, guess, guess + 1) != {prefix}_cpu_dec_return(count));
+	BUG_ON({prefix}_cpu_cmpxchg(count, guess, guess + 1) != guess || {prefix}_cpu_dec_return(count) != guess);
 	BUG_ON({prefix}_cpu_xchg(count, 0) != 2 + 4 * smp_processor_id() || {prefix}_cpu_read(count));
 }}
 P0() {{ work(0); }}
