@@ -52,6 +52,7 @@ class _Overrun(BaseException):
 
 def _watched(seconds: float, work: Callable[[], T]) -> T:
     """A backstop for code that does not look at the clock. It needs no signal, so the caller's stay as they are."""
+    import _thread
     import ctypes
     import threading
 
@@ -68,7 +69,7 @@ def _watched(seconds: float, work: Callable[[], T]) -> T:
     token = supervised.set(True)
     try:
         try:
-            threading.Thread(target=watch, daemon=True).start()
+            _thread.start_new_thread(watch, ())  # a Thread would wait for ever for one that dies for lack of memory
         except RuntimeError:  # there is no room for a thread
             done.set()
         try:

@@ -3,7 +3,6 @@
 import pickle
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -92,11 +91,12 @@ def test_a_failure_that_was_found_in_time_stands():
 
 
 def test_no_thread_is_left_behind():
-    before = set(threading.enumerate())
+    before = set(sys._current_frames())
     axiomatic.check(axiomatic.parse_test(mp()), timeout=600)
-    for thread in set(threading.enumerate()) - before:
-        thread.join(30)
-    assert set(threading.enumerate()) <= before
+    end = time.monotonic() + 30
+    while set(sys._current_frames()) - before and time.monotonic() < end:
+        time.sleep(0.01)
+    assert set(sys._current_frames()) <= before
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
