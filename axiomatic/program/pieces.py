@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -15,6 +16,7 @@ from axiomatic.program.terms import Terms, Value
 from axiomatic.source import Span
 
 Piece: TypeAlias = tuple[int, int]  # an offset and a size
+_DEEPEST = 40
 
 
 class Misfit(Unsupported):
@@ -95,7 +97,32 @@ def learn_misfits(plan: Plan, memory: Memory, seen: Sequence[tuple[Hazard, int]]
 
 
 def part(terms: Terms, whole: Value, piece: Piece) -> Value:
-    return terms.apply("sext", terms.apply("lshr", whole, 8 * piece[0]), 8 * piece[1])
+    """Made of the pieces that it comes from and no others, so that each cell keeps a few values of its own."""
+    size = piece[1]
+
+    @cache
+    def low(value: Value, offset: int, size: int, depth: int) -> Value:
+        """Something whose lowest `size` bytes are those of the value at this offset."""
+        if isinstance(value, int):
+            return narrow(value >> 8 * offset, 8 * size, True)
+        op, args, deeper = value.op, value.args, depth - 1
+        count = args[1] // 8 if len(args) == 2 and isinstance(args[1], int) and args[1] % 8 == 0 else -1
+        if depth and op == "ite":
+            return terms.ite(args[0], low(args[1], offset, size, deeper), low(args[2], offset, size, deeper))
+        if depth and op in ("and", "or", "xor", "add", "sub"):
+            carries = op in ("add", "sub") and offset and low(args[1], 0, offset, deeper) != 0
+            if not carries:
+                a, b = (low(arg, offset, size, deeper) for arg in args)
+                return a if op == "and" and b == -1 else terms.apply(op, a, b)
+        elif depth and 0 <= count <= 8:
+            if (op == "shl" and offset + size <= count) or (op == "zext" and offset >= count):
+                return 0
+            start = {"shl": offset - count, "lshr": offset + count, "ashr": offset + count}.get(op, -1)
+            if 0 <= start <= 8 - size or (op in ("sext", "zext") and offset + size <= count):
+                return low(args[0], offset if start < 0 else start, size, deeper)
+        return terms.apply("lshr", value, 8 * offset)
+
+    return terms.apply("sext", low(whole, piece[0], size, _DEEPEST), 8 * size)
 
 
 def assemble(terms: Terms, parts: Sequence[Value], pieces: Sequence[Piece]) -> Value:
