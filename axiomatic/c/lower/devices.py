@@ -34,7 +34,10 @@ def _as_device(code: list[Instruction], tags: Tags) -> Iterator[Instruction]:
         match each:
             case Load() | Update():
                 yield replace(each, tags=tags)
-                yield Assign(each.register, Op("nodep", (each.register,)))
+                high = each.high[0] if isinstance(each.high, tuple) else each.high
+                yield from (
+                    Assign(register, Op("nodep", (register,))) for register in (each.register, high) if register
+                )
             case Store():
                 yield replace(each, tags=tags)
             case Block() | Marker() | Spawn():
