@@ -43,3 +43,8 @@ class Span(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.source.name}:{self.line}:{self.column}"
+
+
+def names_a_program(name: str) -> bool:
+    """Whether the file is a whole C program, and not a litmus test."""
+    return name.lower().endswith(".c")

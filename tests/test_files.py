@@ -96,3 +96,11 @@ def test_a_read_only_file_is_not_replaced(tmp_path):
     file.chmod(0o444)
     done = run("fix", file, "--write")
     assert (done.exit_code, "read-only" in done.stderr, file.read_text()) == (2, True, mp("Never", ""))
+
+
+@pytest.mark.parametrize("form", [form for form in FORMS if form != "licence-line"])
+def test_so_may_a_program_and_its_header(tmp_path, form):
+    (tmp_path / "my header.h").write_bytes(FORMS[form]("/* café */\n#define ANSWER \\\n\t42\n"))
+    program = '#include <assert.h>\n#include "my header.h"\nint main(void) { assert(ANSWER != 42); } // é\n'
+    (file := tmp_path / "a.c").write_bytes(FORMS[form](program))
+    assert run("--no-config", "check", file).exit_code == 1

@@ -19,7 +19,7 @@ from axiomatic.program.program import Caution
 from axiomatic.program.terms import Term, Value
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
-from axiomatic.source import Span
+from axiomatic.source import Span, names_a_program
 
 _Values: TypeAlias = frozenset[int] | None  # None: any word
 _FALSE, _TRUE, _EITHER = frozenset({0}), frozenset({1}), frozenset({0, 1})
@@ -89,7 +89,7 @@ def _idle_threads(test: Test, unrolled: Unrolled, known: Execution, values: _Uno
 
 def _unconditional(test: Test, unrolled: Unrolled, values: _Unordered) -> Iterator[tuple[Span, str]]:
     """For a test that rests on its assertions."""
-    if len(unrolled.unknowns) == 1 and test.source.name.endswith(".c"):
+    if len(unrolled.unknowns) == 1 and names_a_program(test.source.name):
         yield _place(test, "main"), "the program starts no thread"
         return
     assertions = [hazard for hazard in unrolled.hazards if hazard.kind == "assertion"]

@@ -21,7 +21,7 @@ from axiomatic.litmus.expectation import Expectation
 from axiomatic.litmus.test import Reading, Test
 from axiomatic.program.unroll import DEFAULT_BOUND
 from axiomatic.progress import working_on
-from axiomatic.source import Span
+from axiomatic.source import Span, names_a_program
 
 if TYPE_CHECKING:
     from axiomatic.batch.compiled import Built
@@ -130,7 +130,7 @@ class Settings:
         self, result: Result, test: Test, model: Model, verdict: Verdict, judgement: Judgement, seconds: float
     ) -> Result:
         others = {(each.span, str(each.kind)): each.related for each in verdict.failures}
-        shared = test.source.name.endswith(".c")  # its threads share their code, so a line does not tell them apart
+        shared = names_a_program(result.file)  # its threads share their code, so a line does not tell them apart
 
         def finding(span: Span, rule: str, message: str) -> Finding:
             related = tuple(Note.at(each, f"part of this {rule}") for each in others.get((span, rule), ()))

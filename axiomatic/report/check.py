@@ -12,6 +12,7 @@ from axiomatic.program.program import state_text
 from axiomatic.report.ci import Case, Rule
 from axiomatic.report.compiled import departure_lines
 from axiomatic.report.safety import for_log
+from axiomatic.source import names_a_program
 
 _EXPLAIN = "Run 'axiomatic explain' on the file to see the execution"
 RULES = {
@@ -110,7 +111,7 @@ def as_text(result: Result) -> str:
     if result.states is not None:
         lines.append(f"{len(result.states)} final state{'s' * (len(result.states) != 1)}:")
         lines += [f"  {state_text(state)}" for state in result.states]
-    name = result.file if result.file.endswith(".c") else f"{result.file}: {result.test}"
+    name = result.file if names_a_program(result.file) else f"{result.file}: {result.test}"
     heading = for_log(f"{name}: {_verdict(result)}".replace("\n", "\ufffd"))
     details = indent(for_log("".join(f"\n{line}" for line in lines)), _MARGIN)
     return f"{style(mark, fg=colour, bold=True)} {heading}{details}"

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from axiomatic import Comparison, Result, StateGroup, catalogue
 from axiomatic.program.program import state_text
 from axiomatic.report.safety import for_log
+from axiomatic.source import names_a_program
 
 _MOST_NOTES = 20
 
@@ -98,7 +99,7 @@ def _cell(result: Result) -> Cell:
 
 
 def _word(result: Result) -> str:
-    if result.quantifier or not result.file.endswith(".c"):
+    if result.quantifier or not names_a_program(result.file):
         return result.observation or ""
     return "unsafe" if result.failures or "data-race" in result.flags or result.passed is False else "safe"
 
