@@ -14,6 +14,7 @@ from axiomatic.analyses.warnings import find_warnings
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Timeout, Unsupported
+from axiomatic.litmus.expectation import stated_results
 from axiomatic.litmus.test import Test
 from axiomatic.program.code import registers
 from axiomatic.program.events import Stop, Unrolled
@@ -75,8 +76,8 @@ def check(
         return [unrolled.condition, unrolled.filter, *(unrolled.observed.values() if states else ())]
 
     program = compile_for(test, model)
-    # A program without a condition either fails or does not.
-    hasty = not (states or counts or program.observables) and program.condition == 1
+    # A program with no condition and no stated result either fails or does not.
+    hasty = not (states or counts or program.observables) and program.condition == 1 and not stated_results(test.source)
     with searching(program, model, unroll, deadline, only=None if counts else asked, hasty=hasty) as search:
         verdict = decide(search, states, counts, test)
     # Longer runs only add executions, and two are all that `Sometimes` takes. What is left open is whether one of

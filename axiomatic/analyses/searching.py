@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
 from axiomatic.analyses.failures import fails, hangs
+from axiomatic.analyses.question import any_of
 from axiomatic.cat.model import Model, load_model, model_names
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
@@ -17,14 +17,14 @@ from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program import pieces
 from axiomatic.program.attempt import Survey
 from axiomatic.program.events import Event, Stop, Unrolled
-from axiomatic.program.plan import Plan, Traits
+from axiomatic.program.plan import FIRST_TRIAL, Plan, Traits
 from axiomatic.program.program import Program
+from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Value
-from axiomatic.program.unroll import follow
+from axiomatic.program.unroll import MOST_EVENTS, follow
 from axiomatic.progress import working_on
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
-from axiomatic.source import Span
 
 _MOST_RETRIES = 12  # rounds past the bound
 _MOST_KEPT = 6
@@ -59,6 +59,7 @@ def searching(
     first_failure = math.inf
     survey = Survey(program)
     plan = Plan(bound, traits_of(model) if survey.rich else Traits())
+    plan.trials = {} if uses("trials") else None
     while True:
         working_on("unrolling")
         with deadline.in_force():
@@ -180,22 +181,26 @@ def _may_go_wrong(search: Search, model: Model, stop: Stop) -> bool:
 
 
 def _deepens(search: Search) -> bool:
-    """Gives another round to each loop that is cut off and yet may end: it only waits, or it keeps meeting news."""
-    terms, extra = search.unrolled.terms, search.unrolled.plan.extra
-    loops: dict[Span, list[Stop]] = defaultdict(list)
-    for stop in search.unrolled.stops:
-        if stop.kind == "bound" and extra[stop.span] < _MOST_RETRIES:
-            loops[stop.span].append(stop)
-    short = []
-    for loop, stops in loops.items():
-        if witness := search.find(terms.any(stop.guard for stop in stops)):
-            cut = [stop for stop in stops if witness.value(stop.guard)]
-            if all(witness.value(stop.waiting) or _met_news(witness, stop) for stop in cut) or search.find(
-                terms.any(terms.both(stop.guard, stop.waiting) for stop in stops)
+    """Gives more rounds to a loop that is cut off and yet may end: it counts, only waits, or keeps meeting news."""
+    terms, plan = search.unrolled.terms, search.unrolled.plan
+    stops = [
+        it for it in search.unrolled.stops if it.kind == "bound" and (it.trial or plan.extra[it.span] < _MOST_RETRIES)
+    ]
+    while stops and (witness := search.find(any_of(search.unrolled, stops))):
+        cut = [stop for stop in stops if witness.value(stop.guard)]
+        short = False
+        for loop in dict.fromkeys(stop.span for stop in cut):
+            own = [stop for stop in cut if stop.span == loop]
+            if plan.trials is not None and any(stop.trial for stop in own):
+                plan.trials[loop], short = MOST_EVENTS if loop in plan.trials else FIRST_TRIAL**2, True
+            elif all(witness.value(stop.waiting) or _met_news(witness, stop) for stop in own) or search.find(
+                terms.any(terms.both(stop.guard, stop.waiting) for stop in stops if stop.span == loop)
             ):
-                short.append(loop)
-    extra.update(short)
-    return bool(short)
+                plan.extra[loop], short = min(plan.extra[loop] * 3 // 2 + 1, _MOST_RETRIES), True
+            stops = [stop for stop in stops if stop.span != loop or (stop.trial and not short)]
+        if short:
+            return True
+    return False
 
 
 def _met_news(witness: Execution, stop: Stop) -> bool:

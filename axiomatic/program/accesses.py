@@ -61,6 +61,7 @@ class Accesses:
 
     def fault(self, guard: Value, span: Span, address: Value, cause: Cause, **details: Any) -> None:
         if guard != 0:
+            details["unknowns"] = len(self.out.unknowns[self.number])
             self.out.hazards.append(Hazard("fault", guard, self.number, span, "", address, cause, **details))
 
     def emit(self, span: Span, tags: code.Tags, kinds: str = "") -> Event:
@@ -171,7 +172,7 @@ class Accesses:
         value = self._checked(event.read if known is None else known, event.guard, place, copies)
         if event.guard != self.path.guard:
             value = self.terms.ite(event.guard, value, 0)
-        return value, {(event.index, False): 1}
+        return value, {(event.index, False): 1} if self.attempt.plan.traits.dependent else NONE
 
     def _checked(self, value: Value, guard: Value, place: Place, copies: bool) -> Value:
         terms, address, survey = self.terms, place.address[0], self.attempt.survey

@@ -65,6 +65,7 @@ class Hazard:
     value: Value = 0  # what was found there
     within: tuple[int, int] = (0, 0)  # the piece's offset in its access, and the size of the whole
     recurs: Value = 0  # the access's guard, if making it again would be a fault again
+    unknowns: int = 0  # how many its thread had by then
 
 
 class Death(NamedTuple):
@@ -93,6 +94,7 @@ class Stop:
     lasting: Value = 1  # the round did not fail spuriously
     waiting: Value = 0  # at the bound: the loop counts nothing and has written nothing, so more rounds may end it
     lock: Value = 0  # the address of the lock, SRCU domain or thread that it waits for; 0 for RCU or a known thread
+    trial: bool = False  # at the bound: a counting loop, which gets its other rounds if any execution comes here
     earlier: Sequence[Event] = ()  # at the bound: of the rounds before the last
     hazards: Sequence[Hazard] = ()  # of the round that spins, but for those that the round which ends the loop has too
     watched: Sequence[Event] = ()  # the reads of that round through which another thread could end the wait

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
+from itertools import count
 
 from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError
@@ -22,7 +23,8 @@ from axiomatic.program.terms import Term, Value, implies
 from axiomatic.program.unroll import MOST_EVENTS
 
 _INITIAL = frozenset({"W", "M", "IW"})
-_MOST_GROWTH = 6  # times that a cell gains values, after which it is taken for a counter
+# Times that a cell gains values, after which it may have any; and the same for one that addresses are made from.
+_MOST_GROWTH, _MOST_INDEXING = 5, 64
 
 
 class Flow:
@@ -157,7 +159,10 @@ class Flow:
         domains.update({read.read: NO_VALUE for read in reads if read.read})
         domains.refresh(self._terms)
         writes = [event for event in self.accesses if event.written is not None]
-        while True:
+        addressing = set(self.unrolled.terms.below(event.address for event in self.accesses))
+        indices = {read.address for read in reads if read.read in addressing}
+        # A chain of values takes in each read at most once, so a counter need not grow for ever.
+        for _ in reads:
             self._deadline.remaining()
             written: dict[int, dict[Value, None]] = defaultdict(dict)
             for write in writes:
@@ -166,7 +171,9 @@ class Flow:
             for cell, values in written.items():
                 if (domain := domains.union([self._initial[cell], *values])) != held.get(cell, NO_VALUE):
                     growth[cell] += 1
-                    held[cell] = domain if growth[cell] <= _MOST_GROWTH else None
+                    held[cell] = (
+                        domain if growth[cell] <= (_MOST_INDEXING if cell in indices else _MOST_GROWTH) else None
+                    )
             changed = set()
             for read in reads:
                 assert read.read
@@ -185,9 +192,9 @@ class Flow:
     def _narrow(self, reads: list[Event]) -> None:
         self.domains.refresh(self._terms)
         self._place()
-        while reads:
+        for turn in count() if reads else ():
             self._deadline.remaining()
-            counters, changed = self._counters(reads), set()
+            counters, changed = self._counters(reads, turn == 0), set()
             for read in reads:
                 assert read.read is not None
                 old = self.domains.get(read.read)
@@ -199,7 +206,7 @@ class Flow:
             self.domains.refresh(self._terms, changed)
             self._place()
 
-    def _counters(self, reads: list[Event]) -> dict[Value | None, Domain]:
+    def _counters(self, reads: list[Event], first: bool) -> dict[Value | None, Domain]:
         """The values of cells that are computed from themselves.
 
         Under coherence a write follows the write that its own thread read there before, so such a chain takes in
@@ -207,7 +214,7 @@ class Flow:
         """
         own: dict[int, list[Term]] = defaultdict(list)
         for read in reads if self.coherent else ():
-            if isinstance(read.address, int) and read.read and self.domains.get(read.read) is None:
+            if isinstance(read.address, int) and read.read and (first or self.domains.get(read.read) is None):
                 own[read.address].append(read.read)
         found: dict[Value | None, Domain] = {}
         for cell, unknowns in own.items():

@@ -6,7 +6,7 @@ from itertools import product
 
 from axiomatic.program.terms import Term, Terms, Value
 
-_MOST_STEPS = 20_000
+_MOST_STEPS = 5000
 _MOST_CASES = 8
 
 
@@ -91,12 +91,14 @@ class Logic:
             return a if test else b
         if (a, b) == (1, 0):
             return test
-        if (test, a, b) not in self._chosen:
+        key = test, a, b
+        if key not in self._chosen:
             if len(self._chosen) > _MOST_STEPS:
                 raise _TooLarge
-            nodes = [(each, *self._nodes[each]) for each in (test, a, b)]
-            top = max(variable for _, variable, _, _ in nodes)
-            high = self._choose(*[high if variable == top else own for own, variable, high, _ in nodes])
-            low = self._choose(*[low if variable == top else own for own, variable, _, low in nodes])
-            self._chosen[test, a, b] = self._node(top, high, low)
-        return self._chosen[test, a, b]
+            nodes = self._nodes
+            (x, test_1, test_0), (y, a_1, a_0), (z, b_1, b_0) = nodes[test], nodes[a], nodes[b]
+            top = max(x, y, z)
+            high = self._choose(test_1 if x == top else test, a_1 if y == top else a, b_1 if z == top else b)
+            low = self._choose(test_0 if x == top else test, a_0 if y == top else a, b_0 if z == top else b)
+            self._chosen[key] = self._node(top, high, low)
+        return self._chosen[key]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from axiomatic.source import Span
 
 DEFAULT_BOUND = 2
+FIRST_TRIAL = 4
 
 
 class Traits(NamedTuple):
@@ -30,6 +31,8 @@ class Plan:
     kept: Counter[Span] = field(default_factory=Counter)  # how many of its rounds without a trace it may go on after
     probed: set[Span] = field(default_factory=set)  # loops whose locks others look at more often than that
     endless: set[Span] = field(default_factory=set)  # loops that count, but to no constant
+    # How often a counting loop may get past a way out before it is cut off for now. None: it never is.
+    trials: dict[Span, int] | None = None
     shared: set[tuple[object, int]] = field(default_factory=set)  # cells whose reads are for the solver to decide
     blocking: bool = False  # a thread may wait at a lock for good
     stalling: bool = False  # or for a grace period

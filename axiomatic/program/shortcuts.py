@@ -14,6 +14,9 @@ from typing import Literal, TypeAlias
 Shortcut: TypeAlias = Literal[
     "forward",  # run the program forwards before Z3 is asked
     "small",  # but leave a small test to Z3
+    "forgetting",  # drop the messages that no thread can still use
+    "alone",  # take a step that no other thread can affect before any other
+    "trials",  # unroll a long counting loop a few rounds first
     "twins",  # start interchangeable threads in one order
     "least",  # work out the possible values upwards from none
     "sums",  # a cell that is only added to ends with the sum

@@ -15,6 +15,7 @@ from axiomatic.program.events import Event, Hazard, Stop
 from axiomatic.program.logic import Logic
 from axiomatic.program.loops import Loop
 from axiomatic.program.paths import NONE, Path
+from axiomatic.program.plan import FIRST_TRIAL
 from axiomatic.program.rounds import Examiner, Mark, Round
 from axiomatic.program.sections import Sections, awaited
 from axiomatic.program.terms import Term, Value
@@ -120,7 +121,10 @@ class Walk(Accesses):
                 self.out.assumptions.append(terms.negate(self.unless(path.evaluate(each.condition)[0])))
             case code.Assert():
                 if (fails := self.unless(path.evaluate(each.condition)[0])) != 0:
-                    self.out.hazards.append(Hazard(each.rule, fails, self.number, each.span, each.message))
+                    made = len(self.out.unknowns[self.number])
+                    self.out.hazards.append(
+                        Hazard(each.rule, fails, self.number, each.span, each.message, unknowns=made)
+                    )
             case code.Halt():
                 self.stop("exit" if each.exits else "assume", 1, each.span)
             case code.Relate():
@@ -198,7 +202,7 @@ class Walk(Accesses):
         self.counting += [loop] * (loop.counts and may_count)
         self.heads.append(head)
         left: list[Path] = []
-        rounds = open_rounds = 0
+        rounds = open_rounds = chances = 0
         wrote: Value = 0
         passes: list[Value] = [0] * plan.kept[loop.span]  # that so many rounds without a trace have gone by
         entry, logic, previous = Mark(self, self.sections), Logic(terms, len(terms)), Round()
@@ -237,7 +241,10 @@ class Walk(Accesses):
             rounds, open_rounds = rounds + (not counted), open_rounds + (self.path.guard != start.guard)
             if counted and open_rounds > _MOST_OPEN_ROUNDS:
                 raise Runaway(loop.span)
-            if rounds > plan.bound + plan.extra[loop.span] + len(passes):
+            chances += counted and bool(exits)
+            if plan.trials is not None and chances > plan.trials.get(loop.span, FIRST_TRIAL):
+                self.stop("bound", 1, loop.span, trial=True)
+            elif rounds > plan.bound + plan.extra[loop.span] + len(passes):
                 waiting = 0 if loop.counts or latest.ticked else terms.negate(wrote)
                 earlier = self.events[entry.events : start.events]
                 self.stop("bound", 1, loop.span, events=examiner.events, waiting=waiting, earlier=earlier)

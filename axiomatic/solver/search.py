@@ -31,8 +31,8 @@ _GRACE = 0.5  # seconds for other failures, once one is known
 # Events that mean something else than a plain access, to a model that names one of the tags.
 _SPECIAL = (
     (("LKR", "LKW"), "spinlocks", "lock.cat"),
-    (("By-device",), "devices", "devices.cat"),
-    (("Mmio",), "device registers", "devices.cat"),
+    (("By-device",), "devices", None),
+    (("Mmio",), "device registers", None),
     (("Fetch-code",), "instruction fetch", None),
 )
 
@@ -99,7 +99,8 @@ class Search:
         self._session: Session | None = None
         self._built: Refinement | None = None
         self._evaluations: dict[Execution, Evaluation] = {}
-        self._lead = 0.1 + (len(unrolled.events) / 250) ** 2  # seconds that running forwards may take before Z3 starts
+        # Seconds that running forwards may take before Z3 starts: about as long as it would take to encode the test.
+        self._lead = 0.4 + sum([len(writes) ** 3 for writes in self.flow.writes.values()]) * 1e-5
 
     @cached_property
     def layout(self) -> Layout:

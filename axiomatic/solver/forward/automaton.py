@@ -17,7 +17,7 @@ _MOST_WAYS = 256  # for the choices between two events
 class Point:
     """A thread that is about to do an item, with all that it remembers. The machine fills in the last fields."""
 
-    __slots__ = ("at", "cell", "edges", "kind", "marks", "memory", "operands", "role", "subject", "thread")
+    __slots__ = ("at", "bit", "cell", "edges", "kind", "mark", "memory", "operands", "role", "subject", "thread")
 
     def __init__(self, script: Script, at: int, memory: tuple[Datum, ...], operands: list[Datum]) -> None:
         self.thread, self.at, self.memory, self.operands = script.number, at, memory, operands
@@ -26,17 +26,17 @@ class Point:
         self.edges: dict[Datum, Edge] = {}  # by the value read
         self.cell: Any = None
         self.role: Any = None
-        self.marks: dict[int, tuple[int, int]] = {}
+        self.mark = self.bit = 0  # in views: for an access that could race, and for its message
 
 
 class Place:
     """The points that a thread may choose among. One that goes no further has none, and the `last` that it was at."""
 
-    __slots__ = ("eager", "last", "points", "seen", "sure")
+    __slots__ = ("eager", "last", "points", "seen")
 
     def __init__(self, points: tuple[Point, ...], last: Point | None = None, seen: Any = None) -> None:
         self.points, self.last, self.seen = points, last, seen
-        self.eager = self.sure = False
+        self.eager = False
 
 
 class Edge(NamedTuple):

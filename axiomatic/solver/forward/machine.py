@@ -11,7 +11,6 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from axiomatic.deadline import keep_time
-from axiomatic.program.arithmetic import OPERATORS
 from axiomatic.program.events import Event, Stop
 from axiomatic.program.memory import FREED, UNWRITTEN
 from axiomatic.solver.forward import tokens
@@ -44,7 +43,6 @@ class Unwatched(Exception):
 
 class Thread(NamedTuple):
     place: Place
-    clock: int = 0  # gives its accesses their bits, and ticks whenever it may hand on its view
     view: int = 0
     pending: int = 0  # what an acquire fence would add
     released: int = 0  # its view at the last release fence
@@ -54,8 +52,9 @@ class Thread(NamedTuple):
 
 # The threads, the memory, and the bits of the accesses that could race.
 State: TypeAlias = tuple[tuple[Thread, ...], Memory, int]
-# What went before, a point, the message that it read, the bit of the one that it wrote, and the edge that it took.
-Trace: TypeAlias = "tuple[Trace, Point, Message | None, int, Edge | None] | None"
+# What went before, a point, the message that it read or wrote after, the edge that it took, and how many
+# messages came after that one.
+Trace: TypeAlias = "tuple[Trace, Point, Message | None, Edge | None, int] | None"
 # What a waiting thread needs of memory to wait for ever: a cell, a value, and whether the cell must end with it.
 Needs: TypeAlias = tuple[tuple[Cell, Datum, bool], ...]
 
@@ -63,18 +62,16 @@ Needs: TypeAlias = tuple[tuple[Cell, Datum, bool], ...]
 class Run:
     """One way through a step, so far."""
 
-    __slots__ = (
-        "clock", "done", "heads", "log", "memory", "pending", "place", "released", "sent", "trace", "view", "wrote",
-    )  # fmt: skip
+    __slots__ = ("done", "heads", "log", "memory", "pending", "place", "released", "sent", "trace", "view", "wrote")
 
     def __init__(self, thread: Sequence[Any], memory: Memory, done: int, trace: Trace) -> None:
-        self.place, self.clock, self.view, self.pending, self.released, self.heads, self.log = thread
+        self.place, self.view, self.pending, self.released, self.heads, self.log = thread
         self.memory, self.done, self.trace = memory, done, trace
         self.wrote = 0
         self.sent: tuple[Any, ...] = ()  # for each write: its cell, its position there, its value and its view
 
     def copy(self) -> Run:
-        own = self.place, self.clock, self.view, self.pending, self.released, self.heads, self.log
+        own = self.place, self.view, self.pending, self.released, self.heads, self.log
         other = Run(own, self.memory, self.done, self.trace)
         other.wrote, other.sent = self.wrote, self.sent
         return other
@@ -82,23 +79,24 @@ class Run:
     def thread(self) -> Thread:
         if self.place.last:
             return Thread(self.place, log=self.log)
-        return Thread(self.place, self.clock, self.view, self.pending, self.released, self.heads, self.log)
+        return Thread(self.place, self.view, self.pending, self.released, self.heads, self.log)
 
 
 class Step:
-    """`runs` lead to new states. If it is `sure`, no other thread's step need be tried first.
+    """`runs` lead to new states. They have `looked` at the cells where it matters what others have written by now.
 
     `waits` says, for each way in which the thread can wait from here, what would keep it waiting. It `awaits`
     if it can come to a read whose one write has not been made.
     """
 
-    __slots__ = ("awaits", "number", "runs", "state", "sure", "trace", "waits", "whole")
+    __slots__ = ("awaits", "looked", "number", "runs", "state", "trace", "waits", "whole")
 
     def __init__(self, state: State, number: int, trace: Trace, whole: bool) -> None:
         self.state, self.number, self.trace, self.whole = state, number, trace, whole
         self.runs: list[Run] = []
-        self.waits: list[Needs] = []
-        self.sure, self.awaits = True, False
+        self.waits: set[Needs] = set()
+        self.looked: set[Cell] = set()
+        self.awaits = False
 
 
 class Machine:
@@ -109,11 +107,11 @@ class Machine:
     ) -> None:
         unrolled, self.cast, self.mode, self.notice = threads.unrolled, cast, mode, notice
         discipline = discipline.with_heads if mode.exact else discipline
-        self._roles, self._heads, self.orders = discipline.roles, discipline.heads, mode.exact and discipline.orders
+        self.roles, self._heads, self.orders = discipline.roles, discipline.heads, mode.exact and discipline.orders
         self.store = Store(unrolled.program.memory)
-        self._awaited = threads.awaited
-        self._fenced = {it.thread for it in unrolled.events if "F" in it.tags and self._roles[it.tags].acquires}
-        self._fences = 0
+        self._awaited, self.starts = threads.awaited, set(threads.starts.values())
+        self._fenced = {it.thread for it in unrolled.events if "F" in it.tags and self.roles[it.tags].acquires}
+        self._fences = self.marks = 0  # the bits of all seq_cst fences, and of all accesses that could race
         self.noticed: set[Hashable] = set()  # what `notice` need not be told again
         self._ends: dict[tuple[Point, Needs | None], Place] = {}
         # Until it starts another, the only thread that runs from the start is alone.
@@ -128,12 +126,12 @@ class Machine:
         for point in place.points:
             event = point.subject
             if isinstance(event, Event):
-                point.role = self._roles[event.tags]
+                point.role = self.roles[event.tags]
             if point.cell is None and (point.kind in ("access", "death") or (point.kind == "stop" and event.lock != 0)):
                 point.cell = self.store.cell(tokens.concrete(point.operands[0]))
                 self.cast.note_address(event, point.operands[0])
-                if point.kind == "access" and self.mode.races and not self.mode.watch:
-                    self._note_kind(point.cell, event, point.role)
+                if point.kind == "access":
+                    self._name(point, point.cell, event, point.role)
         if len(place.points) == 1:
             point, event = place.points[0], place.points[0].subject
             reads = point.kind == "access" and event.read is not None
@@ -141,12 +139,22 @@ class Machine:
             if reads and event.written is None:
                 plain = self.mode.races and not point.role.atomic
                 place.eager |= event.source.thread == event.thread if event.source else plain
-            place.sure = place.eager or (event.source is not None and event.written is None)
 
-    def _note_kind(self, cell: Cell, event: Event, role: Role) -> None:
+    def _name(self, point: Point, cell: Cell, event: Event, role: Role) -> None:
+        """Gives an access its bits."""
+        writes = event.written is not None
+        point.bit = self.store.bit((event, cell, "message"), 2) if writes else 0
+        if not self.mode.races:
+            return
+        if self.mode.watch or not role.atomic:
+            point.mark = self.store.bit((event, cell))
+            self.marks |= point.mark
+            for other in range(4):
+                if 2 * (not role.atomic) + writes | other == 3:  # one of the two is plain, and one writes
+                    cell.rivals[other] |= point.mark
         cell.atomic |= role.atomic
         cell.contended |= not (role.atomic or event.private or event.index < self._alone)
-        if cell.atomic and cell.contended:
+        if cell.atomic and cell.contended and not self.mode.watch:
             raise Unwatched
 
     def step(self, state: State, number: int, trace: Trace, whole: bool = False) -> Step:
@@ -162,11 +170,9 @@ class Machine:
         while runs:
             run = runs.pop()
             place = run.place
-            if not place.eager:
-                if run.wrote:
-                    step.runs += [run] if place.points else []
-                    continue
-                step.sure &= place.sure
+            if run.wrote and not place.eager:
+                step.runs += [run] if place.points else []
+                continue
             for point in place.points:
                 own = run if point is place.points[-1] else run.copy()
                 if point.kind == "access":
@@ -181,19 +187,6 @@ class Machine:
             step.runs = _least_knowing(step.runs)
         return step
 
-    def _marks(self, number: int, point: Point, clock: int) -> tuple[int, int]:
-        """The bit of an access that could race, and that of its message."""
-        cell, role, writes, store = point.cell, point.role, point.subject.written is not None, self.store
-        mark = 0
-        if self.mode.races and (self.mode.watch or not role.atomic):
-            kind = 2 * (not role.atomic) + writes
-            mark = store.bit((number, clock, cell, kind))
-            for other in range(4):
-                if kind | other == 3:  # one of the two is plain, and one writes
-                    cell.rivals[other] |= mark
-        point.marks[clock] = mark, store.bit((number, clock, cell), 2) if writes else 0
-        return point.marks[clock]
-
     def _access(self, step: Step, run: Run, point: Point, runs: list[Run]) -> None:
         event, cell, (atomic, acquires, _, _) = point.subject, point.cell, point.role
         history, writes = cell.history(run.memory), event.written is not None
@@ -207,9 +200,11 @@ class Machine:
                 return
         else:
             places = range(history.oldest(run.view), last + 1)
+            if event.read and not event.private and (atomic or not self.mode.races):
+                step.looked.add(cell)
         if writes:
             places = [at for at in places if at == last or not messages[at + 1].attached]
-        mark, bit = point.marks.get(run.clock) or self._marks(step.number, point, run.clock)
+        mark, bit = point.mark, point.bit
         rivals = cell.rivals[2 * (not atomic) + writes] & run.done
         for at in places:
             message = messages[at]
@@ -218,16 +213,17 @@ class Machine:
             if not edge.place.points:
                 continue
             own = run if at == places[-1] else run.copy()
-            own.place, own.trace = edge.place, (own.trace, point, message if event.read else None, bit, edge)
+            own.place, own.trace = edge.place, (own.trace, point, message, edge, last - at)
             own.view |= history.below[at] | mark
-            own.done |= mark
+            # Whatever would race with an earlier access now races with a plain write that follows it.
+            own.done = (own.done ^ rivals if writes and not atomic and not rivals & ~own.view else own.done) | mark
             if event.read and atomic:
                 if acquires:
                     own.view |= message.view
                 elif step.number in self._fenced:
                     own.pending |= message.view
             if self.orders:
-                self._log(step, own, point, bit or message.bit)
+                self._log(own, point, bit or message.bit)
             if writes:
                 self._write(own, point, at, message, bit, edge.written)
                 if messages[last].value == FREED or (edge.written == FREED and at < last):
@@ -238,11 +234,8 @@ class Machine:
                 self._tell(RACE, step, own)
             runs.append(own)
 
-    def _log(self, step: Step, run: Run, point: Point, message: int) -> None:
-        own = 0
-        if point.role.ordered:
-            own = self.store.bit((step.number, run.clock))
-            run.clock += 1
+    def _log(self, run: Run, point: Point, message: int) -> None:
+        own = self.store.bit(point.subject) if point.role.ordered else 0
         if point.kind == "fence":
             run.view |= own
             self._fences |= own
@@ -262,9 +255,10 @@ class Machine:
         attached = event.read is not None
         if attached and atomic:
             view |= before.view
-        message = Message(bit, value, view, attached, event if event in self._awaited else None)
+        message = Message(
+            bit, value, view, attached, event if event in self._awaited else None, point.mark > 0 and not atomic
+        )
         run.memory = self.store.insert(run.memory, cell, after, message)
-        run.clock += 1
         run.sent += cell.number, after, value, view
         if not event.private:
             silent = attached and atomic and value == before.value and not run.wrote and not self.mode.watch
@@ -276,15 +270,15 @@ class Machine:
             edge = point.edges.get(0) or self.automata[step.number].follow(point, 0)
             run.place = edge.place
             runs.append(run)
-        run.trace = run.trace, point, None, 0, edge
+        run.trace = run.trace, point, None, edge, 0
         match point.kind:
             case "fence":
                 if point.role.acquires:
                     run.view, run.pending = run.view | run.pending, 0
                 if self.orders:
-                    self._log(step, run, point, 0)
+                    self._log(run, point, 0)
                 if point.role.releases:
-                    run.released, run.clock = run.view, run.clock + 1
+                    run.released = run.view
             case "hazard":
                 self._tell(point.subject, step, run)
             case "death":
@@ -300,7 +294,9 @@ class Machine:
                 if run.wrote == _LOUD or step.whole:
                     self._finish(step, run, point, needs)
                 elif needs is not None:
-                    step.waits.append(needs)
+                    step.waits.add(needs)
+                    if point.cell:
+                        step.looked.add(point.cell)
             case "end":
                 self._finish(step, run, point, ())
 
@@ -344,8 +340,7 @@ def _needs(point: Point, trace: Trace, before: Trace) -> Needs | None:
 
 def are_met(needs: Needs, memory: Memory) -> bool:
     """Whether they may be."""
-    same = OPERATORS["eq"]
-    return all(tokens.apply(same, cell.final(memory), value) != (not equal) for cell, value, equal in needs)
+    return all(tokens.same(cell.final(memory), value) in (equal, None) for cell, value, equal in needs)
 
 
 def _least_knowing(runs: list[Run]) -> list[Run]:
@@ -353,7 +348,7 @@ def _least_knowing(runs: list[Run]) -> list[Run]:
     groups: dict[Any, list[tuple[Run, tuple[int, ...]]]] = {}
     for run in runs:
         sent = run.sent
-        key = run.place, run.clock, run.done, run.heads, run.log, sent[::4], sent[1::4], sent[2::4]
+        key = run.place, run.done, run.heads, run.log, sent[::4], sent[1::4], sent[2::4]
         views = sent[3::4] if run.place.last else (run.view, run.pending, run.released, *sent[3::4])
         rivals = groups.setdefault(key, [])
         if not any(_within(others, views) for _, others in rivals):

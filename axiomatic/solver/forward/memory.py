@@ -6,6 +6,7 @@ A view is an int with a bit for each thing that its holder knows of: a message, 
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import reduce
 from itertools import accumulate
 from operator import or_
 from typing import NamedTuple, TypeAlias
@@ -16,20 +17,26 @@ from axiomatic.solver.forward.tokens import VAGUE, Datum
 
 
 class Message(NamedTuple):
-    bit: int  # 0 for the initial one
+    bit: int  # 0 for the oldest
     value: Datum
     view: int = 0  # what a read that acquires it comes to know
     attached: bool = False  # it was made from the one before, by a read-modify-write
     event: Event | None = None  # where some read waits for this very write
+    final: bool = False  # an access that does not know of it is a race, so those before it are of no use
 
 
 class History:
-    """Equal histories are one object. `below` has the bits of each message and of those before it."""
+    """Equal histories are one object. `below` has the bits of each message and of those before it.
 
-    __slots__ = ("below", "messages")
+    `known` has the bits of all their views. Those before position `loose` could be forgotten, as no read awaits them.
+    """
+
+    __slots__ = ("below", "known", "loose", "messages")
 
     def __init__(self, messages: tuple[Message, ...]) -> None:
         self.messages, self.below = messages, list(accumulate([each.bit for each in messages], or_))
+        self.known = reduce(or_, [each.view for each in messages])
+        self.loose = next((at for at, each in enumerate(messages) if each.event), len(messages) - 1)
 
     def oldest(self, view: int) -> int:
         """The position of the first message that is not yet overwritten for the holder of this view."""
@@ -74,7 +81,7 @@ class Store:
         if address not in self.cells:
             declared = self._layout.cells.get(address)
             value = VAGUE if declared is None or declared.initial is None else declared.initial
-            self._initial.append(History((Message(0, value),)))
+            self._initial.append(self.history((Message(0, value),)))
             self.cells[address] = Cell(len(self.cells), address, self._initial[-1])
         return self.cells[address]
 
@@ -84,10 +91,13 @@ class Store:
             self._width += width
         return self._bits[name]
 
-    def insert(self, memory: Memory, cell: Cell, after: int, message: Message) -> Memory:
-        old, number = cell.history(memory).messages, cell.number
-        messages = (*old[: after + 1], message, *old[after + 1 :])
+    def history(self, messages: tuple[Message, ...]) -> History:
         history = self._histories.get(messages)
         if history is None:
             history = self._histories[messages] = History(messages)
+        return history
+
+    def insert(self, memory: Memory, cell: Cell, after: int, message: Message) -> Memory:
+        old, number = cell.history(memory).messages, cell.number
+        history = self.history((*old[: after + 1], message, *old[after + 1 :]))
         return (*memory[:number], *self._initial[len(memory) : number], history, *memory[number + 1 :])

@@ -16,9 +16,9 @@ from axiomatic.program.terms import Term, Value
 from axiomatic.relations.axioms import Axiom, Theory
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.forward.discipline import Discipline, discipline_of
-from axiomatic.solver.forward.machine import RACE, Mode, Unwatched
+from axiomatic.solver.forward.machine import RACE, WAITS, Mode, Unwatched
 from axiomatic.solver.forward.script import Script, Threads
-from axiomatic.solver.forward.survey import HANG, Outcome, Survey
+from axiomatic.solver.forward.survey import HANG, Outcome, Subject, Survey
 from axiomatic.solver.forward.tokens import Asymmetric, Beyond
 from axiomatic.solver.layout import Layout
 
@@ -59,14 +59,15 @@ class Scout:
                 assumptions[owner].append(each)
         outputs: list[list[Value]] = [[] for _ in range(count)]
         observed = unrolled.terms.below(unrolled.observed.values())
-        self._finals = [cell for cell, final in unrolled.finals.items() if final in observed]
+        finals = [cell for cell, final in unrolled.finals.items() if final in observed]
         for observable in unrolled.program.observables:
             if observable.thread is not None and isinstance(value := unrolled.observed[observable.name], Term):
                 outputs[observable.thread].append(value)
-        self._scripts = [Script(threads, number, assumptions[number], outputs[number]) for number in range(count)]
+        scripts = [Script(threads, number, assumptions[number], outputs[number]) for number in range(count)]
         self._mishaps: list[Hazard | Stop] = [*unrolled.stops, *unrolled.hazards]
         self._guards = {each.guard: each for each in self._mishaps}
-        self._placed = {hazard for script in self._scripts for hazard in script.placed}
+        self._subject = Subject(threads, scripts, finals, flow.cells)
+        self._placed = {hazard for script in scripts for hazard in script.placed}
         self._survey: Survey | None = None
         self._executions: dict[Hashable, Execution | None] = {}
         self._race: Execution | None = None
@@ -149,7 +150,7 @@ class Scout:
             try:
                 if not self._survey or self._survey.mode != mode:
                     self._survey, self._executions = None, {}
-                    self._survey = Survey(self._threads, self._scripts, self._finals, self.discipline, mode)
+                    self._survey = Survey(self._subject, self.discipline, mode)
                 self._pursue(self._survey, question, end)
             except Asymmetric:
                 self._mode = mode._replace(twins=False)
@@ -166,6 +167,8 @@ class Scout:
         """Returns when it is out of time, has no more to say, or has changed the mode."""
         mode, wanted = survey.mode, {self._key(survey, each) for each in question.sought}
         provable, known = question.provable and None not in wanted, 0
+        # A wait that leads nowhere may be left out.
+        provable &= not any(isinstance(each, Stop) and each.kind in WAITS for each in wanted)
         if RACE in wanted and not mode.races:
             question.answer = self._race if self._race and question.accepts(self._race) else None
             question.settled = question.answer is not None
@@ -210,13 +213,11 @@ class Scout:
         """What the survey would find it as, or None if it would not."""
         if isinstance(sought, Hazard) and sought not in self._placed:
             return sought.cause if sought.cause in ("twice", "overwritten") else None
-        if isinstance(sought, Stop) and sought.kind == "join" and sought.lock == 0:
-            return None
         return survey.cast.alike.get(sought, sought)
 
     def _execution(self, survey: Survey, what: Hashable) -> Execution | None:
-        if what not in self._executions:
-            sources, positions, chosen = survey.complete(what)
+        if what not in self._executions and (choices := survey.complete(what)):
+            sources, positions, chosen = choices
             initial = self._flow.initial_writes
             execution = Execution(
                 self._flow.unrolled,
@@ -227,4 +228,4 @@ class Scout:
                 {},
             )
             self._executions[what] = execution if execution.is_run() else None
-        return self._executions[what]
+        return self._executions.setdefault(what, None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import accumulate
 from typing import Literal, NamedTuple, TypeAlias
 
 from axiomatic.deadline import keep_time
@@ -92,7 +93,8 @@ class Script:
     def __init__(self, threads: Threads, number: int, assumptions: Sequence[Value], outputs: Sequence[Value]) -> None:
         unrolled, self.number = threads.unrolled, number
         events, unknowns = threads.events[number], unrolled.unknowns[number]
-        self._ranks = {unknown: rank for rank, unknown in enumerate(unknowns)}
+        self._ranks = {it: rank for rank, it in enumerate(it for it in unknowns if it.op != "any")}
+        self._latest = [-1, *accumulate([self._ranks.get(it, -1) for it in unknowns], max)]  # among so many unknowns
         self.constants: dict[int, Datum] = {ZERO: 0, ONE: 1}
         # For each slot, the rank of the last unknown that it needs; and the same, counting waits for other threads.
         self._times, self._waits = [-1, -1], [-1, -1]
@@ -196,7 +198,9 @@ class Script:
         """A choice is made as late as it can be, and a check as early."""
         times, after = self._times, defaultdict[int, list[Item]](list)
         for item in checks:
-            after[max([self._waits[slot] for slot in (item.guard, *item.operands)])].append(item)
+            # A guess is not known to be good until the read that follows it.
+            made = item.subject.unknowns if isinstance(item.subject, Hazard) else 0
+            after[max(self._latest[made], *[self._waits[slot] for slot in (item.guard, *item.operands)])].append(item)
         items, deaths = list[Item](), list[Item]()
 
         def add_checks(rank: int) -> None:

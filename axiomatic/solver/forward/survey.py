@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from axiomatic.deadline import keep_time
 from axiomatic.program.events import Event
+from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Term
 from axiomatic.solver.forward.automaton import Edge, Point
 from axiomatic.solver.forward.discipline import Discipline
+from axiomatic.solver.forward.forgetting import Forgetter
 from axiomatic.solver.forward.machine import Machine, Mode, Run, State, Step, Trace, are_met, successor
-from axiomatic.solver.forward.memory import Message
+from axiomatic.solver.forward.memory import Cell, Message
+from axiomatic.solver.forward.outlook import Outlooks
 from axiomatic.solver.forward.script import Script, Threads
 from axiomatic.solver.forward.tokens import Asymmetric, Beyond, Datum, uniform
 from axiomatic.solver.forward.twins import Cast
@@ -43,16 +47,25 @@ class Choices(NamedTuple):
     chosen: dict[Term, int]
 
 
+class Subject(NamedTuple):
+    threads: Threads
+    scripts: Sequence[Script]
+    finals: Sequence[int]  # the cells that are observed
+    cells: Mapping[Event, Sequence[int]]  # those that each event may touch
+
+
 class Survey:
     """`found` has each race, hang, outcome, hazard and stop so far. Once `done`, there are no others."""
 
-    def __init__(
-        self, threads: Threads, scripts: Sequence[Script], finals: Sequence[int], discipline: Discipline, mode: Mode
-    ) -> None:
-        self.mode, self._threads, self._finals = mode, threads, finals
+    def __init__(self, subject: Subject, discipline: Discipline, mode: Mode) -> None:
+        threads, scripts, self._finals, cells = subject
+        self.mode, self._threads = mode, threads
         self.cast = Cast(threads, scripts, discipline.roles, mode.twins)
         self.found: dict[Hashable, _Lead] = {}
         self._machine = Machine(threads, self.cast, discipline, mode, self._notice)
+        self._outlooks, self._alone = Outlooks(self._machine, cells), uses("alone")
+        forgets = uses("forgetting") and not self._machine.orders
+        self._forgetter = Forgetter(self._machine, self._outlooks) if forgets else None
         self._firsts = {family.threads[0]: family for family in self.cast.families}
         self._pending: list[tuple[State, Trace]] = [(self._machine.initial, None)]
         self._seen = {self._machine.initial}
@@ -87,7 +100,7 @@ class Survey:
             step = steps[number] = machine.step(state, number, trace)
             if number in self._firsts and thread is fresh[number] and not step.awaits:
                 self.cast.note_beginning(self._firsts[number], state[1])
-            if step.sure and step.runs:
+            if step.runs and self._alone and self._outlooks.is_alone(step):
                 steps = {number: step}
                 break
         else:
@@ -95,9 +108,22 @@ class Survey:
         for step in reversed(steps.values()):
             for run in reversed(step.runs):
                 after, known = successor(step, run), len(self._seen)
+                if self._forgetter:
+                    after = self._forgetter.forget(after, self._touched(step, run))
                 self._seen.add(after)
                 if len(self._seen) > known and not (machine.orders and machine.is_cyclic(step, run)):
                     self._pending.append((after, run.trace))
+
+    def _touched(self, step: Step, run: Run) -> Iterable[Cell]:
+        """A thread that ends lets go of every cell."""
+        if run.place.last:
+            return [*self._machine.store.cells.values()]
+        cells, trace = set(), run.trace
+        while trace and trace is not step.trace:
+            if trace[2]:
+                cells.add(trace[1].cell)
+            trace = trace[0]
+        return cells
 
     def _at_rest(self, state: State, trace: Trace, steps: dict[int, Step]) -> None:
         """Whether the program can end here, or hang. A twin that was not tried can do as its elder does."""
@@ -122,7 +148,7 @@ class Survey:
             values += [self._machine.store.cell(address).final(memory) for address in self._finals]
             self.found.setdefault(Outcome(tuple(map(uniform, values))), _Lead(state, trace))
 
-    def complete(self, what: Hashable) -> Choices:
+    def complete(self, what: Hashable) -> Choices | None:
         """Runs on from something that was found until no thread can go further."""
         machine, (state, trace, number, run) = self._machine, self.found[what]
         steps = [machine.resume(state, number, run.copy())] if run else []
@@ -141,23 +167,27 @@ class Survey:
                 if best and best[0][0]:
                     break
             if not best:
-                return self._choices(state, trace)
+                return None if steps else self._choices(trace)
             state, trace, steps = successor(best[1], best[2]), best[2].trace, []
 
-    def _choices(self, state: State, trace: Trace) -> Choices:
-        taken: list[tuple[Point, Message | None, int, Edge | None]] = []
+    def _choices(self, trace: Trace) -> Choices:
+        taken: list[tuple[Point, Message | None, Edge | None, int]] = []
         while trace:
             taken.append(trace[1:])
             trace = trace[0]
-        choices, writes = Choices({}, {}, {}), dict[int, Event]()
+        sources: dict[Event, Event | int] = {}
+        chosen: dict[Term, int] = {}
+        orders: dict[Cell, list[Point]] = defaultdict(list)
         edges = [automaton.start for automaton in self._machine.automata]
-        for point, message, bit, edge in reversed(taken):
-            choices.chosen.update(dict.fromkeys(edges[point.thread].choices.get(point, ()), 1))
+        for point, message, edge, later in reversed(taken):
+            chosen.update(dict.fromkeys(edges[point.thread].choices.get(point, ()), 1))
             edges[point.thread] = edge or edges[point.thread]
             if message:
-                choices.sources[point.subject] = writes.get(message.bit, point.cell.address)
-            if bit:
-                writes[bit] = point.subject
-        for history in state[1]:
-            choices.positions.update({writes[each.bit]: at for at, each in enumerate(history.messages) if at})
-        return choices
+                order = orders[point.cell]
+                at = len(order) - later
+                if point.subject.read:
+                    sources[point.subject] = order[at - 1].subject if at else point.cell.address
+                if point.bit:
+                    order.insert(at, point)
+        positions = {point.subject: at for order in orders.values() for at, point in enumerate(order, 1)}
+        return Choices(sources, positions, chosen)

@@ -63,6 +63,21 @@ def uniform(datum: Datum) -> int:
     raise Asymmetric if isinstance(datum, Token) else Beyond
 
 
+def same(a: Datum, b: Datum) -> bool | None:
+    """None where that depends on which twin is which, or on a word that is not known."""
+    if isinstance(a, Vague) or isinstance(b, Vague):
+        return None
+    if a == b:
+        return True
+    if isinstance(a, int):
+        return False if isinstance(b, int) or a not in b.values else None
+    if isinstance(b, int):
+        return False if b not in a.values else None
+    if a.values == b.values and a.family is b.family:
+        return False if len(set(a.values)) == len(a.values) else None
+    return False if set(a.values).isdisjoint(b.values) else None
+
+
 def apply(compute: Callable[[int, int], int], a: Datum, b: Datum) -> Datum:
     if isinstance(a, Vague) or isinstance(b, Vague):
         return VAGUE
