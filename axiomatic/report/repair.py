@@ -71,7 +71,7 @@ def _is_harmless(line: str) -> bool:
 def summary(file: str, repair: Repair, command: str, written: bool) -> str:
     lines = [f"{each.file or file}:{each.line}: {_described(each)}" for each in repair.changes]
     for kept in repair.kept:
-        under = f" under {kept.model}" * (len(repair.models) > 1 and kept.model is not None)
+        under = f" under {kept.model}" * (kept.model is not None and (kept.model,) != repair.models)
         place = f"{kept.file or file}:{kept.line}"
         lines.append(f"{place}: keep {kept.text} in {kept.function}: it prevents {kept.prevents}{under}")
     if repair.text is not None:

@@ -49,7 +49,9 @@ class Forms:
         while isinstance(value, Term) and value not in done:
             term = pending[-1]
             assert isinstance(term, Term)
-            if term.op == "valid" or not term.args:
+            if term in self._known.copies:
+                done.setdefault(term, self._other(self._known.copies[term]))
+            elif term.op == "valid" or not term.args:
                 done.setdefault(term, term)
             elif missing := [arg for arg in term.args if isinstance(arg, Term) and arg not in done]:
                 pending += missing

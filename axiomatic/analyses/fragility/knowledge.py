@@ -59,14 +59,29 @@ class Knowledge:
         self._direct = self._support.copy()
         # What an access through a bad pointer gives is no branch of the user's.
         self._checks = {event.guard for event in self._readers.values() if isinstance(event.address, Term)}
+        self.copies: dict[Term, Value] = {}  # the plain loads that are sure to give what the thread stored
         for term in self._made:
-            if term.args:
+            if term in self._readers and (stored := self._stored(self._readers[term])) is not None:
+                self.copies[term] = stored
+                self._support[term] |= self.support(stored)
+                self._direct[term] |= self.direct(stored)
+            elif term.args:
                 parts = () if term.op == "valid" else term.args[self._is_checked(term) :]
                 self._support[term] = self.support(*parts)
                 self._direct[term] = self.direct(*(term.args[1:] if term.op == "ite" else parts))
         self._tests = [
             term for term in self._made if term.op in _COMPARISONS and term.args[1] not in (FREED, UNWRITTEN)
         ]
+
+    def _stored(self, read: Event) -> Value | None:
+        stores = self._stores(read) if self.is_plain(read) and isinstance(read.address, int) else []
+        last = max((each for each in stores if each.index < read.index), key=lambda each: each.index, default=None)
+        alone = all(each.thread == read.thread for each in stores)
+        return (
+            last.written
+            if last and alone and last.address == read.address and implies(read.guard, last.guard)
+            else None
+        )
 
     def _is_checked(self, term: Term) -> bool:
         return term.op == "ite" and term.args[0] in self._checks and term.args[2] == 0 and term.args[1] in self._readers
@@ -143,7 +158,7 @@ class Knowledge:
         terms, facts = self.flow.unrolled.terms, list(tests)
         users = [each for each in (*facts, *values) if self.direct(each) & about]
         for read in self._reads(self.direct(*users)):
-            if read.read and self.is_plain(read):
+            if read.read and self.is_plain(read) and read.read not in self.copies:
                 facts += [terms.apply("eq", read.read, value) for value in self._foreseeable(read)]
         marks = self._picks(users)
         for fact in facts:
@@ -202,7 +217,7 @@ class Knowledge:
         """The plain loads that a compiler may work out from this one: of a copy of it, or of a table by it."""
         found, own = 0, self.support(load.read)
         for read in self.events:
-            if read.read and read.index > load.index and self.is_plain(read):
+            if read.read and read.index > load.index and self.is_plain(read) and read.read not in self.copies:
                 stores, known = self._stores(read), own | found
                 copies = (each.written for each in stores if each.thread == read.thread and each.index < read.index)
                 indexed = self.support(read.address) & known and self._inside(read.address, read.address or 0) != 1
@@ -225,7 +240,8 @@ class Knowledge:
 
     def granted(self, about: int, horizon: int) -> Value:
         """That no earlier assertion fails, and no access ever goes astray. A run that breaks this fails anyway."""
-        terms, facts = self.terms, []
+        terms = self.terms
+        facts = [terms.apply("eq", *copy) for copy in self.copies.items() if self.support(copy[0]) & about]
         for hazard in self._hazards:
             earlier = hazard.kind == "fault" or _serial(hazard.guard) < horizon
             if earlier and self.support(hazard.guard) & about:

@@ -15,13 +15,14 @@ from axiomatic.limits import within_limits
 from axiomatic.litmus.test import Test
 from axiomatic.program.unroll import DEFAULT_BOUND
 from axiomatic.progress import working_on
+from axiomatic.source import Source
 
 
 @within_limits
 def fix(test: Test, models: Models = None, *, unroll: int = DEFAULT_BOUND, timeout: float | None = None) -> Repair:
     """The cheapest edits that leave no unwanted outcome, race or failure under any of the models."""
     job = Job(test, models, unroll, Deadline(timeout), "fix")
-    if not job.violations() and not (bare := job.variants(None)).undermine(()):
+    if not job.violations() and not ((bare := job.variants(None)).refute(()) or bare.undermine(())):
         return job.finish(bare, ())
     # In real code, to mark the data that a broken lock exposes would hide the race, and be cheaper than to mend it.
     real_code = job.test.is_program or job.test.reading.kernel is not None
@@ -65,6 +66,8 @@ def relax(test: Test, models: Models = None, *, unroll: int = DEFAULT_BOUND, tim
     if stuck := [model.name for model, verdict in job.verdicts.items() if verdict.deadlock]:
         return job.refuse(f"there is nothing to relax: under {stuck[0]}, no execution finishes and passes the filter")
     variants = job.variants(lambda option, written: written.includes(option), marks=False)
+    if buffered := variants.refute(variants.as_written):
+        variants.do_without_machine(f"{buffered.violation.model.name} already allows {buffered.describe()}")
     notes = _trust(variants, variants.as_written)
     optimum = job.optimum(variants)
     choice = optimum.find() or variants.as_written
@@ -75,11 +78,11 @@ def _trust(variants: Variants, choice: Choice) -> list[str]:
     """Lets every variant rest on the fragile dependencies that this one does, and gives a note on each."""
     found = variants.leans_on(choice)
     variants.trusted.update((each.rule, position(each.span)) for each in found)
-    return list(dict.fromkeys(f"this relies on {_dependency(variants, each)}" for each in found))
+    return list(dict.fromkeys(f"this relies on {_dependency(each, variants.test.source)}" for each in found))
 
 
-def _dependency(variants: Variants, lint: Lint) -> str:
-    return f"the dependency on {line_of(lint.span, variants.test.source)}, which a compiler may remove ({lint.rule})"
+def _dependency(lint: Lint, home: Source) -> str:
+    return f"the dependency on {line_of(lint.span, home)}, which a compiler may remove ({lint.rule})"
 
 
 def _kept(variants: Variants, choice: Choice, known: Mapping[int, Counterexample]) -> Iterator[Kept]:
@@ -89,14 +92,17 @@ def _kept(variants: Variants, choice: Choice, known: Mapping[int, Counterexample
         weaker = [i for i, option in enumerate(site.options) if option is not kept and kept.includes(option)]
         for option in sorted(weaker, key=lambda i: site.options[i].cost):
             attempt = (*choice[:place], option, *choice[place + 1 :])
-            if variants.compiles(attempt) and (reason := _reason(variants, attempt, known.get(place))):
+            if variants.compiles(attempt) and (
+                reason := _reason(variants, attempt, known.get(place), site.span.source)
+            ):
                 yield Kept(site.span.line, site.owner, site.spelling(kept), *reason).in_file(site.span.source.name)
                 break
 
 
-def _reason(variants: Variants, attempt: Choice, likely: Counterexample | None) -> tuple[str, str | None] | None:
-    if found := likely if likely and not likely.compiled and variants.replays(likely, attempt) else None:
-        return found.describe(), found.violation.model.name
-    if found := variants.refute(attempt):
-        return found.describe(), found.violation.model.name
-    return next(((f"relying on {_dependency(variants, each)}", None) for each in variants.leans_on(attempt)), None)
+def _reason(
+    variants: Variants, attempt: Choice, likely: Counterexample | None, home: Source
+) -> tuple[str, str | None] | None:
+    known = likely if likely and not likely.compiled and variants.replays(likely, attempt) else None
+    if found := known or variants.refute(attempt):
+        return found.describe(home), found.violation.model.name
+    return next(((f"relying on {_dependency(each, home)}", None) for each in variants.leans_on(attempt)), None)

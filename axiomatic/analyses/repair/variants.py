@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
@@ -13,19 +14,23 @@ from axiomatic.analyses.fragility.replay import names_places, survives, unrolled
 from axiomatic.analyses.fragility.rules import Lint
 from axiomatic.analyses.goal import Decided, Goal, Position, Violation, asking, decided, position
 from axiomatic.analyses.question import compile_for, target_of
+from axiomatic.analyses.repair.buffering import may_buffer_loads
+from axiomatic.analyses.searching import traits_of
 from axiomatic.c.edit.edits import Edits, Option, Site
 from axiomatic.c.edit.sites import find_sites, reread
 from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
-from axiomatic.errors import InputError, Unsupported
+from axiomatic.errors import InputError, Timeout, Unsupported
 from axiomatic.litmus.test import Test
 from axiomatic.program.code import Instruction
 from axiomatic.program.events import Unrolled
 from axiomatic.program.program import Program
-from axiomatic.source import Span
+from axiomatic.solver.search import Search
+from axiomatic.source import Source, Span
 
 Choice: TypeAlias = tuple[int, ...]
+_MACHINE_SECONDS = 30.0
 
 
 @dataclass
@@ -54,12 +59,15 @@ class Counterexample(NamedTuple):
     variant: Variant
     compiled: bool = False  # it takes a compiler that removes the fragile dependencies
 
-    def describe(self) -> str:
-        return self.violation.describe(self.variant.original.source, self.variant.edits.original)
+    def describe(self, home: Source | None = None) -> str:
+        return self.violation.describe(home or self.variant.original.source, self.variant.edits.original)
 
 
 class Variants:
-    """`trusted` are the findings of `lint` that a variant may keep, by rule and place."""
+    """`trusted` are the findings of `lint` that a variant may keep, by rule and place.
+
+    On the `machine`, if there is one, a variant must also hold wherever a store may pass an earlier load.
+    """
 
     def __init__(
         self, test: CTest, sites: Sequence[Site], models: Sequence[Model], goal: Goal, bound: int, deadline: Deadline
@@ -68,6 +76,8 @@ class Variants:
         self.bound, self.deadline = bound, deadline
         self.as_written: Choice = (0,) * len(sites)
         self.trusted: set[tuple[str, Position]] = set()
+        self.machine: Model | None = None
+        self.notes: list[str] = []
         self.variant = lru_cache(64)(self._variant)
         threads = [thread.name.name for thread in test.threads]
         self._reach = [
@@ -84,14 +94,14 @@ class Variants:
         try:
             for model in self.models:
                 self.variant(choice).program(model)
-        except (InputError, Unsupported):
+        except (InputError, Timeout, Unsupported):
             return False
         return True
 
     def refute(self, choice: Choice, like: Violation | None = None) -> Counterexample | None:
         """Asks the solver for a violation: any, or one of the same kind."""
         variant = self.variant(choice)
-        for model in [like.model] if like else self.models:
+        for model in [like.model] if like else self._models(choice):
             found = None
             if model not in variant.decided and self.goal.unwanted is not None and (not like or like.kind == "outcome"):
                 with asking(variant.program(model), model, self.bound, self.deadline) as search:
@@ -102,6 +112,28 @@ class Variants:
             if found := found or self._violation(variant, model, like):
                 return Counterexample(found, variant)
         return None
+
+    def _models(self, choice: Choice) -> Iterator[Model]:
+        yield from self.models
+        variant, machine = self.variant(choice), self.machine
+        if machine and machine not in variant.decided:
+            model = next(each for each in reversed(self.models) if traits_of(each).causal)
+            if not may_buffer_loads(Search(variant.decided[model][0], model.theory, self.deadline).flow):
+                return
+            try:
+                limit = Deadline(min(_MACHINE_SECONDS, (self.deadline.remaining() or math.inf) / 2))
+                with limit.in_force():
+                    variant.decided[machine] = decided(
+                        variant.program(machine), machine, self.bound, limit, lambda _: False
+                    )
+            except (Timeout, Unsupported) as problem:
+                self.deadline.remaining()
+                self.do_without_machine(f"it could not be decided under {machine.name}: {problem.message}")
+        yield from filter(None, [self.machine])
+
+    def do_without_machine(self, reason: str) -> None:
+        self.machine = None
+        self.notes.append(f"this may rely on a relaxed load staying before a later relaxed store; {reason}")
 
     def _violation(self, variant: Variant, model: Model, like: Violation | None) -> Violation | None:
         def first(verdict: Verdict) -> Violation | None:
@@ -128,7 +160,9 @@ class Variants:
         return Bearing(unrolled, model, self.goal, self.deadline, trusted, variant.edits.original)
 
     def _bearings(self, choice: Choice) -> Iterable[Bearing]:
-        return (self._bearing(self.variant(choice), self.decided(choice, model)[0], model) for model in self.models)
+        return (
+            self._bearing(self.variant(choice), self.decided(choice, model)[0], model) for model in self._models(choice)
+        )
 
     def undermine(self, choice: Choice) -> Counterexample | None:
         """For a choice that meets the goal: a violation that a compiler could bring about."""
@@ -154,7 +188,7 @@ class Variants:
             if counterexample.compiled:
                 return self._bearing(variant, unrolled, violation.model).allows(violation)
             return survives(violation, unrolled, self.deadline)
-        except (InputError, Unsupported):
+        except (InputError, Timeout, Unsupported):
             return False
 
     def _assembled(self, choice: Choice, model: Model) -> Program:

@@ -46,6 +46,12 @@ def also_under(api: str) -> list[str]:
     return list(_table().get(api, {}).get("also", ()))
 
 
+def machine_for(api: str) -> str | None:
+    """The one on which such code is tried, where a store may pass an earlier load."""
+    name: str | None = _table().get(api, {}).get("machine")
+    return name
+
+
 class Ladders:
     """`defined` are the API's primitives, `hidden` the names that the test defines itself, and `used` its words.
 

@@ -101,3 +101,21 @@ def test_the_command(tmp_path):
     result = run("--write")
     assert (result.exit_code, file.read_text()) == (1, weak)
     assert "already allows the outcome" in result.stdout
+
+
+def test_c11_advice_keeps_a_load_before_a_store_that_compilers_would_let_pass():
+    def buffering(load, store, value="1"):
+        thread = (
+            "int {} = atomic_load_explicit(&{}, memory_order_%s);\natomic_store_explicit(&{}, {}, memory_order_%s);"
+        )
+        first, second = (thread.format(*each) % (load, store) for each in (("a", "x", "y", value), ("b", "y", "x", 1)))
+        return passing(first, second, "exists (0:a=1 /\\ 1:b=1)")
+
+    for repair in (
+        relax(buffering("acquire", "release")),
+        axiomatic.fix(axiomatic.parse_test(buffering(*["relaxed"] * 2))),
+    ):
+        assert repair.text.count("relaxed") == 2
+        assert axiomatic.check(axiomatic.parse_test(repair.text), "aarch64").observation == "Never"
+    assert relax(buffering("acquire", "release", "a")).text.count("relaxed") == 3
+    assert "power already allows" in relax(buffering("relaxed", "relaxed")).notes[0]
