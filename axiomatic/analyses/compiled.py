@@ -15,7 +15,7 @@ from axiomatic.cat.catalogue import catalogue
 from axiomatic.cat.model import Model
 from axiomatic.compiled.test import CompiledTest
 from axiomatic.deadline import Deadline
-from axiomatic.errors import Timeout, Unsupported
+from axiomatic.errors import InputError, Timeout, Unsupported
 from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program.events import Event
 from axiomatic.program.program import Program
@@ -110,7 +110,7 @@ def departure(
             if found.exceeds:
                 lost = lost_dependencies(test, source_model, bound)
                 found = replace(found, lost=tuple(_remark(each.access, each.message) for each in lost))
-    except (Timeout, Unsupported) as error:
+    except (InputError, Timeout, Unsupported) as error:
         return (
             found if found.source_observation else replace(found, reason=f"the source is not decided: {error.message}")
         )

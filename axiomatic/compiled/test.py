@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, NamedTuple
 
+from axiomatic.c.read import syntax as s
 from axiomatic.c.test import CTest
 from axiomatic.compiled.emit.litmus import ENTRY, OBSERVE, Emitted, emit_litmus, local_of
 from axiomatic.compiled.emit.primitives import NATIVE, definitions, macros_for
@@ -74,7 +75,7 @@ def with_compiler(test: Test, command: str) -> CompiledTest:
     if not isinstance(test, CTest):
         raise Unsupported(f"a compiler takes C, and this test is {test.language}")
     working_on("compiling")
-    source = test.compile(Target(test.default_model))
+    source = outline(test)
     emitted, added = emit_litmus(test, source), tuple[str, ...]()
     macros = macros_for(test.apis[0], machine.dialect.model, "markers")
     text = definitions(macros, emitted.calls, [OBSERVE, "assert"], test.text.words) + emitted.text
@@ -157,9 +158,8 @@ def _lifted(
         image.memory.cells[place(name)[0]].initial = moved(value)
     if _has_no_sizes(source):
         lifted = [[_of_any_size(step) for step in thread] for thread in lifted]
-    marked = {
-        step.span for step in _steps(source) if isinstance(step, Load | Store) and step.tags != (source.plain or PLAIN)
-    }
+    accesses = (step for step in _steps(source) if isinstance(step, Load | Store))
+    marked = {step.span: step.size for step in accesses if step.tags != (source.plain or PLAIN)}
     lifted = [[_with_mark(step, marked) for step in thread] for thread in lifted]
     program = replace(
         source,
@@ -178,11 +178,27 @@ def _steps(program: Program) -> Iterator[Instruction]:
     return (step for code in (*program.threads, *(each.code for each in program.routines)) for step in code)
 
 
-def _with_mark(step: Instruction, marked: set[Span]) -> Instruction:
+def _with_mark(step: Instruction, marked: Mapping[Span, int | None]) -> Instruction:
     """An access with no tags may be split where the model has no accesses of different sizes. A marked one may not."""
-    return (
-        replace(step, tags=_ONCE) if isinstance(step, Load | Store) and not step.tags and step.span in marked else step
-    )
+    whole = isinstance(step, Load | Store) and not step.tags and marked.get(step.span, 0) in (None, step.size)
+    return replace(step, tags=_ONCE) if whole and isinstance(step, Load | Store) else step
+
+
+def _without_assembly(node: Any) -> Any:
+    if isinstance(node, s.Assembly):
+        return s.Block(node.span, ())
+    if not isinstance(node, tuple) or isinstance(node, Span):
+        return node
+    parts = map(_without_assembly, node)
+    return tuple(parts) if type(node) is tuple else type(node)(*parts)
+
+
+def outline(test: CTest) -> Program:
+    """Our own compilation, which gives the test's names and places their meaning. It passes over inline assembly."""
+    if any(isinstance(each, s.Assembly) for each in s.walk(test.unit)):
+        unit, threads = _without_assembly(test.unit), _without_assembly(test.threads)
+        test = replace(test, unit=unit, threads=threads, text=replace(test.text, unit=unit))
+    return test.compile(Target(test.default_model))
 
 
 def _observable(own: Observable, place: Callable[[str], tuple[int, int]]) -> Observable:

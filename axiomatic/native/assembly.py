@@ -169,8 +169,9 @@ def _instruction(dialect: Dialect, host: _Host, text: str, decoded: Decoded, sym
         operands = (
             re.sub(r"\$(?=test_)", "offset ", operands).replace("$", "").replace("[", "[" if sized else "dword ptr [")
         )
+        operands = re.sub(r"\[(test_\w+)\]", r"[rip+\1]", operands)
     elif dialect.name == "X86_64":
-        operands = re.sub(r"\[(test_\w+)\]", r"(\1)", operands)
+        operands = re.sub(r"[\[(](test_\w+)[\])]", r"\1(%%rip)", operands)
     elif dialect.name == "PPC":  # the older spelling, lwz r1,0,r2
         operands = (
             re.sub(r"^(\S+?), ?(-?\d+), ?(%\S+)$", r"\1,\2(\3)", operands)

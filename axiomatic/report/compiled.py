@@ -46,12 +46,16 @@ def departure_lines(found: Departure) -> list[str]:
 
 
 def rows(listing: Iterable[Listed]) -> list[Row]:
-    def line(each: Listed) -> tuple[str, str | None, int | None]:
-        return (each.function, each.span.source.name, each.span.line) if each.span else (each.function, None, None)
+    return [Row(*key, tuple(each.text for each in run)) for key, run in groupby(listing, _origin)]
 
-    runs = ((key, list(run)) for key, run in groupby(listing, line))
-    texts = ((key, run[0].span.whole_line if run[0].span else "", run) for key, run in runs)
-    return [Row(*key, " ".join(text.split()), tuple(each.text for each in run)) for key, text, run in texts]
+
+def _origin(each: Listed) -> tuple[str, str | None, int | None, str]:
+    """Of a line that is too long to show, only the part that the instruction comes from."""
+    if each.span is None:
+        return each.function, None, None, ""
+    whole = " ".join(each.span.whole_line.split())
+    text = whole if len(whole) <= _WIDTH else " ".join(each.span.text.split())
+    return each.function, each.span.source.name, each.span.line, text
 
 
 def as_text(found: Departure, listing: Iterable[Row]) -> str:

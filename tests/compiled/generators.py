@@ -29,7 +29,12 @@ class Kernel:
         "spin_lock(&lock); spin_unlock(&lock);",
     )
     loads = ("READ_ONCE({})",) * 6 + ("smp_load_acquire(&{})", "atomic_fetch_add_acquire(0, &{})", "cmpxchg(&{}, 5, 6)")
-    loads += ("atomic_fetch_or_relaxed(0, &{})", "cmpxchg_acquire(&{}, 1, 1)", "cmpxchg_relaxed(&{}, 1, 1)")
+    loads += (
+        "atomic_fetch_or_relaxed(0, &{})",
+        "cmpxchg_acquire(&{}, 1, 1)",
+        "cmpxchg_relaxed(&{}, 1, 1)",
+        "xchg_acquire(&{}, 9)",
+    )
     stores = ("WRITE_ONCE({}, {});",) * 6 + ("smp_store_release(&{}, {});", "xchg_release(&{}, {});", "xchg(&{}, {});")
     stores += ("xchg_relaxed(&{}, {});", "atomic_add({1}, &{0});")
 

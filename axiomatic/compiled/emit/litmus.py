@@ -28,6 +28,8 @@ void {ENTRY}(void)
     ((int (*)(int, char **, char **))main)(1, words, words + 1);
 }}
 """
+# These are macros, unless the test has a variable or an attribute of that name.
+_TAKEN = ("linux", "unix", "noinline", "fallthrough")
 _STORAGE = ("static", "extern", "typedef", "_Thread_local")
 _DROPPED = ("const", "register", "auto")
 
@@ -143,7 +145,7 @@ class _Emitter:
             (NATIVE / "prelude.h").read_text(encoding="utf-8"),
             type_definitions(types - self.declared),
             "" if "rcu_head" in self.tags else "struct rcu_head {};\n",
-            *(f"#undef {name}\n" for name in ("linux", "unix", "noinline") if name in words | variables),
+            *(f"#undef {name}\n" for name in _TAKEN if name in variables or re.search(rf"[(,]\s*{name}\s*[,)]", body)),
             *(f"#define {name} {value}\n" for name, value in test.reading.defines),
             *early,
             "static __thread int __errno__;\n" * ("errno" in words),

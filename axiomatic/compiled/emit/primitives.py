@@ -78,7 +78,8 @@ def _words(macro: Macro, macros: Collection[str], mentioned: Collection[str]) ->
     text = _OPERATOR.sub(lambda found: _OPERATORS[found[0].replace(" ", "")], text)
 
     def whether(found: re.Match[str]) -> str:
-        return f"{any(name in (macros if found[1] == 'defined' else mentioned) for name in found[2].split()):d}"
+        known = macros if found[1] == "defined" else mentioned
+        return "1" if any(name in known for name in found[2].strip().split(" , ")) else "0"
 
     text = re.sub(r"__(mentions|defined) \((.*?)\)", whether, text)
     if found := re.search(r"__arguments \( (.*?) \) ;", text):

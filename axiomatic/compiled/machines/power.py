@@ -19,6 +19,7 @@ from axiomatic.program.code import Expr, Instruction, Label
 
 _RELOCATION = re.compile(r"(\(?[A-Za-z_.][^,@]*)@(got@tprel|got|toc|tprel)(?:@(ha|l))?([+-]\d+)?")
 _BITS = [f"{FLAG}cr{field}.{name}" for field in range(8) for name in ("lt", "gt", "eq", "so")]
+_RESERVING = "reserved value"
 _TESTS = {"lt": (0, True), "gt": (1, True), "eq": (2, True), "ge": (0, False), "le": (1, False), "ne": (2, False)}
 
 _Formula = Callable[[Line], Expr]
@@ -168,6 +169,19 @@ def _count_and_return(test: str, line: Line) -> None:
     _branch(calc(test, line.assign("CTR", calc("sub", "CTR", 1)), 0), "lr", line)
 
 
+def _load_and_reserve(name: str, line: Line) -> None:
+    result = line.within(line.operands[:1]).register()
+    PPC.instructions[name](line)
+    line.assign(_RESERVING, result.place)
+
+
+def _store_conditional(name: str, line: Line) -> None:
+    """It cannot finish before its load has. A branch on its result, and isync, is how an exchange acquires."""
+    PPC.instructions[name](line)
+    for flag in _BITS[:3]:
+        line.assign(flag, calc("also", flag, _RESERVING))
+
+
 def _instructions() -> dict[str, Handler]:
     table: dict[str, Handler] = {
         "rldimi": partial(_rotate_and_insert, False),
@@ -185,6 +199,9 @@ def _instructions() -> dict[str, Handler]:
     }
     for name, formula in _formulas().items():
         table[name], table[f"{name}."] = partial(_compute, formula, False), partial(_compute, formula, True)
+    for size in "bhwd":
+        table[f"l{size}arx"] = partial(_load_and_reserve, f"l{size}arx")
+        table[f"st{size}cx."] = partial(_store_conditional, f"st{size}cx.")
     operations = {"and": "and", "or": "or", "xor": "xor", "andc": "and-not", "orc": "or-not", "eqv": "xor-not"}
     table |= {f"cr{name}": partial(_combine, meaning, False) for name, meaning in operations.items()}
     table |= {f"crn{name}": partial(_combine, name, True) for name in ("and", "or")}

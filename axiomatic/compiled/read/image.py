@@ -70,7 +70,7 @@ class Image:
             variable = self.variables.statics.get(chunk)
             own = variable and variable.name and variable.name not in self.listing.labels
             name = variable.name if variable and own and variable.name not in self.places else chunk.name
-            address = self._addresses[chunk] = self.memory.allocate(name, chunk.size)
+            address = self._addresses[chunk] = self.memory.allocate(name, _padded(chunk))
             self._chunks[address] = chunk
             self.places[name] = address, chunk.size
             for part in variable.parts if variable else ():
@@ -144,8 +144,7 @@ class Image:
             return [part for part in given if part.size <= 8]
         variable = self.variables.statics.get(chunk)
         aligned = [part for part in given if part.size in (1, 2, 4, 8) and not part.offset % part.size]
-        # An atomic on a byte may be built from one on the word round it.
-        return covering(variable.parts if variable else aligned, 0, chunk.size + -chunk.size % 4, self.word)
+        return covering(variable.parts if variable else aligned, 0, _padded(chunk), self.word)
 
     @cached_property
     def labelled(self) -> dict[tuple[Chunk, int], str]:
@@ -159,7 +158,7 @@ class Image:
         found = []
         while chunk and offset in chunk.data and isinstance(entry := chunk.data[offset].value, str):
             first = re.search(SYMBOL, entry)
-            if not first or not any(place[1] in place[0].statements for place in self.named_in(first[0])):
+            if not first or not any(at or ".cold" in code.name for code, at in self.named_in(first[0])):
                 break
             found.append(self.symbol(first[0]))
             offset += chunk.data[offset].size
@@ -179,6 +178,11 @@ class Image:
     def taken(self, is_branch: Callable[[str], object]) -> list[tuple[Chunk, int]]:
         """The places in code whose address is used other than by a branch to it."""
         return list({place: 0 for text in self._texts() if not is_branch(text) for place in self.named_in(text)})
+
+
+def _padded(chunk: Chunk) -> int:
+    """An atomic on a byte may be built from one on the word round it."""
+    return chunk.size + -chunk.size % 4
 
 
 def _calculate(node: ast.expr) -> int:
