@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import PurePath
 
 from axiomatic.c.lower import whole
@@ -47,7 +48,7 @@ class CTest(Test):
     is_program: bool = False
 
     def compile(self, target: Target) -> Program:
-        primitives = primitives_for(self.apis, target)
+        primitives, whereabouts = primitives_for(self.apis, target), cache(self.text.whereabouts)
         functions = {each.name.name: each for each in self.unit if isinstance(each, s.Function)}
         for thread in () if self.is_program else self.threads:
             del functions[thread.name.name]
@@ -65,6 +66,7 @@ class CTest(Test):
                 cpus=self._cpus(),
                 words=self.text.words,
                 missing=self.text.hint(),
+                whereabouts=whereabouts,
                 functions=functions.copy(),
             )
             if not self.is_program:

@@ -86,7 +86,7 @@ def _unknown(t: Thread, name: str, span: Span, scope: Scope) -> AxiomaticError:
     if scope.site:
         return InputError(f"unknown primitive '{name}'", span, f"it is needed by {scope.site}")
     if name in t.world.prototypes:
-        return t.unknown(f"'{name}' is declared, but neither defined nor built in", span, None)
+        return t.unknown(f"'{name}' is declared, but neither defined nor built in", span, t.world.whereabouts(name))
     known = [word for word in t.world.primitives.macros if not word.startswith("__") or name.startswith("__")]
     hint = did_you_mean(name, [*known, *t.world.functions])
     return t.unknown(f"unknown {'function' if t.world.lenient else 'primitive'} '{name}'", span, hint)

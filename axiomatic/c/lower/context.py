@@ -61,6 +61,7 @@ class World:
     cpus: int = 8
     words: Set[str] = frozenset()  # every name in the text
     missing: str | None = None  # says which headers were not found
+    whereabouts: Callable[[str], str | None] = lambda name: None  # says which file defines a function
     locate: Callable[[str], Stored | None] = lambda name: None  # a location of the initial state
     memory: Memory = field(default_factory=Memory)
     globals: Scope = field(default_factory=lambda: Scope({}))

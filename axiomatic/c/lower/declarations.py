@@ -110,8 +110,8 @@ def _local(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declar
             known = isinstance(operand, Value) and isinstance(operand.expr, int) and node.name not in t.observed
             _set(t, variable, operand, "const" in words or (known and _looks_steady(t, node.name)), value.span)
             return
-        # A litmus thread's own registers start at 0, as in herd7.
-        if len(t.calls) > 1 and not t.scope.site:
+        # herd7's registers start at 0, and so does any that the condition names.
+        if not (t.scope.site or t.world.flat or variable.register in t.observed):
             variable.written = t.fresh()
         if t.repeats:  # so that it carries nothing round a loop
             t.code += [Assign(register, 0) for register in (variable.register, variable.written) if register]
@@ -219,12 +219,14 @@ def _is_observed(t: Thread, name: str) -> bool:
 
 
 def _in_memory(t: Thread, node: Declared, name: str, type_: Type, length: Expr | None = None) -> Stored:
-    """One that a condition can name, and any in herd7's C, lasts for ever."""
+    """One that the condition names lasts for ever."""
     own = _names_own_register(t, name) and length is None
-    if own and (name in t.observed or t.scope.kind == "thread" or t.world.flat):
+    if own and name in t.observed:
         place = _lasting(t, node, name, type_)
     else:
         place = lifetimes.local(t, name, type_, node.span, length)
+    if own:
+        t.locals[name] = place
     if own and isinstance(type_, Int | Pointer) and isinstance(t.world.globals.names.get(name), Static):
         message = f"the local '{name}' hides the global of that name, so no other thread sees these accesses"
         t.world.cautions.append(Caution("vacuous", node.span, message))
@@ -234,17 +236,12 @@ def _in_memory(t: Thread, node: Declared, name: str, type_: Type, length: Expr |
 
 def _lasting(t: Thread, node: Declared, name: str, type_: Type) -> Stored:
     """Where blocks side by side each declare a name that the condition has, all of them are one object."""
-    before = t.locals.get(name) if name in t.observed else None
+    before = t.locals.get(name)
     if isinstance(before, Variable) and before.declaration:
         t.escape(before, node.span)
     if isinstance(before, Stored):
         if before.type != type_:
             raise t.error(f"the condition names '{name}', which {t.name} declares with two types", node.span)
         return before
-    shown, taken = f"{t.name[1:]}:{name}", t.world.memory.objects.values()
     initial = 0 if isinstance(type_, Int | Pointer) else None
-    place = statics.allocate(
-        t.world, t.fresh(f"{shown}#") if shown in taken else shown, type_, t.at(node.span), initial
-    )
-    t.locals[name] = place
-    return place
+    return statics.allocate(t.world, f"{t.name[1:]}:{name}", type_, t.at(node.span), initial)

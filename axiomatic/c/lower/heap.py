@@ -11,7 +11,7 @@ from axiomatic.c.lower.uses import Builtin, Use
 from axiomatic.c.read.types import LONG, SIZE, VOID, Array, Int, Pointer, Struct, Type, size_of
 from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
-from axiomatic.program.code import Allocate, Expr, Free
+from axiomatic.program.code import Allocate, Assert, Expr, Free, Halt
 from axiomatic.program.memory import Part, Shape
 
 _EACH_BYTE = 0x0101_0101_0101_0101
@@ -32,7 +32,9 @@ def _allocate(use: Use, per_cpu: bool = False) -> Operand:
         if zeroed:
             lifetimes.zero(t, register, shape, use.span)
 
-    if t.live and isinstance(size, int) and size == size_of(type_) and isinstance(type_, Array):
+    if isinstance(size, int) and size < 0:
+        t.code += [Assert(use.span, 0, "the size of this allocation is negative", "fault"), Halt(use.span)]
+    elif t.live and isinstance(size, int) and size == size_of(type_) and isinstance(type_, Array):
         make(images.shape(world, name, type_.element, use.span))
     elif t.live:
         lifetimes.any_size(t, size, type_, use.span, make)

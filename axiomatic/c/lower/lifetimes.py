@@ -73,7 +73,8 @@ def end(t: Thread, lives: Sequence[Life]) -> None:
             unborn = t.fresh("L")
             t.jump(ending.span, unborn, 0 if certain else Op("nodep", (Op("not", (ending.register,)),)), unborn)
             release(t, ending.register, ending.span)
-            t.code.append(Assign(ending.register, 0))
+            if not certain or not t.world.words.isdisjoint(("goto", "case")):  # see `revive`
+                t.code.append(Assign(ending.register, 0))
             t.place(unborn)
 
 
