@@ -19,6 +19,7 @@ from axiomatic.source import Source
 from tests.support import ROOT
 
 ALGORITHMS = sorted((ROOT / "litmus" / "algorithms").glob("*.litmus"))
+LOCKREF = "union u { u64 both; struct { spinlock_t lock; int count; }; };"
 
 
 def read(body, initial="", **reading):
@@ -58,6 +59,12 @@ def final(body, initial="", **reading):
         ("", "typedef struct t t; struct t { t *t; } n = { &n }; P0() {} locations [n]", {"n.t": "n"}),
         ("", "struct { union { s8 a; u8 b; }; } s; P0() { s.a = -1; int r = s.b; } locations [0:r]", {"0:r": 255}),
         ("", "int n; void spin_lock(int *l) { *l = 8; } P0() { spin_lock(&n); } locations [n]", {"n": 8}),
+        ("", "enum { A } e; P0() { int r = e - 1 < 0; } locations [0:r]", {"0:r": 0}),
+        ("", "union { u8 n; bool f; } v = { 5 }, w; P0() { w = v; } locations [w.n]", {"w.n": 5}),
+        ("u.half = 1", "union { int whole; short half; } u; P0() { int r = u.whole; } locations [0:r]", {"0:r": 1}),
+        ("", "int *p; P0() { if (!p) { int r = 1; p = &r; } else { int r = 2; } } locations [0:r]", {"0:r": 1}),
+        ("", "int *p; P0() { if (p) { int r = 1; p = &r; } else { int r = 2; } } locations [0:r]", {"0:r": 2}),
+        ("", f"{LOCKREF} P0() {{ union u a = {{ 7 }}, b = a; int r = b.lock; }} locations [0:r]", {"0:r": 7}),
         ("", "const int N = 5; int n; P0() { for (int i = 0; i < N; i++) n += i; } locations [n]", {"n": 10}),
     ],
 )
@@ -118,6 +125,23 @@ def test_operands_are_evaluated_in_either_order():
 def test_failures_have_their_line(statement, message):
     (failure,) = verdict(f"int v[2], n, *p; struct {{ int v[2], w; }} s;\nP0() {{\n{statement}\n}}").failures
     assert message in failure.message and failure.span.line == 5
+
+
+@pytest.mark.parametrize(
+    ("initial", "body", "words"),
+    [
+        ("", "int x; void p1(void) { x = 1; } P0() { }", "'p1' never runs"),
+        ("", "int x; static void thread1(void) { x = 1; } P0() { }", "'thread1' never runs"),
+        ("", "int x; static void spare(void) { } void used(void) { } P0() { used(); }", None),
+        ("enabeld = 1", "int enabled; P0() { enabled++; }", "did you mean 'enabled'"),
+        ("0:r2 = 1", "P0() { int r1 = 0; } P1() { int r2; }", "P0 does not use"),
+        ("spare = 0; p = x; x = 1; y = 1", "P0(int **p) { } exists (y = 1)", None),
+        ("", "int flag; P0() { int flag; WRITE_ONCE(flag, 1); }", "hides the global"),
+    ],
+)
+def test_what_is_declared_in_vain_is_pointed_out(initial, body, words):
+    cautions = read(body, initial).compile(Target("lkmm")).cautions
+    assert [words in each.message for each in cautions] == [True] * bool(words)
 
 
 def test_the_preprocessor():

@@ -88,6 +88,15 @@ TRUE = {
         "for (int i = 0; i < 2; i++) { atomic_store_explicit(&a, i, orders[i]);"
         "assert(atomic_load_explicit(&a, orders[i]) == i); }",
     ),
+    "a literal outlives the call": (
+        "int *_Atomic p; void *get(void *v) { return (void *)(long)*(int *)v; }",
+        "pthread_t t; void *r; pthread_create(&t, 0, get, (int[]){ 4 }); atomic_store(&p, (int[]){ 5 });"
+        "pthread_join(t, &r); assert((long)r + *p == 9);",
+    ),
+    "tentative definitions": (
+        "int x; __typeof__(x) y; extern int x; int x = 5; const int c = 2, *p = &c;",
+        "assert(x + *p + c == 9);",
+    ),
     "assembly without instructions": ("", 'int a = 1, b; asm volatile("" : "=r"(b) : "0"(a) : "memory"); assert(b);'),
 }
 

@@ -162,7 +162,10 @@ def _after_loop(use: Use) -> Operand:
 
 def _evaluated(use: Use, nodes: Sequence[s.Expression]) -> list[Held]:
     """As the arguments of a function are: once each, and in any order."""
+    mark = len(use.t.code)
     values = order.unsequenced(use.t, use.span, *(partial(access.held, use.t, node) for node in nodes))
+    if len(use.t.code) > mark:
+        order.seam(use.t)
     return [access.kept(use.t, value) for value in values]
 
 

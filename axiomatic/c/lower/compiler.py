@@ -66,17 +66,11 @@ class _Compiler:
             self.parameters |= {parameter.name: parameter for parameter in function.parameters if parameter.name}
         if special := [*whole.constructors(self.top, unit), *world.destructors]:
             raise Unsupported("only a program with a main() runs constructors and destructors", special[0].span)
-        # The initial state may set a constant, and so a name there must be in memory.
-        world.findings.escaped |= {
-            id(declarator)
-            for item in unit
-            if isinstance(item, s.Declaration)
-            for declarator in item.declarators
-            if declarator.name in self.entries or declarator.name in self.parameters
-        }
-        for static in () if world.lenient else list(world.globals.names.values()):
-            if isinstance(static, Static) and not static.per_thread:
-                statics.use(self.top, static, frame.title)
+        shared = {name: it for name, it in world.globals.names.items() if isinstance(it, Static) and not it.per_thread}
+        for name, static in shared.items():
+            static.folds &= name not in self.entries and name not in self.parameters
+        for static in () if world.lenient else shared.values():
+            statics.use(self.top, static, frame.title)
         for entry in frame.initial:
             if isinstance(entry.place, state.Location):
                 self.preset(self.path(entry.place.name, entry.place.span, True), entry.value)
@@ -209,7 +203,7 @@ class _Compiler:
             number = to_cell(Value(self.number(item, place.span), LONG), type_)
             if number and isinstance(type_, Int) and type_.lock:
                 raise Unsupported("a lock that starts out held is not modelled", place.span)
-            statics.overwrite(self.world, _address(place) + offset, type_, number)
+            statics.preset(self.world, place.address, {offset: Value(number, type_)})
 
     def number(self, value: state.Value, span: Span) -> int:
         if isinstance(value, state.Symbol):

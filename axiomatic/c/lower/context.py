@@ -42,6 +42,9 @@ class Findings:
             self.cuts[name] = 1
             self.depths[name], self.stale = depth if self.stale else depth * 3 // 4, True
 
+    def extent(self) -> tuple[int, ...]:
+        return len(self.assigned), len(self.escaped), len(self.pointed_to), *self.depths.values()
+
     def gives_up(self, name: str) -> bool:
         return name in self.cuts
 

@@ -17,8 +17,8 @@ from axiomatic.source import Span
 LARGEST = OBJECT_SPACE // 2
 
 
-def parts(type_: Type, path: str = "", offset: int = 0) -> Iterator[Part]:
-    """Every byte of every member is in exactly one."""
+def parts(type_: Type, path: str = "", offset: int = 0, copying: bool = False) -> Iterator[Part]:
+    """Every byte of every member is in exactly one. For `copying`, a lock in a union is bytes like any other."""
     if isinstance(type_, Int | Pointer):
         yield Part(offset, size_of(type_) or 0, path, isinstance(type_, Int) and type_.lock)
     elif isinstance(type_, Bits):
@@ -27,14 +27,16 @@ def parts(type_: Type, path: str = "", offset: int = 0) -> Iterator[Part]:
         return
     elif isinstance(type_, Array):
         for i in range(type_.length or 0):
-            yield from parts(type_.element, f"{path}[{i}]", offset + i * (size_of(type_.element) or 0))
+            yield from parts(type_.element, f"{path}[{i}]", offset + i * (size_of(type_.element) or 0), copying)
     elif isinstance(type_, Struct) and not type_.atomic:
         found: list[Part] = []
         for name, (start, member) in type_.members.items():
             if type_.union and isinstance(member, Pointer) and len(found) > 2 and found[1].offset == offset + 4:
                 continue  # the earlier members have better names for these bytes
             if type_.union or not found or found[-1].offset < offset + start:  # bit-fields share theirs
-                found += parts(member, path if name.isdigit() else f"{path}.{name}", offset + start)
+                found += parts(member, path if name.isdigit() else f"{path}.{name}", offset + start, copying)
+        if type_.union and copying:
+            found = [part._replace(lock=False) for part in found]
         yield from _widest(found, path, offset) if type_.union else found
     else:
         yield from untyped(0, size_of(type_) or 0, path, offset)
@@ -78,7 +80,7 @@ def zeros(world: World, type_: Type, span: Span) -> Image:
     """The pieces that plain accesses may touch: all but the locks."""
     if (size_of(type_) or 0) > LARGEST:
         raise InputError(f"no room for this: an object has at most {LARGEST} bytes", span)
-    image = {part.offset: Value(0, Int(part.size)) for part in parts(type_) if not part.lock}
+    image = {part.offset: Value(0, Int(part.size)) for part in parts(type_, copying=True) if not part.lock}
     world.spend(len(image), span)
     return image
 

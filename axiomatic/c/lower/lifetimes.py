@@ -81,8 +81,10 @@ def end(t: Thread, lives: Sequence[Life]) -> None:
 def close(t: Thread, outer: int) -> None:
     """Ends the scope that began when the thread had this many lives."""
     if len(t.lives) > outer:
-        end(t, t.lives[outer:])
-        del t.lives[outer:]
+        # A compound literal in the argument of a primitive belongs to the user's block.
+        users = [life for life in t.lives[outer:] if t.scope.site and not life.scope.site]
+        end(t, [life for life in t.lives[outer:] if life.scope.site or not t.scope.site])
+        t.lives[outer:] = users
 
 
 def release(t: Thread, address: Expr, span: Span) -> None:

@@ -93,6 +93,7 @@ class Static:
     make: Callable[[Static], None]  # sets the last two fields
     per_thread: bool = False
     defined: bool = True  # not merely `extern`
+    folds: bool = False  # a `const` integer, which needs no memory
     made: Stored | Variable | None = None  # a fixed variable for a constant; if thread-local, with no address yet
     initial: Image = field(default_factory=dict)
 

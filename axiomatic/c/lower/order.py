@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from axiomatic.c.lower.context import Thread
-from axiomatic.c.lower.operands import Record
+from axiomatic.c.lower.operands import Record, Stored
 from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
 from axiomatic.program import code as c
@@ -35,6 +35,7 @@ class _Group(NamedTuple):
 
     code: Code
     steps: list[_Step]
+    shared: set[str]
 
 
 def seam(t: Thread) -> None:
@@ -56,8 +57,9 @@ def unsequenced(t: Thread, span: Span, *operands: Callable[[], Any]) -> list[Any
     if sum(any(_matters(t, each, shared) for each in piece) for piece in pieces) > 1:
         steps = [step for piece in pieces for step in _steps(t, piece, shared)]
         code[ends[0] :] = written = _schedule(t, t.at(span), steps, shared, serial)
-        t.seams[id(written[0])] = _Group(written, steps)
-    seam(t)
+        t.seams[id(written[0])] = _Group(written, steps, shared)
+    if not t.scope.site:
+        seam(t)
     return results
 
 
@@ -70,15 +72,23 @@ def _pin_registers(t: Thread, pieces: list[Code], results: list[Any], serial: in
     for i, result in enumerate(results if writers else ()):
         if not (others := set[str]().union(*(assigned[j] for j in writers if j != i))):
             continue
-        values = result.parts.values() if isinstance(result, Record) else [result] * isinstance(result, Value)
-        if not others.isdisjoint(c.registers(*(value.expr for value in values))):
-            code, t.code = t.code, pieces[i]
-            kept = [Value(t.keep(value.expr), value.type) for value in values]
-            t.code = code
-            is_record = isinstance(result, Record)
-            results[i] = Record(dict(zip(result.parts, kept, strict=True)), result.type) if is_record else kept[0]
+        results[i] = _pinned(t, result, others, pieces[i])
         shared |= others.intersection(name for each in pieces[i] for name in _named(each))
     return shared
+
+
+def _pinned(t: Thread, result: Any, changing: set[str], code: Code) -> Any:
+    def pin(expr: Expr) -> Expr:
+        if changing.isdisjoint(c.registers(expr)):
+            return expr
+        code.append(Assign(register := t.fresh(), expr))
+        return register
+
+    if isinstance(result, Record):
+        return result._replace(parts={at: Value(pin(it.expr), it.type) for at, it in result.parts.items()})
+    if isinstance(result, Stored):
+        return result._replace(address=pin(result.address))
+    return Value(pin(result.expr), result.type) if isinstance(result, Value) else result
 
 
 def _is_newer(register: str, serial: int) -> bool:
@@ -115,6 +125,7 @@ def _steps(t: Thread, code: Code, shared: set[str]) -> list[_Step]:
         each, group = code[at], t.seams.get(id(code[at]))
         if group and joined < at + (not at) and code[at : at + len(group.code)] == group.code:
             cut(at)
+            shared |= group.shared
             copies = {step: _Step(step.code.copy(), set(steps)) for step in group.steps}
             for step, copy in copies.items():
                 copy.after |= {copies[earlier] for earlier in step.after}

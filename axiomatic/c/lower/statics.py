@@ -8,7 +8,7 @@ from axiomatic.c.lower import access, images, initialisers, typenames
 from axiomatic.c.lower.context import Thread, World
 from axiomatic.c.lower.operands import Image, Scope, Static, Stored, Variable
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import CHAR, Array, Int, Scalar, Type, compatible, size_of
+from axiomatic.c.read.types import CHAR, Array, Int, Type, compatible, size_of
 from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
 from axiomatic.program.code import Allocate, Expr
@@ -55,7 +55,7 @@ def declare(t: Thread, specifiers: tuple[s.Specifier, ...], node: s.Declarator, 
     elif old is None:
         world.globals.names[name] = new
     elif node.value or (new.defined and not old.defined):
-        old.type, old.make, old.defined = new.type, new.make, True
+        old.type, old.make, old.defined, old.folds = new.type, new.make, True, new.folds
     t.scope.names[name] = world.globals.names[name]
 
 
@@ -63,15 +63,17 @@ def _static(t: Thread, name: str, specifiers: tuple[s.Specifier, ...], node: s.D
     per_thread, scope = "_Thread_local" in specifiers, t.scope
     if scope is not t.world.globals:  # later declarations in the block must not change what the initialiser means
         scope = Scope(scope.names.copy(), scope.parent, scope.site)
-    make = partial(_make, t.world, scope, specifiers, node)
-    return Static(name, type_, make, per_thread, "extern" not in specifiers or node.value is not None)
+    make, findings = partial(_make, t.world, scope, specifiers, node), t.world.findings
+    const = typenames.qualifiers(t, specifiers, node.derivations) == {"const"} and isinstance(type_, Int)
+    folds = const and node.value is not None and id(node) not in findings.escaped and id(node) not in findings.assigned
+    return Static(name, type_, make, per_thread, "extern" not in specifiers or node.value is not None, folds)
 
 
 def _make(world: World, scope: Scope, specifiers: tuple[s.Specifier, ...], node: s.Declarator, static: Static) -> None:
     t, type_, span = Thread(world, static.name), static.type, node.span
     t.scope, t.constant = scope if scope is world.globals else Scope({node.name: static}, scope, scope.site), True
     qualifiers = typenames.qualifiers(t, specifiers, node.derivations)
-    if qualifiers == {"const"} and isinstance(type_, Int) and node.value and id(node) not in world.findings.escaped:
+    if static.folds and isinstance(type_, Int) and node.value:
         number = access.converted(t, t.evaluate(initialisers.unbraced(node.value)), type_, span)
         if isinstance(number, Value) and isinstance(number.expr, int) and not t.code:
             static.made = Variable(static.name, type_, node, number)
@@ -99,18 +101,17 @@ def _constants(t: Thread, name: str, type_: Type, node: s.Expression | s.Braces)
 
 
 def preset(world: World, address: Expr, image: Image) -> None:
-    for at, piece in image.items():
-        assert isinstance(address, int) and isinstance(piece.expr, int)
-        world.memory.cells[address + at].initial = piece.expr
-
-
-def overwrite(world: World, address: int, type_: Scalar, number: Expr) -> None:
-    """Sets an initial value that may be part of a cell, as in a union."""
-    cells, size = world.memory.cells, size_of(type_) or 0
-    near = (at for at in range(address - 7, address + size) if at in cells)
-    image = {at: Value(cells[at].initial or 0, Int(cells[at].size)) for at in near}
-    images.insert(image, 8 * address, 8 * size, number)
-    preset(world, 0, image)
+    """Sets initial values. In a union, one may be a part of a cell, or several."""
+    assert isinstance(address, int)
+    cells = world.memory.cells
+    for offset, (number, type_) in image.items():
+        start, size = address + offset, size_of(type_) or 0
+        near = [start] if start in cells and cells[start].size == size else range(start - 7, start + size)
+        held = {at: Value(cells[at].initial or 0, Int(cells[at].size)) for at in near if at in cells}
+        images.insert(held, 8 * start, 8 * size, number)
+        for at, (initial, _) in held.items():
+            assert isinstance(initial, int)
+            cells[at].initial = initial
 
 
 def use(t: Thread, static: Static, span: Span) -> Stored | Variable:
@@ -120,7 +121,7 @@ def use(t: Thread, static: Static, span: Span) -> Stored | Variable:
             raise t.unknown(f"'{static.name}' is declared but never defined", span, None)
         return Stored(0, static.type, span)
     if static.made is None:
-        if not t.live and size_of(static.type) is not None and not isinstance(static.type, Int):
+        if not t.live and size_of(static.type) is not None and not static.folds:
             return Stored(t.fresh(), static.type, span)
         try:
             static.make(static)

@@ -36,14 +36,15 @@ def settled(attempt: Callable[[Findings], Program], span: Span) -> Program:
     findings, limit = Findings(), sys.getrecursionlimit()
     try:
         while True:
-            findings.stale = False
+            before, findings.stale = findings.extent(), False
             findings.cuts.clear()
             try:
                 program = attempt(findings)
                 if not findings.stale:
                     return program
+                assert findings.extent() != before, "a pass that is not the last must learn something"
             except (InputError, Unsupported):
-                if not findings.stale:
+                if not findings.stale or findings.extent() == before:
                     raise
             except RecursionError:
                 if sys.getrecursionlimit() >= limit + _FRAMES:
