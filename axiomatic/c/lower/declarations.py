@@ -105,6 +105,8 @@ def _local(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declar
     type_ = typenames.declared_type(t, base, words, open_)
     if isinstance(type_, Int | Pointer) and id(node) not in t.world.findings.escaped:
         variable = _register(t, node, node.name, type_)
+        if len(words) > 1:
+            variable.qualifiers = typenames.qualifiers(t, words, node.derivations)
         if value is not None:
             operand = access.held(t, initialisers.unbraced(value))
             known = isinstance(operand, Value) and isinstance(operand.expr, int) and node.name not in t.observed
@@ -136,11 +138,9 @@ def _looks_steady(t: Thread, name: str) -> bool:
     if function is None or t.scope.site:
         return False
     if id(function) not in changed:
-        targets = (
-            each.target if type(each) is s.Assignment else each.operand
-            for each in s.walk(function.body)
-            if type(each) is s.Assignment or (type(each) is s.Unary and each.operator == "&")
-        )
+        nodes = list(s.walk(function.body))
+        targets = [each.target for each in nodes if isinstance(each, s.Assignment)]
+        targets += [each.operand for each in nodes if isinstance(each, s.Unary) and each.operator == "&"]
         changed[id(function)] = {each.name for each in targets if isinstance(each, s.Name)}
     return name not in changed[id(function)]
 

@@ -27,6 +27,7 @@ class Variable:
     )  # None for a thread's parameter, or an undeclared register
     fixed: Value | Reference | None = None
     written: str | None = None  # a register that is 0 until this one is assigned
+    qualifiers: frozenset[str] = frozenset()
 
 
 class Bundle(NamedTuple):

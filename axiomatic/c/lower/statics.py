@@ -76,7 +76,7 @@ def _make(world: World, scope: Scope, specifiers: tuple[s.Specifier, ...], node:
     if static.folds and isinstance(type_, Int) and node.value:
         number = access.converted(t, t.evaluate(initialisers.unbraced(node.value)), type_, span)
         if isinstance(number, Value) and isinstance(number.expr, int) and not t.code:
-            static.made = Variable(static.name, type_, node, number)
+            static.made = Variable(static.name, type_, node, number, None, qualifiers)
             return
     if node.value and isinstance(type_, Array) and type_.length is None:
         t.live, mark = False, len(t.code)

@@ -76,7 +76,9 @@ def type_of(t: Thread, node: s.Expression) -> Type:
 
 
 def operand_type(operand: Operand) -> Type:
-    return Pointer(operand.variable.type) if isinstance(operand, Reference) else operand.type if operand else VOID
+    if isinstance(operand, Reference):
+        return Pointer(operand.variable.type, False, getattr(operand.variable, "qualifiers", frozenset()))
+    return operand.type if operand else VOID
 
 
 def qualifiers(

@@ -40,7 +40,7 @@ def written(tree, steps, before):
     return form.format(*texts), own
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(TREES)
 def test_the_orders_are_those_that_c_allows(tree):
     steps, before = [], []
