@@ -137,7 +137,10 @@ class Flow:
             if group == other:
                 return place < later
         stores = self.coherent and a.written is not None and b.written is not None
-        return stores and a.address == b.address and self.precedes(a, b)
+        if not (stores and a.address == b.address and self.precedes(a, b)):
+            return False
+        # Writes that do not happen are in the order too. One after a join in a branch must not tie those that follow.
+        return a.thread == b.thread or all(a.surely_before(it) for it in self.threads[b.thread] if it.index > b.index)
 
     def cell_domain(self, cell: int) -> Domain:
         """Every value that the cell ever holds."""

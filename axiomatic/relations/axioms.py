@@ -21,6 +21,7 @@ DEPENDENCIES = (
 # `co` orders each cell's writes; `lock-co` is the part of the same order that involves a lock's acquisitions.
 BASE_RELATIONS = ("po", "loc", "int", "ext", "rf", "co", "lock-co", "same-value", *DEPENDENCIES)
 
+_RARE = frozenset({"By-device", "Mmio", "Waits", "Memb", "Fetch-code", "Fetch"})
 _R = base("R", Kind.SET)
 
 
@@ -85,6 +86,11 @@ class Theory:
             axiom.test == test and not axiom.negated and graph.contains(axiom.relation, shape)
             for axiom, _ in self.axioms
         )
+
+    def ordinary(self, tags: frozenset[str]) -> Theory:
+        """Without the rules for rare events that are not among these tags. Many tests share this first reduction."""
+        absent = frozenset([node for node in self._tags if node.label in _RARE and node.label not in tags])
+        return self.without(absent) if absent else self
 
     def for_tags(self, tags: frozenset[str]) -> Theory:
         """The same theory for tests whose events have no other tags."""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from itertools import combinations
+from collections.abc import Callable, Sequence
+from itertools import combinations, pairwise, permutations, product
 
+from axiomatic.deadline import keep_time
 from axiomatic.program.events import Event
 from axiomatic.program.flow import Domain, Flow
+from axiomatic.program.shortcuts import uses
+from axiomatic.program.sums import total
 from axiomatic.program.terms import Term, Value, implies
 from axiomatic.solver.circuit import FALSE, TRUE, Circuit, Literal
 from axiomatic.solver.values import Sources, Values
@@ -37,19 +40,36 @@ class Candidates:
         self._constrain_reads()
 
     def _order_writes(self) -> None:
-        circuit, order = self.circuit, self.order
+        circuit, order, known = self.circuit, self.order, self.flow.known_before
         for cell, writes in self.flow.writes.items():
             initial = self.flow.initial_writes[cell]
+            keep_time()
             for write in writes:
                 order[initial, write], order[write, initial] = TRUE, FALSE
             for a, b in combinations(writes, 2):
                 if (a, b) not in order:
-                    order[a, b] = TRUE if self.flow.known_before(a, b) else -circuit.watch(circuit.variable())
+                    settled = TRUE if known(a, b) else FALSE if known(b, a) else None
+                    order[a, b] = settled or -circuit.watch(circuit.variable())
                     order[b, a] = -order[a, b]
         for group in dict.fromkeys(tuple(writes) for writes in self.flow.writes.values() if len(writes) > 2):
-            for a, b, c in combinations(group, 3):
-                circuit.clause(order[b, a], order[c, b], order[a, c])
-                circuit.clause(order[a, b], order[b, c], order[c, a])
+            self._make_transitive(group)
+
+    def _make_transitive(self, writes: Sequence[Event]) -> None:
+        """Within a chain whose order is settled, it is enough to tie each write to the next."""
+        clause, order, chains = self.circuit.clause, self.order, list[list[Event]]()
+        for write in writes:
+            if chains and order[chains[-1][-1], write] == TRUE and all(order[it, write] == TRUE for it in chains[-1]):
+                chains[-1].append(write)
+            else:
+                chains.append([write])
+        for chain, others in permutations(chains, 2):
+            for (a, b), c in product(pairwise(chain), others):
+                clause(order[c, b], order[a, c])
+        for three in combinations(chains, 3):
+            keep_time()
+            for a, b, c in product(*three):
+                clause(order[b, a], order[c, b], order[a, c])
+                clause(order[a, b], order[b, c], order[c, a])
 
     def _choose_source(self, read: Event) -> dict[Event, Literal]:
         sources: dict[Event, None] = {}
@@ -67,6 +87,8 @@ class Candidates:
             sources = [(when, write.written or 0) for write, when in self.reads_from[read].items()]
             return sources, lambda: flow.domain(term) or flow.read_domain(read)
         cell = next(cell for cell, final in flow.unrolled.finals.items() if final is term)
+        if uses("sums") and (value := total(flow, cell)) is not None:
+            return [(TRUE, value)], lambda: flow.cell_domain(cell)
         sources = [(self.last(write, cell), write.written or 0) for write in self.stores(cell)]
         return [each for each in sources if each[0] != FALSE], lambda: flow.cell_domain(cell)
 
@@ -90,11 +112,10 @@ class Candidates:
         """That this is the write whose value the cell ends with."""
         if (write, cell) not in self._last:
             both, runs = self.circuit.all, self.runs
-            later = [
-                -both((runs[other.index], self.at(other, cell), self.order[write, other]))
-                for other in self.stores(cell)
-                if other is not write
-            ]
+            later: list[Literal] = []
+            for other in reversed(self.stores(cell)):
+                if other is not write and FALSE not in later[-1:]:
+                    later.append(-both((runs[other.index], self.at(other, cell), self.order[write, other])))
             self._last[write, cell] = both([runs[write.index], self.at(write, cell), *later])
         return self._last[write, cell]
 

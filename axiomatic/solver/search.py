@@ -75,13 +75,14 @@ class Search:
 
         `only` promises that no question tells threads apart except by those values, which saves trying mirror images.
         """
-        self.unrolled, self._deadline, self._whole = unrolled, deadline or Deadline(), theory
+        self.unrolled, self._deadline = unrolled, deadline or Deadline()
         ranks = symmetry.ranks(unrolled, only) if only is not None and uses("twins") else {}
         tags = frozenset[str]().union(*{event.tags for event in unrolled.events})
         for names, meaning, file in _SPECIAL:
             if names[0] in tags and not any(node.label in names for node in theory.bases):
                 span = next(event.span for event in unrolled.events if names[0] in event.tags)
                 raise Unsupported(f"the model gives {meaning} no meaning", span, file and f'it needs: include "{file}"')
+        self._whole = theory = theory.ordinary(tags)
         plain = theory if theory.coherent and theory.atomic else theory.for_tags(tags)
         self._reads_in_order = theory.coherent or plain.coherent
         coherent = self._reads_in_order or (

@@ -146,6 +146,8 @@ class Writer:
         lines = ["pthread_t t[3];", "int id = 2, r = 0, wrote = 1;"]
         lines += [f"pthread_create(&t[{at}], NULL, run{number}, (void *){at}L);" for at, number in enumerate(cast)]
         lines += [f"pthread_join(t[{at}], NULL);" for at in range(len(cast))]
+        if self.random.random() < 0.1:
+            lines[-1] = f"if (atomic_load(&y)) {{ {lines[-1]} {self.store()} }} {self.store()}"
         for extra in (self.store(), self.load(), f"results[{self.pick('01')}] = 1;", "atomic_init(&y, 1);"):
             if self.random.random() < 0.12:
                 lines.insert(self.random.randint(2, len(lines)), extra)
