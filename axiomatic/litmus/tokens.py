@@ -12,7 +12,6 @@ from lark.exceptions import UnexpectedToken
 
 from axiomatic.errors import InputError
 from axiomatic.grammars import load_parser
-from axiomatic.hints import did_you_mean as did_you_mean
 from axiomatic.source import Source, Span
 
 _NESTED_COMMENT = re.compile(r"\(\*|\*\)")

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from axiomatic.c.read.expressions import join
 from axiomatic.c.read.lexer import COMMENT, SPLICE, is_one_token, scan
-from axiomatic.c.read.parser import join
 from axiomatic.c.read.words import kind_of
 from axiomatic.deadline import keep_time
 from axiomatic.errors import InputError

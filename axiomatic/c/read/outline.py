@@ -80,8 +80,8 @@ def cut(tokens: list[Token]) -> Iterator[Piece]:
     at = 0
     while at < len(tokens):
         piece, start = Piece(), at
-        typed = tagged = valued = typedef = False
-        enum = False
+        typed = valued = typedef = enum = False
+        tag = ""  # "due" after `struct`, and "given" after `struct NAME`
         while at < len(tokens) and words[at] != ";":
             kind, word = tokens[at].type, words[at]
             if word in _NOT_DECLARATORS and words[at + 1] == "(":
@@ -89,34 +89,35 @@ def cut(tokens: list[Token]) -> Iterator[Piece]:
                 _nested_names(words, at, at := ends.get(at + 1, len(tokens)), ends, piece.names)
             elif word == "{":
                 end = ends.get(at, len(tokens))
-                if not (tagged or valued):
+                if not (tag or valued):
                     piece.body, at = at - start, end
                     break
-                if enum and tagged:
+                if enum and tag:
                     _enumerators(words, at, end, piece.names)
                 _nested_names(words, at, end, ends, piece.names)
-                at, tagged = end, False
+                at, tag = end, ""
             elif word in "([":
                 parameters = typed and words[at - 1] in piece.names and words[at + 1] != "*"
                 groups = words[at + 1] in ("*", "(") or words[at + 2] in (")", "[", "(")
                 if valued or word == "[" or parameters or not groups:
                     at = ends.get(at, len(tokens))
-                tagged = False
+                tag = ""
             elif word in ("=", ","):
                 valued = word == "="
             elif kind == "STRUCT" or word == "enum":
-                typed, tagged, enum = True, True, word == "enum"
+                typed, tag, enum = True, "due", word == "enum"
             elif valued or word in WORDS:
                 typed |= kind == "TYPE"
             elif kind == "NAME" or word in NAMED:
-                if tagged and (words[at - 1] in ("struct", "union", "enum", ")")):
+                if tag == "due":
+                    tag = "given"
                     if words[at + 1] in ("{", ";"):
                         piece.names.add(f"struct {word}")
                 elif word in types and (not typed or (words[at - 1] == "(" and not typedef)):
                     typed = True
                 else:
                     piece.names.add(word)
-                    tagged = False
+                    tag = ""
             else:
                 typed |= kind == "TYPE"
                 typedef |= word == "typedef"

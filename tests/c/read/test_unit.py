@@ -75,14 +75,15 @@ def test_a_test_gets_only_what_it_leads_to(read):
     header = """
         struct outer { struct inner { enum { DEEP } member; } part; };
         extern int used; int unused, (*hook)(void);
-        static int helper(void) { return used + DEEP; }
+        struct outer * __attribute__((pure)) found(void);
+        static int helper(void) { return used + DEEP + !found(); }
         int used = 3;
         int broken(void) { this is not C }
         __attribute__((weak)) int own(void) { return unused; }
         __attribute__((constructor)) void early(void) { }
     """
     text = read('#include "h.h"\nint own(void) { return helper(); }', {"h.h": header})
-    assert names(text) == ["member", "part", "used", "helper", "used", "early", "own"]
+    assert names(text) == ["member", "part", "used", "found", "helper", "used", "early", "own"]
 
 
 def test_a_body_that_does_not_parse_waits_to_be_called(read):
