@@ -293,6 +293,8 @@ class Knowledge:
             yield terms.apply("eq", term, a)
         elif term.op in ("shl", "lshr", "ashr") and isinstance(b, Term):
             yield terms.apply("ult", b, 32)
+        elif term.op == "sdiv" and isinstance(a, Term) and a.op == "sub":  # as of two pointers, with nothing left over
+            yield terms.apply("eq", terms.apply("mul", term, b), a)
         elif term.op in ("add", "sub"):
             yield from (within(each, 1 << 61) for each in term.args if isinstance(each, Term))
         elif term.op in ("mul", "shl") and isinstance(b, int):

@@ -23,7 +23,7 @@ from axiomatic.source import Span
 
 
 def names_places(plan: Plan) -> bool:
-    return bool(plan.extra or plan.kept or plan.probed or plan.endless or plan.splits)
+    return bool(plan.extra or plan.kept or plan.probed or plan.endless or plan.trials or plan.splits)
 
 
 def unrolled_like(
@@ -42,6 +42,7 @@ def unrolled_like(
         plan,
         extra=Counter({twin: rounds for loop, rounds in plan.extra.items() for twin in twins[was(loop)]}),
         kept=Counter({twin: rounds for loop, rounds in plan.kept.items() for twin in twins[was(loop)]}),
+        trials=plan.trials and {twin: rounds for loop, rounds in plan.trials.items() for twin in twins[was(loop)]},
         probed={twin for loop in plan.probed for twin in twins[was(loop)]},
         endless={twin for loop in plan.endless for twin in twins[was(loop)]},
         splits={(twin, size): set(cuts) for (span, size), cuts in plan.splits.items() for twin in twins[was(span)]},

@@ -69,6 +69,7 @@ FRAGILE = [
     (pointer, "if (p == q) got = READ_ONCE(*p);"),
     (pointer, "if (p != &old) { BUG_ON(p != &fresh); got = READ_ONCE(*p); }"),
     (pointer, "if (p - &fresh == 0) got = READ_ONCE(*p);"),
+    (pointer, "struct { int a, b; } *s = (void *)p, *t = (void *)&fresh; if (s - t == 0) got = READ_ONCE(s->a);"),
     (store, "if (r + 1 > r) WRITE_ONCE(y, 1);"),
     (store, "if (ones[r]) WRITE_ONCE(y, 1);"),
     (store, "if (r || !m) WRITE_ONCE(y, 1);"),
