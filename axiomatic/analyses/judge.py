@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 from axiomatic.analyses.check import Verdict
 from axiomatic.analyses.failures import Failure
+from axiomatic.analyses.warnings import ASSUMED_AWAY
 from axiomatic.cat.model import Model
 from axiomatic.litmus.expectation import DATA_RACE, Expectation, condition_span, stated_results
 from axiomatic.litmus.test import Test
 from axiomatic.relations.graph import Kind
 from axiomatic.relations.matrix import lowest
-from axiomatic.source import Span
+from axiomatic.source import Span, names_a_program
 
 # Any other flag marks a broken program. These speak of what the test observes, or of what the model takes for granted.
 _HARMLESS_FLAGS = ("lock-final", "mixed-accesses", "Assuming-")
@@ -150,7 +151,8 @@ def _differences(test: Test, verdict: Verdict, expected: Expectation) -> Iterato
         if not verdict.deadlock:
             yield breach("deadlock", "expected DEADLOCK, but an execution finishes", True)
     elif verdict.deadlock:
-        if not verdict.failures:
+        assumed_away = names_a_program(test.source.name) and any(w.message == ASSUMED_AWAY for w in verdict.warnings)
+        if not verdict.failures and not assumed_away:
             yield breach("deadlock", "deadlock: no execution finishes and passes the filter", False)
     # As in the kernel's scripts, a test that is known to race promises no outcome.
     elif expected.outcome not in (None, "Maybe", verdict.observation) and not racy:

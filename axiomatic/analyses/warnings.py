@@ -21,6 +21,8 @@ from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
 from axiomatic.source import Span, names_a_program
 
+ASSUMED_AWAY = "no execution finishes, and this assumption rules some out"
+
 _Values: TypeAlias = frozenset[int] | None  # None: any word
 _FALSE, _TRUE, _EITHER = frozenset({0}), frozenset({1}), frozenset({0, 1})
 _MOST_VALUES = 64
@@ -37,7 +39,8 @@ def find_warnings(
     if test is None:
         return found
     if span := unread_result(test.source):
-        found.append(Caution("vacuous", span, "this states no expectation: write it as in 'Result: Never'"))
+        why = "a program has no condition" if names_a_program(test.source.name) else "write it as in 'Result: Never'"
+        found.append(Caution("vacuous", span, f"this states no expectation: {why}"))
     vacuous = [*itertools.islice(_vacuous(test, search, witness, counterexample), _MOST_WARNINGS)]
     # A store that the loop bound has cut off might give the value after all.
     cut = [stop.guard for stop in search.unrolled.stops if stop.kind == "bound"]
@@ -54,6 +57,11 @@ def _vacuous(
         finished = terms.negate(terms.any(stop.guard for stop in unrolled.stops))
         if unrolled.filter != 1 and search.find(finished):
             yield _place(test, "filter"), "no execution passes the filter"
+        elif (assumed := [stop for stop in unrolled.stops if stop.kind == "assume"]) and (
+            found := search.find(terms.any(stop.guard for stop in assumed))
+        ):
+            span = next(stop.span for stop in assumed if found.value(stop.guard))
+            yield span, ASSUMED_AWAY
         return
     values = _Unordered(unrolled)
     for thread, span in _idle_threads(test, unrolled, known[0], values):

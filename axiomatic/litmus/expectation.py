@@ -9,7 +9,7 @@ from axiomatic.errors import InputError
 from axiomatic.files import MODELS
 from axiomatic.hints import did_you_mean, slips
 from axiomatic.litmus.test import Test
-from axiomatic.source import Source, Span
+from axiomatic.source import Source, Span, names_a_program
 
 DATA_RACE = "data-race"
 _OUTCOMES = ("Never", "Sometimes", "Always", "Maybe", "DEADLOCK")
@@ -31,6 +31,7 @@ _IN_OTHER_WORDS = (
     r"(?:expect\w{0,6}|result|outcome|verdict|observation)[ \t]*+[:=]?[ \t]*+"
     r"(?:never|sometimes|always)[ \t.]*+(?:\*[)/]|$)"
 )
+_PLAINLY = rf"(?:(?:{'|'.join(_WORDS[:-1])}|Flag \S+) )+"
 _QUANTIFIER = re.compile(r"~\s*exists\b|exists\b|forall\b")
 
 
@@ -49,7 +50,19 @@ class Expectation:
 
 def stated_results(source: Source) -> dict[str | None, Expectation]:
     """By model; the key of a plain `Result:` is None. A result that cannot be read is an InputError."""
+    if names_a_program(source.name):
+        return {model: each for model, each in _stated(source).items() if not _is_left_over(each)}
     _refuse_lookalikes(source)
+    return _stated(source)
+
+
+def _is_left_over(stated: Expectation) -> bool:
+    """For a program, which has no condition: whether this must come from a litmus test that it was made from."""
+    return stated.outcome not in (None, "DEADLOCK")
+
+
+def _stated(source: Source) -> dict[str | None, Expectation]:
+    program = names_a_program(source.name)
     headings: dict[str | None, Expectation] = {}
     in_passing: dict[str | None, Expectation] = {}
     for found in _RESULT.finditer(source.text):
@@ -57,6 +70,9 @@ def stated_results(source: Source) -> dict[str | None, Expectation]:
         before = source.text[source.text.rfind("\n", 0, span.start) + 1 : span.start]
         words = _REMARK.split(found["rest"].replace(", DATARACE", " DATARACE"), maxsplit=1)[0].split()
         is_heading = _LEAD_IN.fullmatch(before) is not None
+        # A C file may have prose such as "Result: always positive". To miss what it expects cannot make it pass.
+        if program and not (is_heading and words and re.fullmatch(_PLAINLY, " ".join(words) + " ")):
+            continue
         if not is_heading and (
             before[-1].isalnum() or before[-1] in "_`'" or not words or not _like_a_result(words[0])
         ):
@@ -70,7 +86,9 @@ def stated_results(source: Source) -> dict[str | None, Expectation]:
 
 
 def unread_result(source: Source) -> Span | None:
-    """A comment such as `Expected: Never`, in a test that has no `Result:`."""
+    """A comment that looks like an expectation and is none, such as `Expected: Never` with no `Result:` beside it."""
+    if names_a_program(source.name):
+        return next((each.span for each in _stated(source).values() if _is_left_over(each)), None)
     text = source.text.lower()
     if not ("never" in text or "sometimes" in text or "always" in text) or _RESULT.search(source.text):
         return None

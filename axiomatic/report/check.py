@@ -131,7 +131,8 @@ def _verdict(result: Result) -> str:
     if not result.quantifier and found:
         word, found, flags = f"found {_listed(found, 'and')}", [], [flag for flag in flags if flag not in _FOUND]
     elif result.deadlock:
-        word = "no execution finishes" if result.bounded or result.failures else "DEADLOCK"
+        certain = not (result.bounded or result.failures or names_a_program(result.file))
+        word = "DEADLOCK" if certain else "no execution finishes"
     elif not result.quantifier and result.passed is False:
         word = "found a misuse" if result.flags and result.breaches[0].rule == "flag" else "not the expected result"
     elif not result.quantifier:

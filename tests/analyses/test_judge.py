@@ -217,3 +217,27 @@ def test_a_search_that_was_given_up_does_not_pass():
     verdict, expected = axiomatic.check(test), axiomatic.expectation_for(test, axiomatic.load_model("lkmm"))
     passed = [axiomatic.judge(test, replace(verdict, exhaustive=each), expected).passed for each in (True, False)]
     assert passed == [True, None]
+
+
+def program(comment, main):
+    text = f"""/* {comment} */
+#include <pthread.h>
+int x;
+void *other(void *_) {{ x = 1; return 0; }}
+int main(void) {{ pthread_t t; pthread_create(&t, 0, other, 0); {main} }}
+"""
+    return axiomatic.Settings().check_input(axiomatic.Input("a.c", text.encode()))
+
+
+@pytest.mark.parametrize(
+    ("comment", "status", "warnings"),
+    [("Result: DATARACE", 0, 0), ("Result: Never DATARACE", 1, 1), ("Result: always positive", 1, 0)],
+)
+def test_a_program_expects_only_what_can_be_said_of_one(comment, status, warnings):
+    result = program(comment, "x = 2;")
+    assert (result.exit_status, len(result.warnings)) == (status, warnings)
+
+
+def test_a_program_that_assumes_every_execution_away_passes_with_a_warning():
+    result = program("", "pthread_join(t, 0); __VERIFIER_assume(x == 0);")
+    assert (result.passed, [(each.rule, each.line) for each in result.warnings]) == (True, [("vacuous", 5)])
