@@ -29,7 +29,9 @@ def call(t: Thread, node: s.Call) -> Operand:
 
 
 def _call(t: Thread, node: s.Call) -> Operand:
-    function, scope = t.follow(node.function)  # a macro may be passed the name of another
+    function, scope = node.function, t.scope
+    if scope.site:  # a macro may be passed the name of another
+        function, scope = t.follow(function)
     while isinstance(function, s.Group):
         function = function.inner
     if not isinstance(function, s.Name) or _is_pointer(scope, function.name):
@@ -78,7 +80,8 @@ def bare(t: Thread, node: s.Name) -> Operand:
 
 
 def _is_pointer(scope: Scope, name: str) -> bool:
-    found = scope.find(name)
+    if (found := scope.find(name)) is None:
+        return False
     return isinstance(getattr(getattr(found, "type", None), "target", None), Prototype) and type(found) is not Alias
 
 

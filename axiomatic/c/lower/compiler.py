@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
-from axiomatic.c.lower import access, cautions, devices, statements, statics, typenames, whole
+from axiomatic.c.lower import access, cautions, statements, statics, typenames, whole
 from axiomatic.c.lower.context import Thread, World
 from axiomatic.c.lower.operands import Broken, Scope, Static, Stored, Variable
 from axiomatic.c.read import syntax as s
@@ -84,6 +84,8 @@ class _Compiler:
             for number, function in enumerate(functions)
         ]
         if "Devices" in frame.header:
+            from axiomatic.c.lower import devices
+
             code = devices.apply(frame, world.primitives, code)
         idle = [
             *cautions.idle_functions(unit, frame.source, {each.name.name for each in functions}, False),

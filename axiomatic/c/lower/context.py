@@ -90,7 +90,7 @@ class World:
     def spend(self, steps: int, span: Span) -> None:
         keep_time()
         self.steps += steps
-        if self.exhausted:
+        if self.steps > MOST_STEPS:
             raise InputError(f"with its helpers and macros in place, the test has more than {MOST_STEPS} parts", span)
 
 

@@ -95,6 +95,7 @@ class Static:
     per_thread: bool = False
     defined: bool = True  # not merely `extern`
     folds: bool = False  # a `const` integer, which needs no memory
+    qualifiers: frozenset[str] = frozenset()
     made: Stored | Variable | None = None  # a fixed variable for a constant; if thread-local, with no address yet
     initial: Image = field(default_factory=dict)
 

@@ -62,11 +62,11 @@ def _without(node: s.Statement) -> s.Statement:
 def _sequence(t: Thread, items: Sequence[s.Statement], declares: bool = False) -> None:
     """Dead code is passed over, but for its labels, and the declarations that the code after those may need."""
     for i, node in enumerate(items):
-        if t.skips and not _is_entered(t, node):
+        if not t.live and t.skips and not _is_entered(t, node):
             needed = declares or any(_is_entered(t, later) for later in items[i + 1 :])
             if not (needed and isinstance(node, s.Declaration | s.LocalLabels)):
                 continue
-        _guarded(t, node, Thread.execute)
+        _guarded(t, node, Thread.execute) if t.world.lenient else t.execute(node)
 
 
 def _guarded(t: Thread, node: Any, run: Callable[[Thread, Any], None]) -> None:

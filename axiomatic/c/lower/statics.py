@@ -8,7 +8,7 @@ from axiomatic.c.lower import access, images, initialisers, typenames
 from axiomatic.c.lower.context import Thread, World
 from axiomatic.c.lower.operands import Image, Scope, Static, Stored, Variable
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import CHAR, Array, Int, Type, compatible, size_of
+from axiomatic.c.read.types import CHAR, Array, Int, Pointer, Type, compatible, size_of
 from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
 from axiomatic.program.code import Allocate, Expr
@@ -19,6 +19,10 @@ _HARMLESS = ("weak", "asm", "per_cpu", "tls_model", "section")
 
 
 def allocate(world: World, name: str, type_: Type, span: Span, initial: int | None = 0, copies: int = 1) -> Stored:
+    if copies == 1 and isinstance(type_, Int | Pointer):  # as in nearly every litmus test
+        base = world.memory.allocate(name, size := size_of(type_) or 0, span)
+        world.memory.cells[base] = Cell(name, size, initial)
+        return Stored(base, type_, span)
     shape, stride = images.shape(world, name, type_, span), per_cpu_stride(world)
     if copies > 1 and shape.size > stride:
         raise Unsupported(f"with {copies} CPUs, a per-CPU object has at most {stride} bytes", span)
@@ -64,15 +68,18 @@ def _static(t: Thread, name: str, specifiers: tuple[s.Specifier, ...], node: s.D
     if scope is not t.world.globals:  # later declarations in the block must not change what the initialiser means
         scope = Scope(scope.names.copy(), scope.parent, scope.site)
     make, findings = partial(_make, t.world, scope, specifiers, node), t.world.findings
-    const = typenames.qualifiers(t, specifiers, node.derivations) == {"const"} and isinstance(type_, Int)
+    qualifiers = typenames.qualifiers(t, specifiers, node.derivations)
+    const = qualifiers == {"const"} and isinstance(type_, Int)
     folds = const and node.value is not None and id(node) not in findings.escaped and id(node) not in findings.assigned
-    return Static(name, type_, make, per_thread, "extern" not in specifiers or node.value is not None, folds)
+    return Static(
+        name, type_, make, per_thread, "extern" not in specifiers or node.value is not None, folds, qualifiers
+    )
 
 
 def _make(world: World, scope: Scope, specifiers: tuple[s.Specifier, ...], node: s.Declarator, static: Static) -> None:
     t, type_, span = Thread(world, static.name), static.type, node.span
     t.scope, t.constant = scope if scope is world.globals else Scope({node.name: static}, scope, scope.site), True
-    qualifiers = typenames.qualifiers(t, specifiers, node.derivations)
+    qualifiers = static.qualifiers
     if static.folds and isinstance(type_, Int) and node.value:
         number = access.converted(t, t.evaluate(initialisers.unbraced(node.value)), type_, span)
         if isinstance(number, Value) and isinstance(number.expr, int) and not t.code:
@@ -122,7 +129,7 @@ def use(t: Thread, static: Static, span: Span) -> Stored | Variable:
         return Stored(0, static.type, span)
     if static.made is None:
         if not t.live and size_of(static.type) is not None and not static.folds:
-            return Stored(t.fresh(), static.type, span)
+            return Stored(t.fresh(), static.type, span, None, static.qualifiers)
         try:
             static.make(static)
         except BaseException:

@@ -87,6 +87,8 @@ def qualifiers(
     """Those of the declared object itself, or of its elements."""
     if "*" in derivations:
         return _QUALIFIERS.intersection(each for each in derivations[: derivations.index("*")] if type(each) is str)
+    if t.world.flat:
+        return frozenset()
     found = _QUALIFIERS.intersection(each for each in specifiers if type(each) is str)
     return found.union(*(alias.qualifiers for alias in _aliases(t, specifiers)))
 
@@ -128,6 +130,8 @@ def declared_type(t: Thread, base: Type, specifiers: Sequence[s.Specifier], decl
 
 
 def base_type(t: Thread, specifiers: Sequence[s.Specifier], span: Span) -> Type:
+    if len(specifiers) == 1 and specifiers[0] == "int":
+        return INT
     type_: Type | None = None
     words: list[str] = []
     for specifier in specifiers:
