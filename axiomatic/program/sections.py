@@ -11,7 +11,7 @@ from axiomatic.program.events import Event
 from axiomatic.program.logic import Logic
 from axiomatic.program.memory import base_of
 from axiomatic.program.paths import NONE, ZERO
-from axiomatic.program.terms import Value, constants
+from axiomatic.program.terms import Value
 from axiomatic.source import Span
 
 _RCU = "rcu depth"  # these registers are no program's, since their names have a space
@@ -52,30 +52,36 @@ class Sections:
         elif address in self._locks and event.written == 0 and not event.read and not event.after.get("rmw"):
             self._cross(event, address, -1)
         elif event.written is None:
-            held = self._t.path.registers.get(self._locks.get(address, ""), ZERO)[0]
-            event.locking = address == self._wanted or held == 1
+            event.locking = address == self._wanted or self._levels(self._locks.get(address, ""), 1)[:1] == [1]
 
     def _cross(self, event: Event, lock: Value | None, step: int) -> None:
         registers = self._t.path.registers
         name = _RCU if lock is None else self._locks.setdefault(lock, f"lock {len(self._locks)}")
-        registers[name] = self._terms.over(registers.get(name, ZERO)[0], lambda depth: depth + step), NONE
+        ahead, behind = self._levels(name, step), self._levels(name, -step)
+        moved = [(step, [self._terms.negate(behind[0] if behind else 0), *ahead]), (-step, [*behind[1:], 0])]
+        for sign, levels in moved:
+            registers.update({f"{name} {sign * at}": (level, NONE) for at, level in enumerate(levels, 1)})
         self.crossings.append(Crossing(event, lock, step))
         event.locking = True
+
+    def _levels(self, name: str, sign: int) -> list[Value]:
+        """A count is kept as a register for each level: that it is at least 1, 2, ..., or at most -1, -2, ..."""
+        registers, found = self._t.path.registers, list[Value]()
+        while (level := registers.get(f"{name} {sign * (len(found) + 1)}", ZERO)[0]) != 0:
+            found.append(self._terms.truth(level))
+        return found
 
     def may_wait(self) -> None:
         """The thread may go no further than here. If it can hold a lock, others can wait for that for good."""
         t = self._t
         if self._locks and not t.attempt.may_block:
-            held = self._terms.any(self._terms.truth(t.path.registers.get(it, ZERO)[0]) for it in self._locks.values())
+            held = self._terms.any(it for name in self._locks.values() for it in self._levels(name, 1)[:1])
             t.attempt.may_block = Logic(self._terms, self._first).possible(self._terms.both(t.path.guard, held))
 
     def may_stop(self) -> None:
         """The same where it does not wait for a lock, so that a grace period can wait for it too."""
         self.may_wait()
         self._t.attempt.may_stall |= bool(self.open())
-
-    def _depth(self) -> Value:
-        return self._t.path.registers.get(_RCU, ZERO)[0]
 
     def _cookies(self) -> list[tuple[Value, Event]]:
         """Each SRCU read lock, with when its cookie has gone nowhere yet. Once stored, it may be another's to close."""
@@ -87,15 +93,15 @@ class Sections:
 
     def open(self) -> list[tuple[Value, Value]]:
         """When the thread is in a section, and of which SRCU domain; 0 for RCU."""
-        inside = self._terms.truth(self._terms.over(self._depth(), lambda depth: int(depth > 0)))
-        return [(inside, 0)] * (inside != 0) + [(when, lock.address or 0) for when, lock in self._cookies()]
+        inside: list[tuple[Value, Value]] = [(when, 0) for when in self._levels(_RCU, 1)[:1]]
+        return inside + [(when, lock.address or 0) for when, lock in self._cookies()]
 
     def close(self, span: Span) -> None:
         """Ends the open sections of a thread that stops, since a model knows nothing of a section without an end."""
-        t, terms, depth = self._t, self._terms, self._depth()
+        t, terms = self._t, self._terms
         guard = t.path.guard
-        for level in range(max(constants(depth) or (0,))):
-            t.path.guard = terms.both(guard, terms.apply("slt", level, depth))
+        for level in self._levels(_RCU, 1):
+            t.path.guard = terms.both(guard, level)
             t.emit(span, frozenset({"Rcu-unlock"}), "F")
         for when, lock in self._cookies():
             t.path.guard = terms.both(guard, when)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import TypeAlias
 
 from axiomatic.program.arithmetic import OPERATORS, TRUTHS
@@ -171,19 +171,6 @@ class Terms:
                 return True
             b = rest
         return b == 0
-
-    def over(self, choice: Value, function: Callable[[int], int]) -> Value:
-        """Applies the function within a choice among constants."""
-        if isinstance(choice, int):
-            return function(choice)
-        done: dict[Value, Value] = {each: function(each) for each in constants(choice) or ()}
-
-        def mapped(value: Value) -> Value:
-            if value not in done and isinstance(value, Term):
-                done[value] = self.ite(value.args[0], mapped(value.args[1]), mapped(value.args[2]))
-            return done[value]
-
-        return mapped(choice)
 
 
 def _age(value: Value) -> int:

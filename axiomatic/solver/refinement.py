@@ -22,6 +22,7 @@ from axiomatic.solver.layout import Layout
 from axiomatic.solver.lemmas import Lemmas
 
 _PATIENCE = 6  # refuted candidates, after which lemmas are worth generalising
+_FEW_THREADS, _MOST_LISTED = 4, 200
 _MOST_VALUES = 8
 _MOST_LESSONS = 16  # from one axiom on one candidate
 
@@ -180,6 +181,12 @@ class Refinement:
             lemmas.state(lemmas.absent(values, node, self._bases.may[node]))
         # One lesson settles most tests. A test that keeps coming back is worth more from each candidate.
         self._refutations += 1
-        lemmas.generalise = self._refutations > _PATIENCE
-        for bit in islice(members(values[node]), min(1 + self._refutations // 4, _MOST_LESSONS)):
+        # Few threads have few paths between them, so it is cheaper to forbid many cycles than to join their steps.
+        few = len(self._candidates.flow.threads) <= _FEW_THREADS and self._refutations < _MOST_LISTED
+        lemmas.generalise = self._refutations > _PATIENCE and not few
+        most = (
+            min(1 + self._refutations**2 // 4, _MOST_LISTED) if few else min(1 + self._refutations // 4, _MOST_LESSONS)
+        )
+        bits = list(members(values[node]))
+        for bit in islice(bits[:: len(bits) // most + 1] if few else bits, most):
             lemmas.state(lemmas.present(values, node, bit))

@@ -85,10 +85,10 @@ def test_what_a_failed_round_left_there_can_be_seen_if_it_is_published_badly():
     assert run(writer, reader, condition="1:r=1").observation == "Sometimes"
 
 
-@pytest.mark.parametrize(("other", "bounded"), [("", False), ("WRITE_ONCE(n, 9);", True)])
-def test_a_bound_in_a_global_that_nobody_writes_is_a_constant(other, bounded):
+@pytest.mark.parametrize(("other", "observation"), [("", "Always"), ("WRITE_ONCE(n, 3);", "Sometimes")])
+def test_a_bound_in_a_global_that_nobody_writes_is_a_constant(other, observation):
     verdict = run("for (int i = 0; i < n; i++) WRITE_ONCE(x, i);", other, top="int n = 9;", condition="x=8")
-    assert (verdict.bounded, verdict.observation) == (bounded, "Never" if bounded else "Always")
+    assert (verdict.bounded, verdict.observation) == (False, observation)
 
 
 @pytest.mark.skipif("LINUX" not in os.environ, reason="needs a Linux tree in $LINUX")
