@@ -120,9 +120,9 @@ def test_junit_shows_that_lint_left_a_test_undecided():
 
 
 def test_sarif_describes_its_rules_and_escapes_braces():
-    done = run("check", "-", "--format", "sarif", text=mp().replace("1:r1=0", "1:r1={0}"))
+    done = run("check", "-", "--format", "sarif", text=mp(barrier="\n#error {0}\n"))
     (sarif,) = json.loads(done.stdout)["runs"]
-    assert sarif["results"][0]["message"]["text"].startswith("unexpected '{{'")
+    assert "{{0}}" in sarif["results"][0]["message"]["text"].replace(" ", "")
     (rule,) = sarif["tool"]["driver"]["rules"]
     assert all(rule[key]["text"] for key in ("shortDescription", "fullDescription", "help"))
 
