@@ -19,12 +19,12 @@ def without_times(text):
 
 
 def test_the_readme_shows_real_output(tmp_path, monkeypatch):
-    shutil.copy(ROOT / "docs/examples/mailbox.litmus", tmp_path)
+    shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
     shutil.copytree(ROOT / "litmus/shapes", tmp_path / "litmus/shapes")
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```console\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
     runs = re.split(r"^\$ axiomatic ", "".join(blocks), flags=re.MULTILINE)[1:]
-    assert len(runs) == 5
+    assert len(runs) == 6
     for run in runs:
         command, _, shown = run.partition("\n")
         if braces := re.search(r"(\S+)\{(.*)\}(\S+)", command):
