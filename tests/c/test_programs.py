@@ -188,6 +188,12 @@ def test_a_compare_exchange_of_128_bits_is_one_access(model):
     assert findings(in_threads(shared, step, step, after="assert(p.high != -2);"), model) == {"assertion"}
 
 
+def test_printing_does_nothing_but_read():
+    show = 'printf("%f %f\\n", -(double)n / 2.0, d);'
+    assert not findings(in_threads("int n; double d;", show, show))
+    assert findings(in_threads("int n; double d;", show, "n = 1;")) == {"data-race"}
+
+
 def test_any_value_can_be_assumed_away():
     body = "unsigned char c = __VERIFIER_nondet_uchar(); __VERIFIER_assume(c > 200); assert(c > {});"
     assert not findings(main("", body.format(200)))

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 
-from axiomatic.c.lower import access, defs, gcc, heap, herd, macros, order, rmc, threads
+from axiomatic.c.lower import access, defs, gcc, heap, herd, images, macros, order, rmc, threads
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Argument, Binding, Held, Operand, Record, Stored, Variable
 from axiomatic.c.lower.uses import ANY, OPERATORS, Builtin, Use, choose
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import INT, LONG, Pointer, without_atomic
+from axiomatic.c.read.types import INT, LONG, Opaque, Pointer, without_atomic
 from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
 from axiomatic.program.code import (
@@ -124,6 +124,13 @@ def _assert(use: Use, fault: bool = False) -> Operand:
     return None
 
 
+def _assertion_fails(use: Use) -> Operand:
+    """As glibc's assert() has it, in a file that is already preprocessed."""
+    text = getattr(use.t.follow(use.arguments[0]).node, "text", "...")
+    use.t.code.append(Assert(use.span, 0, f"assert({text}) fails"))
+    return None
+
+
 def _word(found: Held) -> Expr:
     """Something that depends on all of the value."""
     words = [part.expr for part in found.parts.values()] if isinstance(found, Record) else [getattr(found, "expr", 0)]
@@ -215,8 +222,28 @@ def _is_operator(argument: Argument) -> bool:
 
 def _ignore(use: Use) -> Operand:
     """Its arguments are still evaluated."""
-    _evaluated(use, [node for node in use.arguments if not isinstance(node, s.Text | s.Float)])
+    order.unsequenced(use.t, use.span, *(partial(_read, use.t, node) for node in use.arguments))
     return Value(0, INT)
+
+
+def _read(t: Thread, node: s.Expression) -> None:
+    """A floating-point value that is only printed need not be computed, but its reads can race."""
+    restore = t.checkpoint()
+    try:
+        operand = None if isinstance(node, s.Text | s.Float) else t.evaluate(node)
+        if isinstance(operand, Stored) and isinstance(operand.type, Opaque):
+            access.fetch(t, operand.address, images.zeros(t.world, operand.type, node.span), operand.span, True)
+        else:
+            access.loaded(t, operand)
+    except Unsupported:
+        restore()
+        match node:
+            case s.Binary(_, "+" | "-" | "*" | "/", left, right):
+                order.unsequenced(t, node.span, partial(_read, t, left), partial(_read, t, right))
+            case s.Group(_, inner) | s.Unary(_, "-", inner) | s.Cast(_, _, inner) if not isinstance(inner, s.Braces):
+                _read(t, inner)
+            case _:
+                raise
 
 
 def _refuse(use: Use) -> Operand:
@@ -250,6 +277,7 @@ def _table() -> dict[str, Builtin]:
         "__exit": (partial(_halt, exits=True, orderly=True), 0, 0),
         "__may_block": (_block, 1, 1),
         "__assert": (_assert, 2, 2),
+        "__assertion_fails": (_assertion_fails, 1, 1),
         "__fault_unless": (partial(_assert, fault=True), 2, 2),
         "__nodep": (partial(_steer, "nodep"), 1, 1),
         "__pick": (partial(_steer, "pick"), 1, 1),
