@@ -13,7 +13,7 @@ LAYERS = [
     *("api", "batch", "report", "cli", "__main__"),
 ]
 ANALYSES = [
-    *("question", "searching", "waiting", "failures", "warnings", "check", "judge", "goal"),
+    *("question", "waiting", "failures", "searching", "warnings", "check", "judge", "goal"),
     *("fragility", "repair", "lint", "explain", "compare", "reorderings", "compiled"),
 ]
 

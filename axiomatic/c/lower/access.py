@@ -298,7 +298,7 @@ def operate(t: Thread, operator: str, left: Operand, right: Operand, span: Span)
             return wide.binary(t, operator, left, right, span)
         right = scalar(t, right, span)
     if operator in ("/", "%") and (not isinstance(right.expr, int) or not right.expr):
-        t.code.append(Assert(t.at(span), right.expr, "division by zero"))
+        t.code.append(Assert(t.at(span), right.expr, "division by zero", "fault"))
     return binary(operator, left, right, t.at(span))
 
 
