@@ -1,4 +1,6 @@
 // Two threads borrow the one object of a pool, and never hold it together. main() can set the pool up first.
+#undef CONFIG_NR_CPUS
+#define CONFIG_NR_CPUS 2
 #include <pthread.h>
 #include "lib/objpool.c"
 

@@ -39,7 +39,7 @@ errseq.litmus | lkmm | lib/errseq.c | *since = new; | ;
 ptr_ring.litmus | aarch64 | include/linux/ptr_ring.h | smp_wmb(); | ;
 lwq.litmus | aarch64 | lib/llist.c | try_cmpxchg( | try_cmpxchg_relaxed(
 latch.litmus | aarch64 | include/linux/rbtree_latch.h | seq & 1, | 2 * seq,
-objpool.c | lkmm | include/linux/objpool.h | &head, head + 1) | &head, head)
+objpool.c | aarch64 | include/linux/objpool.h | &head, head + 1) | &head, head)
 """
 ROWS = [[cell.strip(" ") for cell in line.split(" | ")] for line in CASES.strip().splitlines()]
 
