@@ -20,6 +20,7 @@ from axiomatic.program.events import Event, Stop, Unrolled
 from axiomatic.program.plan import FIRST_TRIAL, Plan, Traits
 from axiomatic.program.program import Program
 from axiomatic.program.shortcuts import uses
+from axiomatic.program.strays import exposes_more
 from axiomatic.program.terms import Value
 from axiomatic.program.unroll import MOST_EVENTS, follow
 from axiomatic.progress import working_on
@@ -70,7 +71,7 @@ def searching(
         except pieces.Misfit:
             plan.exact = True
             continue
-        if _keeps_more(search, model):
+        if exposes_more(search.flow) or _keeps_more(search, model):
             continue
         working_on("finding how many rounds the loops need")
         with search:

@@ -32,7 +32,7 @@ def allocate(t: Accesses, each: code.Allocate) -> None:
     attempt.plan.origins[base], t.out.births[base] = origin, each.span
     if origin in attempt.plan.extents:
         recut(memory, base, attempt.plan.extents[origin], UNWRITTEN)
-    if t.sharing:
+    if t.sharing and origin not in attempt.plan.exposed:
         t.sharing.owners[base] = t.number
     attempt.heap += [base] * each.heap
     t.path.registers[each.register] = base, NONE

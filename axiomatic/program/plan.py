@@ -34,10 +34,11 @@ class Plan:
     # How often a counting loop may get past a way out before it is cut off for now. None: it never is.
     trials: dict[Span, int] | None = None
     shared: set[tuple[object, int]] = field(default_factory=set)  # cells whose reads are for the solver to decide
+    exposed: set[object] = field(default_factory=set)  # objects that any computed address may reach
     blocking: bool = False  # a thread may wait at a lock for good
     stalling: bool = False  # or for a grace period
     exact: bool = False  # each access fits its cells exactly, which are cut to that end
     extents: dict[object, dict[tuple[int, int], bool]] = field(default_factory=dict)  # see `pieces.recut`
     splits: dict[tuple[Span, int], set[int]] = field(default_factory=dict)  # of accesses through computed addresses
-    # `shared` and `extents` know an object by its origin: a global's address, or the instruction that allocates it.
+    # `shared`, `exposed` and `extents` know an object by its origin: its address, or what allocates it.
     origins: dict[int, object] = field(default_factory=dict)

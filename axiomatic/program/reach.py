@@ -1,6 +1,6 @@
 """Says from the code alone which threads can name each object, and which may write it.
 
-A pointer stays within the object that it was made from. Anything else is a fault, which is found as one.
+It takes a pointer to stay within the object that it was made from, which `strays` checks.
 """
 
 from __future__ import annotations

@@ -51,8 +51,11 @@ class Sharing:
         self.owners = {
             base: user
             for base in self._memory.objects
-            if (user := reach.only_user(base)) is not None and user < len(out.program.threads)
+            if (user := reach.only_user(base)) is not None
+            and user < len(out.program.threads)
+            and base not in out.plan.exposed
         }
+        self._visited: set[int] = set()  # by others than their owners
         self._leaks: dict[int, Value] = {}
         self._holders: dict[int, set[int]] = defaultdict(set)
         self.blurred: set[int] = set()  # objects whose owner has written them at a computed address
@@ -132,6 +135,8 @@ class Sharing:
             self.writes[cell].append(event)
             _extend(self._written[cell], moment)
         own = [base for base in self.objects(address) if self.owners.get(base) == thread]
+        if cell is not None and self.owners.get(base_of(cell), thread) != thread:
+            self._visited.add(base_of(cell))
         for base in own:
             event.private = cell is not None and self.leaked(base) == 0
             if event.read and not forwarded:
@@ -175,9 +180,13 @@ class Sharing:
         """Once every thread is unrolled: whether each forwarded value was right. If not, the plan now knows better."""
         vague: dict[int, list[Event]] = defaultdict(list)
         moments = dict(self._vague)
+        plan = self._out.plan
+        exposed = {base for base in self._memory.objects if self.origin(base) in plan.exposed}
+        # Another thread has used an object whose address its owner was never seen to let out.
+        stolen = {self.origin(base) for base in self._visited if self.leaked(base) == 0}
         for event, _ in self._vague:
             objects = self.objects(event.address or 0)
-            event.reach = (objects | self._stored if LOADED in objects else objects) - {LOADED}
+            event.reach = ((objects | self._stored if LOADED in objects else objects) | exposed) - {LOADED}
             for base in event.reach if event.written is not None else ():
                 vague[base].append(event)
         wrong = {
@@ -190,8 +199,9 @@ class Sharing:
                 for read in reads
             )
         }
-        self._out.plan.shared |= wrong
-        return not wrong
+        plan.shared |= wrong
+        plan.exposed |= stolen
+        return not wrong and not stolen
 
     def in_order(self, cell: int, reads: Sequence[Moment] = ()) -> bool:
         """Whether the cell's writes at constant addresses are ordered among themselves and with these reads."""

@@ -18,7 +18,7 @@ _ENTRY = 16  # bytes of the table for each thread
 
 
 def _cell(attempt: Attempt, thread: int, ends: bool) -> int:
-    attempt.table = attempt.table or attempt.memory.allocate("threads", _ENTRY * (MOST_THREADS + 1))
+    attempt.table = attempt.table or attempt.memory.allocate("threads", 0)  # with no size, it is never cut
     address = attempt.table + _ENTRY * (thread + 1) + 8 * ends
     name = f"{'end' if ends else 'start'} of {attempt.names[thread]}"
     attempt.memory.cells.setdefault(address, Cell(name, 8, UNWRITTEN))
@@ -43,7 +43,7 @@ def spawn(t: Accesses, each: code.Spawn) -> tuple[int, Event]:
 
 
 def _receive(t: Accesses, each: code.Begin | code.Join, address: Value, write: Event | None) -> Event:
-    event = t.access(Place(each.span, (address, NONE), 8), each.tags, "RM")
+    event = t.access(Place(each.span, (address, NONE), 8), each.tags, "RM", quietly=True)
     event.read, event.source = t.unknown("read"), write
     event.handshake = "begin" if isinstance(each, code.Begin) else "join"
     return event
@@ -84,9 +84,11 @@ def join(t: Accesses, each: code.Join, wait: Callable[[Value, Value], None], cho
         # The thread is not known, or is not unrolled yet, or never ends.
         first = _cell(attempt, 0, True) - _ENTRY
         address = terms.apply("add", first, terms.apply("mul", identity, _ENTRY))
-        if isinstance(address, int) and attempt.memory.holds(address, 8) and address > first:
+        if isinstance(identity, int) and isinstance(address, int) and 0 < identity <= MOST_THREADS:
             attempt.memory.cells.setdefault(address, Cell("end of a thread", 8, UNWRITTEN))
             t.out.final(address)
+        unknown = t.unless(terms.make("valid", address, 8))
+        t.out.hazards.append(Hazard("fault", unknown, t.number, each.span, "this is no thread that can be joined"))
         wait(choose(), address)
         event = _receive(t, each, address, None)
         t.out.assumptions.append(terms.negate(terms.both(event.guard, terms.apply("eq", event.read or 0, UNWRITTEN))))
