@@ -103,10 +103,12 @@ class Examiner:
         return left
 
     def watched(self) -> list[Event]:
+        """Taking a lock is not among them: the next round finds it as this one did, or waits for it."""
         return [
             event
             for event in self.events
-            if (event.read and not event.private and not event.source) or not event.tags.isdisjoint(("LF", "RL", "RU"))
+            if (event.read and not (event.private or event.source or event.locking))
+            or not event.tags.isdisjoint(("LF", "RL", "RU"))
         ]
 
     def _alters(self, write: Event) -> Value:

@@ -66,6 +66,9 @@ def disagreements(kind, seed):
         verdict = axiomatic.check(test, model, states=True, timeout=20)
         for rounds in (3, 5):
             if not exact and _invented(verdict, truth, exact):
+                # What a thread does after a fault is open, and it may never end.
+                truth.faults = interleave(program).faults
+            if not exact and _invented(verdict, truth, exact):
                 truth = enumerate_executions(program, getattr(weak, model), rounds)
     except TooLarge:
         return None

@@ -102,3 +102,9 @@ def test_nobody_hangs_once_the_program_has_ended_but_what_failed_before_counts(e
 def test_a_mutex_that_was_never_initialised_is_a_fault_and_no_hang():
     (fault,) = program("", "pthread_mutex_t *fresh = malloc(sizeof *fresh); pthread_mutex_lock(fresh);").failures
     assert fault.kind == "fault" and "never written" in fault.message
+
+
+@MODELS
+def test_a_loop_that_drops_its_lock_in_each_round_can_still_hang(model):
+    wait = nested("s", inside="while (!READ_ONCE(x)) { spin_unlock(&s); spin_lock(&s); }")
+    assert failures(run(wait, nested("s"), model=model)) == [("hang", 0)]
