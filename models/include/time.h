@@ -1,4 +1,4 @@
-// Only the types: no clock is modelled.
+// The clocks are built in.
 #pragma once
 
 #include <stddef.h>

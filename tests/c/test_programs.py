@@ -97,6 +97,10 @@ TRUE = {
         "int x; __typeof__(x) y; extern int x; int x = 5; const int c = 2, *p = &c;",
         "assert(x + *p + c == 9);",
     ),
+    "a result that is not used": (
+        "int f(int n) { if (n) return 1; } int (*show)(const char *) = puts;",
+        'f(0); (void)f(0); assert(f(1)); show("");',
+    ),
     "assembly without instructions": ("", 'int a = 1, b; asm volatile("" : "=r"(b) : "0"(a) : "memory"); assert(b);'),
 }
 
@@ -142,6 +146,7 @@ def test_they_hold_for_the_compiler_too(name, tmp_path):
         ("char a[4], b[8];", "memcpy(a, b, 8);"),
         ("void (*f)(void);", "f();"),
         ("", "__builtin_unreachable();"),
+        ("int f(int n) { if (n > 1) return 1; }", "if (f(argc)) argc++;"),
         ("int f(int n, ...) { va_list l; va_start(l, n); return va_arg(l, int); }", "f(1);"),
     ],
 )

@@ -68,6 +68,15 @@ CASES = {
             COUNT + "pthread_cond_signal(&c);",
         ),
     ),
+    "timed wait": (
+        "",
+        in_threads(
+            CONDITION,
+            f"struct timespec t; clock_gettime(CLOCK_REALTIME, &t); t.tv_sec++; {LOCK}"
+            f"while (!n && !pthread_cond_timedwait(&c, &m, &t)); {UNLOCK}",
+            COUNT,
+        ),
+    ),
     "readers and a writer": ("", in_threads(RWLOCK, *[f"{READ} int r = n; {LEAVE}"] * 2, f"{WRITE} n++; {LEAVE}")),
     "readers that write": ("data-race", in_threads(RWLOCK, *[f"{READ} n++; {LEAVE}"] * 2)),
     "upgrade": ("hang", in_threads(RWLOCK, READ + WRITE)),

@@ -76,9 +76,12 @@ def constant(t: Thread, node: s.Expression) -> int:
 def loaded(t: Thread, operand: Operand) -> Held:
     """What the operand holds now. An array or a function gives its address."""
     if isinstance(operand, Variable):
-        if operand.written and isinstance(operand.declaration, s.Declarator) and t.live:
-            name, span = operand.declaration.name, t.latest or operand.declaration.span
-            t.code.append(Assert(span, operand.written, f"reads '{name}', which was never written", "fault"))
+        if operand.written and t.latest and t.live:
+            name = getattr(operand.declaration, "name", None)
+            what = (
+                f"reads '{name}', which was never written" if name else "uses the result of a call that returned none"
+            )
+            t.code.append(Assert(t.latest, operand.written, what, "fault"))
         return operand.fixed or Value(operand.register, operand.type)
     if isinstance(operand, Callee):
         return pointers.address_of(t, operand)
@@ -225,6 +228,8 @@ def in_memory(t: Thread, operand: Operand, span: Span) -> Stored:
     if not isinstance(operand, Variable | Bundle):
         raise t.error("this needs an object in memory, not a value", span, "is a '*' missing?")
     if isinstance(operand, Variable) and operand.declaration is None:
+        if operand.register[0] == "%":
+            raise t.error("this needs an object in memory, not a value", span, "is a '*' missing?")
         raise t.error(f"'{operand.register}' is a register", span, f"did you mean '*{operand.register}'?")
     return t.escape(operand, span)
 

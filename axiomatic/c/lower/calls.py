@@ -7,6 +7,7 @@ from functools import partial
 
 from axiomatic.c.lower import access, builtins, declarations, macros, order, pointers, statements, statics, typenames
 from axiomatic.c.lower.context import Activation, Exit, Thread
+from axiomatic.c.lower.defs import Macro
 from axiomatic.c.lower.operands import Alias, Argument, Bundle, Callee, Held, Operand, Scope, Variable
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import INT, VOID, Int, Opaque, Pointer, Prototype, Struct, Type
@@ -41,10 +42,9 @@ def _call(t: Thread, node: s.Call) -> Operand:
     if name in world.functions and not scope.site:
         return _inline(t, world.functions[name], node, _arguments(t, node))
     if macro := world.primitives.macros.get(name):
-        if macro.parameters is None and isinstance(other := macro.body(), s.Name):
-            name = other.name  # a second name for a builtin, which may take any number of arguments
-        else:
+        if not (other := _builtin_for(macro)):
             return macros.expand(t, name, [Argument(argument, t.scope) for argument in node.arguments], node.span)
+        name = other
     if builtins.knows(name):
         return builtins.run(t, name, node.arguments, node.span)
     if scope.find(name) is not None:
@@ -61,7 +61,7 @@ def bare(t: Thread, node: s.Name) -> Operand:
         return Callee(name, typenames.function_type(t, world.functions[name]), node.span)
     if builtins.knows(name):
         return builtins.run(t, name, (), node.span)
-    if name in defined and defined[name].parameters is None:
+    if name in defined and defined[name].parameters is None and not _builtin_for(defined[name]):
         return macros.expand(t, name, (), node.span)
     if name in world.prototypes or (name in defined and world.lenient):
         return Callee(name, world.prototypes.get(name, _PRIMITIVE), node.span)
@@ -77,6 +77,12 @@ def bare(t: Thread, node: s.Name) -> Operand:
     if not t.sees_locations and world.locate(name):
         hint = f"add it to the parameters of {t.name}"
     raise t.unknown(f"'{name}' is not declared", node.span, hint)
+
+
+def _builtin_for(macro: Macro) -> str | None:
+    """`printf = __ignore` gives a second name to a builtin, which may take any number of arguments."""
+    body = None if macro.parameters is not None else macro.body()
+    return body.name if isinstance(body, s.Name) and builtins.knows(body.name) and "{" not in body.name else None
 
 
 def _is_pointer(scope: Scope, name: str) -> bool:
@@ -112,6 +118,8 @@ def _through_pointer(t: Thread, node: s.Call) -> Operand:
         restore = t.checkpoint()
         try:
             value = t.call(name, arguments, t.at(node.span))
+            if isinstance(value, Variable):
+                value.written = None  # the result is read here even if the caller drops it
             if result is not None and value is not None:
                 access.assign(t, result, value, node.span)
         except (InputError, Unsupported) as error:
@@ -156,6 +164,10 @@ def _inline(t: Thread, function: s.Function, node: s.Call, arguments: Sequence[H
     t.scope, t.lent, t.seams = Scope({}, t.world.globals, node=function.body), {}, {}
     active = Activation(name, Exit(t.fresh("L"), len(t.lives)), function, arguments=arguments, forks=t.forks)
     active.result = _result(t, node, typenames.named_type(t, function.result))
+    ends_well = function.body.statements and isinstance(function.body.statements[-1], s.Return)
+    if isinstance(active.result, Variable) and not ends_well and t.calls[-1].function:
+        active.result.written = t.fresh()
+        t.code.append(Assign(active.result.written, 0))
     if t.live and _may_recurse(t, active, span):
         start = len(t.extras)
         t.extras += [access.kept(t, each) for each in arguments[wanted:]]
@@ -165,8 +177,8 @@ def _inline(t: Thread, function: s.Function, node: s.Call, arguments: Sequence[H
             declarations.bind(t, parameter, argument, scope.site or written.span)
         statements.function_body(t, function)
         t.calls.pop()
-    t.scope, t.lent, t.seams = scope, lent, seams
-    return access.loaded(t, active.result)
+    t.scope, t.lent, t.seams, t.latest = scope, lent, seams, span
+    return active.result if isinstance(active.result, Variable) else access.loaded(t, active.result)
 
 
 def _may_recurse(t: Thread, new: Activation, span: Span) -> bool:

@@ -139,7 +139,7 @@ class Thread:
         self.own: dict[object, Stored] = {}  # its thread-local objects
         self.prologue: list[Instruction] = []  # makes those
         self.extras: list[Held] = []
-        self.latest: Span | None = None  # where the user last named a local
+        self.latest: Span | None = None  # where the user last named a local, or a call ended
         self.sees_locations = True
         self.constant = False  # it is no thread, but works out an initial value
         self.measured: list[Type] = []  # the operands of sizeof so far

@@ -1,4 +1,4 @@
-// Only the types: no clock is modelled.
+// gettimeofday() is built in.
 #pragma once
 
 #include <time.h>
