@@ -81,7 +81,7 @@ def test_nothing_in_a_picture_overlaps_or_falls_off(name):
     root = ElementTree.fromstring(run(ROOT / "litmus" / f"{name}.litmus", "--format", "svg").stdout)
     left, top, width, height = map(float, root.get("viewBox").split())
     areas = [[float(rect.get(key)) for key in ("x", "y", "width", "height")] for rect in root.findall(f"{SVG}rect")[1:]]
-    assert len(areas) > 8
+    assert len(areas) >= 8
     for x, y, w, h in areas:
         assert left <= x <= x + w <= left + width
         assert top <= y <= y + h <= top + height

@@ -126,6 +126,7 @@ def _boxes(scene: Scene, actions: list[Action], shown: set[int], styles: dict[in
                 else "initial value"
             )
             initial = action.source is not None and scene.actions[action.source].span is None
+            initial &= "(never written)" not in action.effect
             detail = clipped(action.effect, _LONGEST_CODE + 8) + " (initial)" * initial
             yield Box(action.id, title, detail, styles.get(action.id, "plain"), action.span)
 

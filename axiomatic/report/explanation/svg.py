@@ -17,6 +17,7 @@ Point: TypeAlias = tuple[float, float]
 Curve: TypeAlias = tuple[Point, Point, Point, Point]  # a cubic Bézier
 
 _CHARACTER = 7.3  # the width of one, in the common monospace fonts at 12 pixels
+_PROPORTIONAL = 0.87  # of that, in a box's second line; a page has no room to spare
 _HEIGHT, _ROW_GAP, _GUTTER, _MARGIN, _TOP = 42, 40, 120, 20, 92
 _LANE, _BULGE, _HEAD, _HEADING = 9, 26, 9, 56
 _INK, _FAINT = "#1f2328", "#59636e"
@@ -66,9 +67,10 @@ class _Drawing:
                 last = max(len(boxes) for boxes in self._columns[min(here, there) + 1 : max(here, there)]) - 1
                 beneath = last - max(start, end) <= (2 if abs(here - there) == 2 else 4)
                 self._lanes[max(start, end, last) if beneath else (start + end) // 2].append(arrow)
+        narrower = _PROPORTIONAL if attributes else 1
         self._lefts, self._widths = [0.0], list[float]()
         for boxes in self._columns:
-            longest = max(len(text) for box in boxes for text in (box.title, box.detail))
+            longest = max(max(len(box.title), len(box.detail) * narrower) for box in boxes)
             self._widths.append(max(longest * _CHARACTER + 20, 130))
             self._lefts.append(self._lefts[-1] + self._widths[-1] + self._gutter)
         self._tops = [float(self._top)]
