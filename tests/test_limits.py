@@ -12,7 +12,7 @@ import axiomatic
 from axiomatic import limits, progress
 from axiomatic.batch import settings
 from axiomatic.deadline import Deadline, keep_time
-from tests.support.gate import ENVIRONMENT, counter, mp
+from tests.support.gate import ENVIRONMENT, counter, mp, rows, run
 
 ANALYSES = ["check", "explain", "fix", "relax", "lint"]
 
@@ -78,7 +78,8 @@ def test_a_time_out_says_what_was_established():
     assert caught.value.established == ("no assertion can fail",)
 
 
-def test_a_failure_that_was_found_in_time_stands():
+@pytest.mark.parametrize("command", ["check", "explain"])
+def test_a_failure_that_was_found_in_time_stands(command):
     trail = progress.Trail()
 
     def run_out(kind, _):
@@ -86,8 +87,10 @@ def test_a_failure_that_was_found_in_time_stands():
             raise axiomatic.Timeout("no verdict in time")
 
     with progress.listening(trail), progress.listening(run_out):
-        result = axiomatic.Settings().check_input(axiomatic.Input("a", mp("Never", "").encode()))
-    assert (result.status, result.observation, result.passed, result.exit_status) == ("timeout", None, False, 1)
+        failing, passing = (run(command, "-", "--format", "json", text=mp("Never", each)) for each in ("", "smp_mb();"))
+    (row,) = rows(failing.stdout)
+    assert (row["status"], row["observation"], row["passed"]) == ("timeout", None, False)
+    assert (failing.exit_code, passing.exit_code) == (1, 3)
 
 
 def test_no_thread_is_left_behind():

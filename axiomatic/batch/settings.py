@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -117,14 +118,33 @@ class Settings:
                     raise
                 verdict, result = error.partial, replace(result, problem=Problem.of(error, result.file))
             judgement = judge(test, verdict, expectation, strict=self.strict, model=chosen)
-            if built and not result.problem:
-                result = replace(result, compiled=built.departure(verdict))
             result = self._filled(result, test, chosen, verdict, judgement, time.perf_counter() - start)
+            if built and not result.problem:
+                fall_back_on(result)
+                with suppress(Timeout):  # it only adds to the verdict
+                    result = replace(result, compiled=limited(self.timeout, partial(built.departure, verdict)))
         except Exception as error:
-            return replace(result, problem=Problem.of(error, result.file), seconds=time.perf_counter() - start)
+            problem, seconds = Problem.of(error, result.file), time.perf_counter() - start
+            return Result(
+                result.file,
+                result.test,
+                result.model,
+                problem,
+                expected=result.expected,
+                seconds=seconds,
+                compiler=self.compiler,
+            )
         if self.explain and result.breaches and not result.problem:
             return self._explained(result, test, chosen, verdict, expectation or Expectation())
         return result
+
+    def salvage(self, test: Test, model: Model, error: Timeout) -> Result:
+        """The result of another analysis that ran out of time, which fails if the test was known to by then."""
+        result = Result(test.source.name, test.name, model.name, Problem.of(error, test.source.name))
+        if not isinstance(error.partial, Verdict):
+            return result
+        judgement = judge(test, error.partial, expectation_for(test, model), strict=self.strict, model=model)
+        return self._filled(result, test, model, error.partial, judgement, 0.0) if judgement.breaches else result
 
     def _filled(
         self, result: Result, test: Test, model: Model, verdict: Verdict, judgement: Judgement, seconds: float

@@ -6,14 +6,14 @@ import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
-from axiomatic import Explanation, Input, Problem, Result, Settings, expectation_for, explain, write_atomically
+from axiomatic import Explanation, Input, Problem, Result, Settings, Timeout, expectation_for, explain, write_atomically
 from axiomatic.cli import options
 from axiomatic.cli.terminal import complain, emit, say
-from axiomatic.report import compiled
+from axiomatic.report import check, compiled
 from axiomatic.report.explanation import data, dot, page, picture, svg, text
 from axiomatic.report.safety import for_markup
 
@@ -44,11 +44,8 @@ def command(file: str, form: str, graph: str | None, **given: Any) -> None:
     """
     settings = options.settings(given)
     ((_, both),) = options.run(partial(_explain, settings), [options.one_input(file)], given, settings.timeout)
-    if isinstance(both, Problem):
-        complain(both.text)
-        if form == "json":
-            emit(Result(file, None, settings.model, both).as_json())
-        sys.exit(both.exit_status)
+    if isinstance(both, Problem | Result):
+        _end_without_explanation(Result(file, None, settings.model, both) if isinstance(both, Problem) else both, form)
     found, code = both
     match form:
         case "text":
@@ -64,11 +61,24 @@ def command(file: str, form: str, graph: str | None, **given: Any) -> None:
     sys.exit(1 if found.passed is False else 3 if found.bounded else 0)
 
 
-def _explain(settings: Settings, file: Input) -> tuple[Explanation, compiled.Code | None]:
+def _end_without_explanation(result: Result, form: str) -> NoReturn:
+    if result.problem:
+        complain(result.problem.text)
+    if form == "json":
+        emit(result.as_json())
+    elif form == "text" and result.breaches:
+        say(check.as_text(result))
+    sys.exit(result.exit_status)
+
+
+def _explain(settings: Settings, file: Input) -> tuple[Explanation, compiled.Code | None] | Result:
     test = settings.load_test(file)
     built = None if settings.compiler is None else settings.build(test)
     model = built.model if built else settings.model_for(test)
-    found = explain(built.test if built else test, model, unroll=settings.unroll, timeout=settings.timeout)
+    try:
+        found = explain(built.test if built else test, model, unroll=settings.unroll, timeout=settings.timeout)
+    except Timeout as error:
+        return settings.salvage(test, model, error)
     if settings.strict and (found.warnings or not expectation_for(test, model)):
         found = replace(found, passed=False)
     return found, (built.departure(), compiled.rows(built.test.listing)) if built else None
