@@ -164,3 +164,21 @@ def test_what_is_not_modelled_is_refused_by_name(body, words):
 def test_the_compilers_own_error_has_the_tests_line():
     with pytest.raises(InputError, match=r"<text>:4:\d+: error"):
         compiled(single("const int r1 = 0; int r0; r1++;"), GCC["aarch64"])
+
+
+def test_a_weak_exchange_may_still_fail_where_nothing_retries_it():
+    text = single("int e = 0; int r0 = atomic_compare_exchange_weak(&x, &e, 1);", "atomic_int x;")
+    assert decided(text, f"{GCC['power']} -O2", states=True).states == ({"0:r0": 0}, {"0:r0": 1})
+    counted = single("int r0 = 0, e = 0; while (!atomic_compare_exchange_weak(&x, &e, 1)) r0 = 1;", "atomic_int x;")
+    assert decided(counted, f"{GCC['power']} -O2", states=True).states == ({"0:r0": 0}, {"0:r0": 1})
+
+
+def test_an_exchange_acquires_on_power():
+    text = PUBLISHED.replace("READ_ONCE(head)", "xchg%s(&head, &old)")
+    seen = [decided(text % (each, "READ_ONCE(slot[0])"), f"{GCC['power']} -O2") for each in ("_acquire", "_relaxed")]
+    assert [each.observation for each in seen] == ["Never", "Sometimes"]
+
+
+def test_the_counter_of_an_atomic():
+    text = single("atomic_t *p = &v; int r0 = v.counter + READ_ONCE(p->counter);", "atomic_t v = { .counter = 3 };")
+    assert decided(text, f"{GCC['aarch64']} -O2", states=True).states == ({"0:r0": 6},)

@@ -89,8 +89,10 @@ class _Emitter:
         tags = frozenset(each.tag or "" for each in self.nodes if isinstance(each, s.Aggregate) and each.members)
         self.functions = {each.name.name for each in test.unit if isinstance(each, s.Function)}
         self.primitives = primitives_for(test.apis, Target(test.default_model)).macros.keys() - self.functions
+        inner = s.walk(tuple(each.members for each in self.nodes if isinstance(each, s.Aggregate)))
+        members = {each.name for each in inner if isinstance(each, s.Declarator)}
         folders = [*[str(STANDARD)] * test.is_program, *test.reading.includes]
-        self.copier, self.tags = Copier(folders, tags, self.primitives), tags
+        self.copier, self.tags = Copier(folders, tags | members, self.primitives), tags
         self.flat = len(test.unit) == len(test.threads) and not test.is_program
         outer = [each for each in test.unit if isinstance(each, s.Declaration)]
         self.declared = {it.name for each in outer for it in each.declarators if not self.is_prototype(it)}

@@ -22,6 +22,7 @@ _GUARD = re.compile(r"(?:\s+|//.*|/\*[\s\S]*?\*/)*+#\s*ifndef\s+(\w+)\s+#\s*defi
 _ASSERT = f"#ifndef assert\n#define assert {PREFIX}assert\n#endif\n"  # as that header takes it away
 # A lock is a word, whatever the kernel calls it.
 _LOCK_TAGS = ("mutex", "srcu_struct")
+_WRAPPED = ("counter", "refs", "sequence", "rlock", "raw_lock")  # and so is the only member of such a struct
 
 
 def line_of(span: Span) -> str:
@@ -36,9 +37,11 @@ def _is_declared(tokens: Sequence[Token], at: int) -> bool:
 
 
 class Copier:
-    def __init__(self, folders: Sequence[str], own_tags: frozenset[str], primitives: Collection[str]) -> None:
+    def __init__(self, folders: Sequence[str], own: Collection[str], primitives: Collection[str]) -> None:
+        """`own` are the tags and the members of the structs that the test defines."""
         self.sources: dict[str, Source] = {}
-        self._folders, self._tags = folders, [tag for tag in _LOCK_TAGS if tag not in own_tags]
+        self._folders, self._tags = folders, [tag for tag in _LOCK_TAGS if tag not in own]
+        self._wrapped = [member for member in _WRAPPED if member not in own]
         self._edits: dict[tuple[str, int], tuple[int, str]] = {}
         self._closed: set[Path] = set()
         self._primitives, self._conditions = primitives, 0
@@ -68,6 +71,9 @@ class Copier:
                 edit = "" if skipping else self._included(source, found)
             elif edit is None and word == "struct" and tokens[i + 1 :] and tokens[i + 1].value in self._tags:
                 at, edit = tokens[i + 1].span.end, "int"
+            elif word in (".", "->") and tokens[i + 2 :] and tokens[i + 1].value in self._wrapped:
+                designates = tokens[i - 1].value == "{"
+                at, edit = tokens[i + 1 + designates].span.end, "[0]" * (word == "->")
             elif _ONCE.match(word):
                 edit = ""
             elif kind == "DIRECTIVE":

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from lark.exceptions import UnexpectedInput
 
+from axiomatic.compiled.emit.primitives import PREFIX
 from axiomatic.compiled.lift.markers import is_marker, read_marker
 from axiomatic.compiled.lift.steps import Step, inputs, with_span
 from axiomatic.compiled.machines.machine import Machine, Site
@@ -100,7 +101,9 @@ class Code:
             if chunk and (statement := chunk.statements.get(offset)):
                 self.reached[address] = self._translate(statement, address)
             else:
-                if chunk and chunk.kind == "external":
+                if chunk and chunk.name.startswith(PREFIX):
+                    why = "this primitive has no instructions that a compiler could be given"
+                elif chunk and chunk.kind == "external":
                     why = f"the compiled code calls '{chunk.name}', which is not modelled"
                 else:
                     why = "the compiled code runs into something that is no instruction"

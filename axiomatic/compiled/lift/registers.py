@@ -14,7 +14,7 @@ from axiomatic.program.code import Assign, Halt, Instruction, Jump, Label, Updat
 
 
 def tidied(code: Sequence[Instruction]) -> list[Instruction]:
-    live = _liveness(code)
+    live = liveness(code)
     names: dict[str, str] = {}
     merged: dict[str, str] = {}
     found: list[Instruction] = []
@@ -61,7 +61,7 @@ def _read(step: Instruction) -> Iterator[str]:
     return (name for name in registers(*inputs(step)) if name not in own)
 
 
-def _liveness(code: Sequence[Instruction]) -> list[frozenset[str]]:
+def liveness(code: Sequence[Instruction]) -> list[frozenset[str]]:
     """Before each instruction, and after the last."""
     labels = {step.name: at for at, step in enumerate(code) if isinstance(step, Label)}
     reads, sets = [frozenset(_read(step)) for step in code], [outputs(step) for step in code]

@@ -11,6 +11,7 @@ from axiomatic.compiled.lift.blocks import Code
 from axiomatic.compiled.lift.frames import Frame, shape
 from axiomatic.compiled.lift.order import Latch, ordered
 from axiomatic.compiled.lift.registers import tidied
+from axiomatic.compiled.lift.retries import without_retries
 from axiomatic.compiled.lift.steps import ARGUMENT, IDENTITY, RESULT, Obtain, Start, Step
 from axiomatic.compiled.lift.trace import Node, Slot, Trace
 from axiomatic.compiled.lift.values import STACK
@@ -50,7 +51,7 @@ class Threads:
         )
         first = code.Begin(span, ARGUMENT, IDENTITY, PLAIN) if number is None else code.Assign(IDENTITY, number + 1)
         last = [code.End(span, RESULT, PLAIN)] * (number is None)
-        return tidied([first, made, *flat, code.Label(END), *last])
+        return without_retries(tidied([first, made, *flat, code.Label(END), *last]))
 
     def _settled(self, step: Step) -> Iterator[Instruction]:
         match step:

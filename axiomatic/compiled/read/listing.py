@@ -118,7 +118,7 @@ class _Reader:
         piece = re.compile(rf"{re.escape(self.syntax.comment)}.*|/\*.*?\*/|((?:{_STRING}|(?!//|/\*)[^;\"#@])+|[#@])|;")
         for line in text.splitlines():
             keep_time()
-            if line.lstrip().startswith("#") or (self.section == ".debug_loc" and "section" not in line):
+            if line.lstrip().startswith("#"):
                 continue
             statement = ""
             for found in piece.finditer(line):
@@ -151,7 +151,7 @@ class _Reader:
         word, *rest = text.split(None, 1)
         if equate := _EQUATE.fullmatch(text):
             self.listing.equates.setdefault(equate[1] or equate[2], self.anchored(equate[3]))
-        elif word[0] != "." or word.startswith(".inst") or (rest and rest[0].startswith('"@')):
+        elif word[0] != "." or word.startswith(".inst") or (word == ".ascii" and self.chunk.kind == "code"):
             self.instruction(text if word[0] == "." else self.anchored(" ".join(text.split())))
         else:
             self.directive(word, "".join(rest))
