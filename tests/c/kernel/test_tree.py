@@ -124,5 +124,10 @@ P1() {{
         run(harness, "aarch64")
 
 
+def test_irqsave_writes_its_flags(run):
+    body = "unsigned long flags; spin_lock_irqsave(&lock, flags); saved = flags; spin_unlock_irqrestore(&lock, flags);"
+    assert rules(run(f"#include <linux/spinlock.h>\nDEFINE_SPINLOCK(lock); long saved;\nP0() {{ {body} }}")) == []
+
+
 def test_plain_char_is_unsigned(run):
     assert rules(run("P0() { char c = 200; signed char s = 200; BUG_ON(c < 0 || s > 0); }")) == []
