@@ -75,6 +75,7 @@ def test_on_alpha_no_barrier_precedes_a_bit_lock():
         ("rcu_assign_pointer(p, NULL);", True),
         ("rcu_assign_pointer(p, (int *)0);", True),
         ("publish(NULL);", True),
+        ("int *none = NULL; rcu_assign_pointer(p, none);", True),
         ("rcu_replace_pointer(p, NULL, 1);", True),
         ("rcu_assign_pointer(p, (int *)(long)READ_ONCE(y));", False),
         ("rcu_assign_pointer(p, &y);", False),
