@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable
 
 _PART = re.compile(r"[a-z]+|[0-9]+")
-_LONG = 7  # letters in a word, from which it may hold two slips
+_LONG = 7  # letters in a word, from which it may hold two swaps
 _SHORT = 3  # letters in a name, up to which several guesses are all offered
 # Whoever wrote one of these meant it, even where no known name has it.
 _MEANT = """
@@ -17,8 +17,8 @@ _MEANT = """
     inc dec add sub and nand andnot or nor xor not min max umin umax get set reset put test clear load store
     read write readb readw readl readq writeb writew writel writeq rcu srcu urcu atomic qatomic nonatomic
     xchg cmpxchg weak strong signed unsigned int uint long ulong llong ullong char uchar schar short ushort
-    list hlist llist plist alloc malloc calloc realloc kmalloc kzalloc kcalloc vmalloc vzalloc free kfree kvfree vfree
-    irq nmi bh rdlock wrlock tryrdlock trywrlock enable disable before after memcpy memcmp
+    list hlist llist plist free kfree kvfree vfree
+    irq nmi bh rdlock wrlock tryrdlock trywrlock enable disable before after sema
 """
 
 
@@ -50,7 +50,7 @@ def _bare(name: str) -> str:
 
 
 def _rank(typed: str, name: str, meant: set[str]) -> int | None:
-    """1 for a swapped or doubled letter, 2 for any other one, 3 for two in a long word."""
+    """1 for a swapped or doubled letter, 2 for any other one, 3 for two swaps in a long word."""
     ours, theirs = _PART.findall(typed), _PART.findall(name)
     if len(ours) != len(theirs) or _PART.sub("", typed) != _PART.sub("", name):
         return None
@@ -62,9 +62,16 @@ def _rank(typed: str, name: str, meant: set[str]) -> int | None:
         return 2 if sum(map(str.isalpha, typed)) == 1 and _within(one, other, 1) else None
     if (one in meant and len(ours) > 1) or one in _MEANT.split() or one in (f"un{other}", other.removeprefix("un")):
         return None
+    if min(len(typed), len(name)) < 2 or max(len(typed), len(name)) < _SHORT:  # too little would be left of it
+        return None
+    if _within(one, other, 1) and (sorted(one) == sorted(other) or _undoubled(one) == _undoubled(other)):
+        return 1
+    # A first letter is seldom mistyped, and often tells two names apart: getspecific, kthread. So does any in libc's.
+    if one[0] != other[0] or re.search(r"^(?:mem|st[rp])[a-z]{3,4}$|alloc$", one):
+        return None
     if _within(one, other, 1):
-        return 1 if sorted(one) == sorted(other) or _undoubled(one) == _undoubled(other) else 2
-    return 3 if min(len(one), len(other)) >= _LONG and one[0] == other[0] and _within(one, other, 2) else None
+        return 2
+    return 3 if len(one) >= _LONG and sorted(one) == sorted(other) and _within(one, other, 2) else None
 
 
 def _undoubled(word: str) -> str:

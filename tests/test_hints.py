@@ -7,6 +7,7 @@ from axiomatic.hints import did_you_mean, slips
 KNOWN = """
     WRITE_ONCE READ_ONCE smp_mb smp_rmb smp_store_release smp_load_acquire spin_lock set_bit atomic_inc atomic_and
     atomic_add_return_release atomic_fetch_add_relaxed atomic32_read rcu_read_lock readl readw register_it
+    write_seqlock pthread_setspecific pthread_create strcpy kmalloc
 """.split()  # noqa: SIM905
 
 
@@ -30,7 +31,8 @@ def test_a_slip_gets_its_name(typed, meant):
     "typed",
     """smp_wmb smp_xmb smp_store_acquire smp_load_release spin_unlock spin_trylock __set_bit get_bit atomic_dec
     atomic_add atomic_nand atomic_add_return_relaxed atomic_fetch_add_release atomic_fetch_add atomic64_read
-    srcu_read_lock readq unregister_it frobnicate""".split(),  # noqa: SIM905
+    srcu_read_lock readq unregister_it frobnicate write_sequnlock pthread_getspecific kthread_create strncpy
+    kvmalloc""".split(),  # noqa: SIM905
 )
 def test_a_name_with_another_meaning_is_not_offered(typed):
     assert did_you_mean(typed, KNOWN) is None
@@ -43,3 +45,4 @@ def test_every_letter_of_a_mnemonic_counts():
 
 def test_a_very_short_name_gets_each_candidate():
     assert did_you_mean("rfx", ["rf", "rfe", "rfi", "po"]) == "did you mean 'rf', 'rfe' or 'rfi'?"
+    assert did_you_mean("z", ["x", "y", "zz"]) is None
