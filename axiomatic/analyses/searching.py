@@ -29,7 +29,7 @@ from axiomatic.solver.search import Search
 
 _MOST_RETRIES = 12  # rounds past the bound
 _MOST_KEPT = 6
-_GRACE = 0.2  # seconds for further rounds, once a failure is known
+_GRACE = 0.1  # seconds for further rounds, once a failure is known
 _DEPENDENCIES = frozenset({"addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl"})
 
 
@@ -133,7 +133,8 @@ def _keeps_more(search: Search, model: Model) -> bool:
     plan, more = search.unrolled.plan, False
     for stop in search.unrolled.stops:
         if stop.kind == "spin" and stop.span not in plan.probed:
-            rounds = _probes(search, stop) + _may_go_wrong(search, model, stop)
+            rounds = _probes(search, stop)
+            rounds += rounds >= plan.kept[stop.span] and _may_go_wrong(search, model, stop)
             if rounds > _MOST_KEPT:
                 plan.probed.add(stop.span)
                 more = True
@@ -144,11 +145,9 @@ def _keeps_more(search: Search, model: Model) -> bool:
 
 def _rivals(search: Search, event: Event) -> Iterator[Event]:
     """The accesses of other threads that may be concurrent with this one, at its cell."""
-    cells = search.flow.cells
-    own = set(cells.get(event, ()))
-    for other in search.flow.accesses if own else ():
-        concurrent = other.thread != event.thread and not other.surely_before(event) and not event.surely_before(other)
-        if concurrent and not own.isdisjoint(cells[other]):
+    flow = search.flow
+    for other in {it: None for cell in flow.cells.get(event, ()) for it in flow.users[cell]}:
+        if other.thread != event.thread and not other.surely_before(event) and not event.surely_before(other):
             yield other
 
 

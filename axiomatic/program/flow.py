@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from itertools import count
 
 from axiomatic.deadline import Deadline
@@ -90,6 +91,15 @@ class Flow:
         self.events.append(event)
         self.cells[event] = [cell]
         return event
+
+    @cached_property
+    def users(self) -> dict[int, list[Event]]:
+        """The accesses that may touch each cell."""
+        found = defaultdict[int, list[Event]](list)
+        for event in self.accesses:
+            for cell in self.cells[event]:
+                found[cell].append(event)
+        return found
 
     def domain(self, value: Value | None) -> Domain:
         return None if value is None else self.domains.of(value)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from axiomatic.solver.session import Session
 
 _SMALL = 32  # events, which Z3 decides in a few milliseconds
-_GRACE = 0.5  # seconds for other failures, once one is known
+_GRACE = 0.3  # seconds for other failures, once one is known
 # Events that mean something else than a plain access, to a model that names one of the tags.
 _SPECIAL = (
     (("LKR", "LKW"), "spinlocks", "lock.cat"),
@@ -100,8 +100,10 @@ class Search:
         self._session: Session | None = None
         self._built: Refinement | None = None
         self._evaluations: dict[Execution, Evaluation] = {}
-        # Seconds that running forwards may take before Z3 starts: about as long as it would take to encode the test.
-        self._lead = 0.4 + sum([len(writes) ** 3 for writes in self.flow.writes.values()]) * 1e-5
+        # About how many seconds it takes to encode the test. Running forwards has as long again before Z3 starts.
+        self._cost = sum([len(writes) ** 3 for writes in self.flow.writes.values()]) * 1e-5
+        self._lead = 0.4 + self._cost
+        self._failing: list[Execution] = []
 
     @cached_property
     def layout(self) -> Layout:
@@ -153,20 +155,21 @@ class Search:
         """A consistent execution in which the conditions hold, if there is one."""
         if 0 in conditions:
             return None
+        if found := self._known(conditions):
+            return found
         question = self._scout.question(conditions) if self._scout else None
         return self._answer(question, lambda: self._refinement.find(*conditions))
 
     def may_hang(self) -> bool:
         """False where it is known that threads cannot all be stuck at once."""
         question = self._scout.hang(()) if self._scout else None
-        return not (question and self._leads(question) and question.answer is None)
+        return not (question and self.hurried is None and self._leads(question) and question.answer is None)
 
     def find_hang(self, *conditions: Value) -> Execution | None:
         """The same as `find`, for conditions which say that some thread is stuck and that no other can go on."""
-        found = self._answer(
-            self._scout.hang(conditions) if self._scout else None, lambda: self._refinement.find(*conditions)
-        )
-        self._hurry(found is not None)
+        question = self._scout.hang(conditions) if self._scout else None
+        if found := self._known(conditions) or self._answer(question, lambda: self._refinement.find(*conditions)):
+            self._hurry(found)
         return found
 
     def may_raise(self, flag: Axiom) -> bool:
@@ -177,6 +180,8 @@ class Search:
 
     def find_raising(self, flag: Axiom, *conditions: Value) -> Execution | None:
         """The same as `find`, for an execution that raises one of `theory.flags`."""
+        if (found := self._known(conditions)) and flag in self.raised(found):
+            return found
         question = self._scout.race(flag, conditions) if self._scout else None
         return self._answer(question, lambda: self._refinement.find_raising(flag, *conditions))
 
@@ -186,7 +191,8 @@ class Search:
         found = question.answer if question and self._leads(question) else None
         if found:
             self.consider(found)
-            self._hurry(self.hurried is None and hangs(found))
+            if not self._failing and hangs(found):
+                self._hurry(found)
         return found
 
     def states(self, *conditions: Value) -> Iterator[tuple[Execution, list[str]]]:
@@ -218,21 +224,29 @@ class Search:
 
     def consider(self, execution: Execution) -> None:
         """Hurries from now on, if the execution fails."""
-        self._hurry(self.hurried is None and self.fails is not None and self.fails(self, execution))
+        if self.fails and not self._failing and self.fails(self, execution):
+            self._hurry(execution)
 
-    def _hurry(self, fails: bool) -> None:
-        if fails and self.fails and self.hurried is None and uses("haste"):
-            self.hurried = time.process_time()
+    def _known(self, conditions: Sequence[Value]) -> Execution | None:
+        """The failure that it hurries for must not be lost in the hurry."""
+        return next((each for each in self._failing if all(map(each.value, conditions))), None)
+
+    def _hurry(self, failing: Execution) -> None:
+        if self.fails and not self._failing and uses("haste"):
+            self.hurried, self._failing = time.process_time(), [failing]
 
     def _grace(self) -> float:
         return float("inf") if self.hurried is None else self.hurried + _GRACE - time.process_time()
+
+    def _is_cheap(self) -> bool:
+        return self._built is not None or self._cost < self._grace()
 
     def _leads(self, question: Question) -> bool:
         """Runs forwards for what is left of its head start. Says whether that settles the question."""
         assert self._scout
         start = time.thread_time()
         with self._deadline.in_force():
-            self._scout.work(question, min(self._lead, self._grace() / 2))
+            self._scout.work(question, min(self._lead, self._grace() / (2 if self._is_cheap() else 1)))
         self._lead -= time.thread_time() - start
         return question.settled
 
@@ -255,7 +269,7 @@ class Search:
 
         def tick() -> None:
             nonlocal spent
-            if self._grace() < 0:
+            if self._grace() < 0 or not self._is_cheap():
                 self.exhaustive = False
                 raise _Enough
             owed = (time.process_time() - start) / 2 - spent

@@ -89,10 +89,10 @@ class Step:
     if it can come to a read whose one write has not been made.
     """
 
-    __slots__ = ("awaits", "looked", "number", "runs", "state", "trace", "waits", "whole")
+    __slots__ = ("awaits", "fresh", "looked", "number", "runs", "state", "trace", "waits", "whole")
 
-    def __init__(self, state: State, number: int, trace: Trace, whole: bool) -> None:
-        self.state, self.number, self.trace, self.whole = state, number, trace, whole
+    def __init__(self, state: State, number: int, trace: Trace, whole: bool, fresh: bool) -> None:
+        self.state, self.number, self.trace, self.whole, self.fresh = state, number, trace, whole, fresh
         self.runs: list[Run] = []
         self.waits: set[Needs] = set()
         self.looked: set[Cell] = set()
@@ -157,13 +157,13 @@ class Machine:
         if cell.atomic and cell.contended and not self.mode.watch:
             raise Unwatched
 
-    def step(self, state: State, number: int, trace: Trace, whole: bool = False) -> Step:
-        """With `whole`, nothing is left out: the thread may also stop without a trace, or come to a wait."""
-        return self._take(Step(state, number, trace, whole), Run(state[0][number], state[1], state[2], trace))
+    def step(self, state: State, number: int, trace: Trace, whole: bool = False, fresh: bool = False) -> Step:
+        """A `whole` step may also stop without a trace, or come to a wait. A `fresh` one sees the latest."""
+        return self._take(Step(state, number, trace, whole, fresh), Run(state[0][number], state[1], state[2], trace))
 
     def resume(self, state: State, number: int, run: Run) -> Step:
         """The rest of a step that had come this far, whole."""
-        return self._take(Step(state, number, None, whole=True), run)
+        return self._take(Step(state, number, None, whole=True, fresh=True), run)
 
     def _take(self, step: Step, run: Run) -> Step:
         runs, moves = [run], 0
@@ -202,7 +202,9 @@ class Machine:
             places = range(history.oldest(run.view), last + 1)
             if event.read and not event.private and (atomic or not self.mode.races):
                 step.looked.add(cell)
-        if writes:
+        if step.fresh and not event.source:
+            places = [last]
+        elif writes:
             places = [at for at in places if at == last or not messages[at + 1].attached]
         mark, bit = point.mark, point.bit
         rivals = cell.rivals[2 * (not atomic) + writes] & run.done

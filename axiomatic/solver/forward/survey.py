@@ -156,7 +156,7 @@ class Survey:
             keep_time()
             best: tuple[tuple[bool, bool, int], Step, Run] | None = None
             live = (number for number, thread in enumerate(state[0]) if not thread.place.last)
-            for step in steps or (machine.step(state, number, trace, whole=True) for number in live):
+            for step in steps or (machine.step(state, number, trace, True, what != HANG) for number in live):
                 for run in step.runs:
                     place = run.place
                     stops = place.last is not None and place.last.kind == "stop"
