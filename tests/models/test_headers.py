@@ -175,3 +175,8 @@ def test_every_lock_still_excludes_on_every_machine():
         ("while (test_and_set_bit_lock(1, &bits));", "clear_bit_unlock(1, &bits);"),
     ]:
         assert not reachable_on(kernel(*[f"{take} x++; {drop}"] * 2, condition="x=1"), ALL), take
+
+
+def test_taking_a_lock_writes_the_saved_flags():
+    test = kernel("unsigned long flags; spin_lock_irqsave(&l, flags); x = flags; spin_unlock_irqrestore(&l, flags);")
+    assert not check(test, "lkmm").failures
