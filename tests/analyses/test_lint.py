@@ -123,6 +123,11 @@ def test_on_hardware_only_the_users_dependencies_count(model):
     assert findings(text, model) == []
 
 
+def test_a_primitives_own_branch_does_not_shelter_the_branch_round_it():
+    code = "if (q * 2 != 1) xchg_acquire(&y, 1);"
+    assert findings(load_buffering(code), "power") == [("constant-condition", code)]
+
+
 @pytest.mark.parametrize(
     ("first", "second", "lines"),
     [

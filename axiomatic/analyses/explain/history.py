@@ -28,6 +28,7 @@ class History:
 
     def __init__(self, model: Model, execution: Execution) -> None:
         values, self._events = execution.evaluation(), execution.layout.events
+        self._plain = execution.unrolled.program.plain
         space = self._space = values.space
         self._accesses = bits(event for event in execution.cells if event.thread is not None)
         po, loc, rf, co = (values[base(name, Kind.RELATION)] for name in ("po", "loc", "rf", "co"))
@@ -78,7 +79,9 @@ class History:
 
     def chain(self, a: Event, b: Event) -> tuple[Edge, ...]:
         """The shortest way by which b could know of a, through program order and reads, other than by reading it."""
-        found = self._way(a.index, b.index, self._accesses, ("po", "rf"), {(a.index, b.index): _ENDLESS}, _ENDLESS)
+        marked = bits(event for event in self._events if event.tags - {"R", "W", "M"} != self._plain)
+        allowed = self._accesses & marked | 1 << b.index  # a plain access passes nothing on
+        found = self._way(a.index, b.index, allowed, ("po", "rf"), {(a.index, b.index): _ENDLESS}, _ENDLESS)
         return found[1] if found else ()
 
     def _way(

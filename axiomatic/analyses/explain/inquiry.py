@@ -51,7 +51,11 @@ def explain(
         verdict = decide(search, test=test)
     working_on("explaining the verdict")
     inquiry, names = _Inquiry(test, model, verdict, search.unrolled, deadline, _SPARE_SECONDS), Names(search.unrolled)
-    accounts = (*inquiry.outcome(), *inquiry.failures(verdict.failures), *inquiry.flags())
+    try:
+        accounts = (*inquiry.outcome(), *inquiry.failures(verdict.failures), *inquiry.flags())
+    except Timeout as error:
+        error.partial = verdict
+        raise
     caveats = [Remark("There are more reasons than these.")] * inquiry.abridged
     caveats += [Remark("The search stopped soon after a first failure, so there may be others.")] * (
         not verdict.exhaustive

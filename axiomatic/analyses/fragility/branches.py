@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from axiomatic.program import code
 from axiomatic.program.code import Expr, Instruction
 from axiomatic.source import Span
 
 
-def testing(thread: Sequence[Instruction], load: Span) -> dict[int, code.Jump]:
+def testing(
+    thread: Sequence[Instruction], load: Span, tested: Callable[[Expr], Expr] = lambda it: it
+) -> dict[int, code.Jump]:
     """By position. It goes through the code once, so it may miss a test in a loop's next round."""
     labels = {each.name: at for at, each in enumerate(thread) if isinstance(each, code.Label)}
     holders, found, skippable = set[str](), {}, 0
     for at, each in enumerate(thread):
         if isinstance(each, code.Jump):
             skippable = max(skippable, labels[each.target])
-            if _names(each.condition, holders):
+            if _names(tested(each.condition), holders):
                 found[at] = each
         elif isinstance(each, code.Assign | code.Load | code.Update):
             if _names(each.value, holders) if isinstance(each, code.Assign) else each.span == load:
@@ -42,7 +44,7 @@ def sheltered(thread: Sequence[Instruction], load: Span) -> set[Span]:
     """The places after a branch on the load that a primitive has in assembly, to its own next instruction."""
     own = (
         at
-        for at, jump in testing(thread, load).items()
+        for at, jump in testing(thread, load, _own_operand).items()
         if jump.until is None and list(thread[at + 1 : at + 2]) == [code.Label(jump.target)]
     )
     if (at := next(own, None)) is None:
@@ -51,6 +53,13 @@ def sheltered(thread: Sequence[Instruction], load: Span) -> set[Span]:
         {span for each in part if (span := getattr(each, "span", None))} for part in (thread[:at], thread[at:])
     )
     return after - (before - {load, getattr(thread[at], "span", None)})
+
+
+def _own_operand(condition: Expr) -> Expr:
+    """Without what the lowering adds for the branches round it, which are the compiler's to remove."""
+    while isinstance(condition, code.Op) and condition.name == "also" and isinstance(condition.args[0], code.Op):
+        condition = condition.args[0]
+    return condition
 
 
 def is_idle(thread: Sequence[Instruction], loop: Span, plain: code.Tags) -> bool:

@@ -57,6 +57,11 @@ def test_threads_go_by_their_function_and_lines_by_their_file(counter):
     assert "slots" not in words and "more events" in words
 
 
+def test_a_race_is_blamed_on_the_lock_and_not_on_the_data(counter):
+    (race,) = (each for each in counter.accounts if each.kind == "race")
+    assert [race.scene.actions[link.target].location for link in race.links if link.gap] == ["held"]
+
+
 def test_json_and_dot_have_the_files_and_threads(counter):
     execution = data.as_json(counter)["accounts"][0]["execution"]
     assert execution["threads"] == ["main", "worker@counter.c:10", "worker@counter.c:10#2"]
