@@ -12,7 +12,7 @@ from axiomatic.cli import repair
 @click.command("fix", short_help="The cheapest barriers that forbid the outcome.")
 @repair.shared_options
 def command(**given: Any) -> None:
-    """Find the cheapest edits to a C test that make its outcome unreachable, with no race and no failure.
+    """Find the cheapest edits to a C test or program that make its outcome unreachable, with no race and no failure.
 
     Prints them as a unified diff. With several models, one repair holds under all.
 

@@ -12,7 +12,6 @@ import click
 import axiomatic
 from axiomatic import AxiomaticError, Input, Problem, Repair, Settings, files
 from axiomatic.analyses.repair.results import EditedFile
-from axiomatic.c.read.preprocessor import MOST_HEADER_BYTES
 from axiomatic.cli import options
 from axiomatic.cli.terminal import complain, emit, say
 from axiomatic.report import repair as report
@@ -76,6 +75,8 @@ def _edited(file: str, repair: Repair) -> list[EditedFile]:
 
 
 def _saved(edited: EditedFile) -> bytes:
+    from axiomatic.c.read.preprocessor import MOST_HEADER_BYTES
+
     data = files.read_bytes(edited.file, MOST_HEADER_BYTES)
     if files.decode(edited.file, data).text != edited.original:
         raise AxiomaticError(f"{edited.file}: the file has changed meanwhile, and is left as it is")

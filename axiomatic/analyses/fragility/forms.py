@@ -121,9 +121,8 @@ class Forms:
         parts = [part for part in conjuncts(event.guard) if known.support(part) & self._own]
         parts += [part for rival in rivals for part in conjuncts(rival.guard) if part not in shared]
         tests = known.leaves(parts, self._own)
-        parts += (
-            values := [part for part in (event.address, event.written) if part and known.support(part) & self._own]
-        )
+        values = [part for part in (event.address, event.written) if part and known.support(part) & self._own]
+        parts += values
         tests += known.tests(self._own | self._echoes | known.direct(*values), horizon)
         if obscure := self._obscure([*parts, *tests]):
             return obscure
@@ -131,10 +130,8 @@ class Forms:
         granted, presumed = known.granted(about, known.place(event)), known.presumed([*parts, *tests], about)
         ends = terms.negate(known.vanishing(self._own, horizon))
         alone = self._all(self._in_both(presumed), self._other(self._all(granted, ends)), self._unlike(event, event))
-        wanted, scope = (
-            self._all(alone, *(self._unlike(rival, event) for rival in rivals)),
-            self._all(event.guard, granted),
-        )
+        wanted = self._all(alone, *(self._unlike(rival, event) for rival in rivals))
+        scope = self._all(event.guard, granted)
         cases = influence.cases(scope, wanted, marks, self._deadline)
         if cases is None:
             return Safety(1)

@@ -18,7 +18,7 @@ _PRODUCTS = frozenset({"mul", "sdiv", "udiv", "srem", "urem"})
 _KINDS = frozenset("RWM")
 _VOLATILE = _KINDS | {"ONCE", "Once", "A", "RLX", "Cut"}
 _NULL_PAGE = 4096
-END = 1 << 62  # a horizon after all of a thread
+_END = 1 << 62  # a horizon after all of a thread
 
 
 def _serial(value: Value | None) -> int:
@@ -45,7 +45,8 @@ class Knowledge:
         self.events = [event for event in unrolled.events if event.thread == thread]
         self.terms = Terms()  # for questions, which are no part of the test
         # The other hazards are our own checks on addresses, which are no part of the code.
-        self._hazards = [hazard for hazard in unrolled.hazards if hazard.thread == thread and not hazard.cause]
+        own = (hazard for hazard in unrolled.hazards if hazard.thread == thread)
+        self._hazards = [it for it in own if not it.cause or (it.cause == "no-cell" and isinstance(it.address, int))]
         self._stops = [stop for stop in unrolled.stops if stop.thread == thread]
         self._origins: dict[Event, list[Event]] = {}
         self._readers = {event.read: event for event in self.events if event.read}
@@ -76,12 +77,9 @@ class Knowledge:
     def _stored(self, read: Event) -> Value | None:
         stores = self._stores(read) if self.is_plain(read) and isinstance(read.address, int) else []
         last = max((each for each in stores if each.index < read.index), key=lambda each: each.index, default=None)
-        alone = all(each.thread == read.thread for each in stores)
-        return (
-            last.written
-            if last and alone and last.address == read.address and implies(read.guard, last.guard)
-            else None
-        )
+        if not last or any(each.thread != read.thread for each in stores):
+            return None
+        return last.written if last.address == read.address and implies(read.guard, last.guard) else None
 
     def _is_checked(self, term: Term) -> bool:
         return term.op == "ite" and term.args[0] in self._checks and term.args[2] == 0 and term.args[1] in self._readers
@@ -125,13 +123,13 @@ class Knowledge:
             barriers = (e for e in later if "F" in e.tags or not (self.is_plain(e) or e.tags <= _VOLATILE))
             fence = next((e for e in barriers if implies(access.guard, e.guard)), None)
             if fence is None:
-                return END
+                return _END
             access = fence
         if access.read:
             return access.read.serial
         # A branch that only picks a value makes no event, so it may lie anywhere before the next load.
         start = self.place(access)
-        end = next((e.read.serial for e in later if e.read and e.index > access.index), END)
+        end = next((e.read.serial for e in later if e.read and e.index > access.index), _END)
         return max([start, *(term.serial for term in self._made if term.op == "ite" and term.serial < end)])
 
     def tests(self, about: int, horizon: int) -> list[Value]:

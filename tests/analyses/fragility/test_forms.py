@@ -71,6 +71,8 @@ FRAGILE = [
     (pointer, "if (p - &fresh == 0) got = READ_ONCE(*p);"),
     (pointer, "struct { int a, b; } *s = (void *)p, *t = (void *)&fresh; if (s - t == 0) got = READ_ONCE(s->a);"),
     (store, "if (r + 1 > r) WRITE_ONCE(y, 1);"),
+    (store, "if (r < 2) WRITE_ONCE(y, 1); else *(int *)0 = 1;"),
+    (store, "if (r < 2) WRITE_ONCE(y, 1); else __builtin_unreachable();"),
     (store, "if (ones[r]) WRITE_ONCE(y, 1);"),
     (store, "if (r || !m) WRITE_ONCE(y, 1);"),
     (store, "if (r == 1) WRITE_ONCE(y, r); else WRITE_ONCE(y, 1);"),
