@@ -11,6 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import count
+from math import inf
 
 from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError
@@ -23,6 +24,7 @@ from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Term, Value, implies
 from axiomatic.program.unroll import MOST_EVENTS
 
+_WIDE = 20_000
 _INITIAL = frozenset({"W", "M", "IW"})
 # Times that a cell gains values, after which it may have any; and the same for one that addresses are made from.
 _MOST_GROWTH, _MOST_INDEXING = 5, 64
@@ -33,6 +35,7 @@ class Flow:
     that nothing comes inside a read-modify-write; both rule out many reads. `ranks` is from `symmetry`.
 
     `grounded`, if it is needed, gives reads of which none can get its value from itself by way of the others.
+    `observe`, if pointers seem to reach very many cells, may give those that each access of a consistent execution does.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class Flow:
         ranks: Mapping[Event, tuple[int, int]],
         deadline: Deadline,
         grounded: Callable[[], set[Event]] | None = None,
+        observe: Callable[[], Mapping[Event, list[int]] | None] | None = None,
     ) -> None:
         self.unrolled, self.coherent, self.atomic, self._deadline = unrolled, coherent, atomic, deadline
         self.admits, self._ranks = unrolled.admits, ranks
@@ -72,8 +76,11 @@ class Flow:
         self._terms = unrolled.terms.below(roots) if any(isinstance(root, Term) for root in roots) else []
         used = set(self._terms)
         reads = [event for event in self.accesses if event.read in used]
-        if reads and grounded and uses("least"):
-            self._grow(reads, grounded())
+        self.observed: Mapping[Event, list[int]] | None = None
+        widest = _WIDE if uses("narrow") else 0
+        if reads and grounded and uses("least") and not self._grow(reads, grounded(), widest if observe else inf):
+            self.observed = observe() if observe else None
+            self._grow(reads, grounded(), inf)
         self._narrow(reads)
         if not unrolled.plan.exact and (misfit := self._mixed_sizes()):
             raise misfit
@@ -164,8 +171,11 @@ class Flow:
             values.update(dict.fromkeys([self._initial[cell]] * initial + [write.written or 0 for write in writes]))
         return self.domains.union(values or [0])
 
-    def _grow(self, reads: list[Event], grounded: set[Event]) -> None:
-        """Finds the least values that the grounded reads can have, a cell at a time, with any value for the others."""
+    def _grow(self, reads: list[Event], grounded: set[Event], widest: float) -> bool:
+        """Finds the least values that the grounded reads can have, a cell at a time, with any value for the others.
+
+        Gives up if the accesses come to have more cells than `widest` between them.
+        """
         domains, held, growth = Domains(self.admits, blind=True), dict[int, Domain](), Counter[int]()
         domains.update(self.domains)
         reads = [read for read in reads if read in grounded]
@@ -177,6 +187,8 @@ class Flow:
         # A chain of values takes in each read at most once, so a counter need not grow for ever.
         for _ in reads:
             self._deadline.remaining()
+            if sum([len(self._cells(event, domains)) for event in self.accesses]) > widest:
+                return False
             written: dict[int, dict[Value, None]] = defaultdict(dict)
             for write in writes:
                 for cell in self._cells(write, domains):
@@ -201,6 +213,7 @@ class Flow:
         for read in reads:
             assert read.read
             self.domains[read.read] = frozenset({0}) if domains[read.read] == NO_VALUE else domains[read.read]
+        return True
 
     def _narrow(self, reads: list[Event]) -> None:
         self.domains.refresh(self._terms)
@@ -252,6 +265,8 @@ class Flow:
         known = self.memory.cells
         if isinstance(event.address, int):
             return [event.address] if event.address in known else []
+        if self.observed is not None:
+            return self.observed.get(event, [])
         domain = domains.of(event.address or 0)
         if (key := (domain, event.size)) not in self._targets:
             self._targets[key] = [

@@ -14,6 +14,7 @@ from typing import Literal, TypeAlias
 Shortcut: TypeAlias = Literal[
     "forward",  # run the program forwards before Z3 is asked
     "small",  # but leave a small test to Z3
+    "narrow",  # and learn from it which cells pointers reach only where they seem to reach very many
     "forgetting",  # drop the messages that no thread can still use
     "alone",  # take a step that no other thread can affect before any other
     "trials",  # unroll a long counting loop a few rounds first

@@ -35,6 +35,10 @@ class Candidates:
             if isinstance(guard, Term):
                 circuit.clause(-literal, self.values.truth(guard))
                 circuit.clause(literal, -self.values.truth(guard))
+        for event in flow.accesses if flow.observed is not None else ():
+            if isinstance(event.address, Term):
+                there = (self.values.equal(event.address, cell) for cell in flow.cells[event])
+                circuit.clause(-self.values.truth(event.guard), *there)
         for assumption in flow.unrolled.assumptions:
             circuit.clause(self.values.truth(assumption))
         self._constrain_reads()

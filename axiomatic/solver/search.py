@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from types import TracebackType
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
 from axiomatic.program import symmetry
-from axiomatic.program.events import Unrolled
+from axiomatic.program.events import Event, Unrolled
 from axiomatic.program.flow import Flow
 from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Value
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from axiomatic.solver.session import Session
 
 _SMALL = 32  # events, which Z3 decides in a few milliseconds
+_MOST_OBSERVING = 20.0  # seconds
 _GRACE = 0.3  # seconds for other failures, once one is known
 # Events that mean something else than a plain access, to a model that names one of the tags.
 _SPECIAL = (
@@ -91,8 +92,8 @@ class Search:
         atomic = theory.atomic or plain.atomic
         self._causal = up_front and (theory.causal or plain.causal)
         grounded = (lambda: set(unrolled.events)) if self._causal else None
-        self.flow = Flow(unrolled, up_front and coherent, up_front and atomic, ranks, self._deadline, grounded)
         self.on_refuted: Callable[[Execution, Axiom], None] | None = None
+        self.flow = Flow(unrolled, up_front and coherent, up_front and atomic, ranks, self._deadline, grounded, self._observe)
         self.fails: Callable[[Search, Execution], bool] | None = None
         self.hurried: float | None = None  # since when
         self.exhaustive = True
@@ -145,7 +146,12 @@ class Search:
             return None
         from axiomatic.solver.forward.scout import Scout
 
-        return Scout.of(self.flow, self._whole, lambda: self.layout, self._allows, self.raised)
+        cells = self.flow.cells if hasattr(self, "flow") else {}
+        return Scout.of(unrolled, cells, self._whole, lambda: self.layout, self._allows, self.raised)
+
+    def _observe(self) -> Mapping[Event, list[int]] | None:
+        with self._deadline.in_force():
+            return self._scout.cells(_MOST_OBSERVING) if self._scout else None
 
     def _allows(self, execution: Execution) -> bool:
         values = self._evaluations[execution] = self.evaluate(execution)

@@ -63,7 +63,7 @@ class Automaton:
         ]
         self._slots: list[Any] = [constants.get(slot, 0) for slot in range(script.size)]
         self._live: dict[int, list[int]] = {}
-        self._points: dict[tuple[int, tuple[Datum, ...]], Point] = {}
+        self.points: dict[tuple[int, tuple[Datum, ...]], Point] = {}
         self._places: dict[tuple[Point, ...], Place] = {}
         self._results: dict[tuple[Any, ...], Datum] = {}
         self._run(-1, self._slots)
@@ -122,9 +122,9 @@ class Automaton:
         # A thread that stops forgets the rest.
         kept = operands if kind == "stop" else self._live[at]
         key = at, tuple([slots[slot] for slot in kept])
-        if key not in self._points:
-            self._points[key] = Point(self.script, at, key[1], [slots[slot] for slot in operands])
-        return self._points[key]
+        if key not in self.points:
+            self.points[key] = Point(self.script, at, key[1], [slots[slot] for slot in operands])
+        return self.points[key]
 
     def _run(self, at: int, slots: list[Any]) -> None:
         for result, compute, first, second, test in self._code[at]:

@@ -50,7 +50,7 @@ class Forgetter:
     def _floor(self, cell: Cell, history: History, views: list[tuple[int, Outlook]]) -> int:
         floor, address = history.loose, cell.address
         for view, outlook in views:
-            if outlook.touches.get(address, -1) >= outlook.at:
+            if outlook.touches[address] >= outlook.at:
                 own = history.oldest(view)
                 while own < floor and outlook.cell is cell and self._is_useless(history, own, outlook.points):
                     own += 1

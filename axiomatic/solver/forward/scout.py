@@ -7,10 +7,9 @@ does come to is offered to the evaluator, like any candidate of Z3's.
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 
-from axiomatic.program.events import Hazard, Stop
-from axiomatic.program.flow import Flow
+from axiomatic.program.events import Event, Hazard, Stop, Unrolled
 from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Term, Value
 from axiomatic.relations.axioms import Axiom, Theory
@@ -23,6 +22,7 @@ from axiomatic.solver.forward.tokens import Asymmetric, Beyond
 from axiomatic.solver.layout import Layout
 
 ENDS = "ends"  # stands for every outcome
+_NOTHING = "nothing"  # to be sought, where all that matters is to have been everywhere
 _STRIDE = 50  # states between looks at the clock
 
 
@@ -43,14 +43,14 @@ class Scout:
 
     def __init__(
         self,
-        flow: Flow,
+        unrolled: Unrolled,
+        cells: Mapping[Event, Sequence[int]],
         discipline: Discipline,
         layout: Callable[[], Layout],
         allows: Callable[[Execution], bool],
         raised: Callable[[Execution], list[Axiom]],
     ) -> None:
-        self.discipline, self._flow, self._layout, self._allows, self._raised = discipline, flow, layout, allows, raised
-        unrolled = flow.unrolled
+        self.discipline, self._layout, self._allows, self._raised = discipline, layout, allows, raised
         self._threads = threads = Threads(unrolled)
         count = len(threads.events)
         assumptions: list[list[Value]] = [[] for _ in range(count)]
@@ -66,7 +66,7 @@ class Scout:
         scripts = [Script(threads, number, assumptions[number], outputs[number]) for number in range(count)]
         self._mishaps: list[Hazard | Stop] = [*unrolled.stops, *unrolled.hazards]
         self._guards = {each.guard: each for each in self._mishaps}
-        self._subject = Subject(threads, scripts, finals, flow.cells)
+        self._subject = Subject(threads, scripts, finals, cells)
         self._placed = {hazard for script in scripts for hazard in script.placed}
         self._survey: Survey | None = None
         self._executions: dict[Hashable, Execution | None] = {}
@@ -75,21 +75,22 @@ class Scout:
 
     @staticmethod
     def of(
-        flow: Flow,
+        unrolled: Unrolled,
+        cells: Mapping[Event, Sequence[int]],
         theory: Theory,
         layout: Callable[[], Layout],
         allows: Callable[[Execution], bool],
         raised: Callable[[Execution], list[Axiom]],
     ) -> Scout | None:
         """None unless the machine knows every kind of event in the test, and the model is one that it is sound for."""
-        events = flow.unrolled.events
+        events = unrolled.events
         for event in events:
             marker = event.address is not None and "M" not in event.tags
             if marker or event.after.get("rmw") or "same-access" in event.after:
                 return None
         discipline = discipline_of(theory, frozenset({event.tags for event in events}))
         try:
-            return Scout(flow, discipline, layout, allows, raised) if discipline else None
+            return Scout(unrolled, cells, discipline, layout, allows, raised) if discipline else None
         except Beyond:
             return None
 
@@ -141,6 +142,14 @@ class Scout:
         if depth and condition.op == "both":
             return next(filter(None, (self._signs(part, depth - 1) for part in condition.args)), None)
         return None
+
+    def cells(self, seconds: float) -> dict[Event, list[int]] | None:
+        """Those that each access can touch, if that can be found in time."""
+        self.work(question := Question([_NOTHING], lambda _: False, provable=True), seconds)
+        found = self._survey.cells() if self._survey and question.settled else None
+        if self._mode and not self._mode.races:
+            self._mode = Mode(self._mode.twins)  # to find the race again, once it can be made an execution
+        return found
 
     def work(self, question: Question, seconds: float) -> None:
         """Spends about this much of the processor's time."""
@@ -198,15 +207,15 @@ class Scout:
             question.hopeless = True
             return
         if RACE in survey.found:
-            self._pass_race(survey)
+            self._pass_race(survey, _NOTHING not in wanted)
         else:
             question.settled = provable
 
-    def _pass_race(self, survey: Survey) -> None:
+    def _pass_race(self, survey: Survey, witnesses: bool) -> None:
         """A survey that relied on there being no race has proved nothing."""
-        execution = self._execution(survey, RACE)
+        execution = self._execution(survey, RACE) if witnesses else None
         self._race = execution if execution and self._raised(execution) and self._allows(execution) else None
-        refine = not self._race and not survey.mode.exact
+        refine = witnesses and not self._race and not survey.mode.exact
         self._mode = survey.mode._replace(exact=True) if refine else survey.mode._replace(races=False, watch=False)
 
     def _key(self, survey: Survey, sought: Hashable) -> Hashable:
@@ -218,9 +227,9 @@ class Scout:
     def _execution(self, survey: Survey, what: Hashable) -> Execution | None:
         if what not in self._executions and (choices := survey.complete(what)):
             sources, positions, chosen = choices
-            initial = self._flow.initial_writes
+            initial = {event.address: event for event in self._layout().events if event.thread is None}
             execution = Execution(
-                self._flow.unrolled,
+                self._threads.unrolled,
                 self._layout(),
                 {read: initial[write] if isinstance(write, int) else write for read, write in sources.items()},
                 lambda a, b: positions.get(a, 0) < positions.get(b, 0),

@@ -17,7 +17,7 @@ from axiomatic.solver.forward.machine import Machine, Mode, Run, State, Step, Tr
 from axiomatic.solver.forward.memory import Cell, Message
 from axiomatic.solver.forward.outlook import Outlooks
 from axiomatic.solver.forward.script import Script, Threads
-from axiomatic.solver.forward.tokens import Asymmetric, Beyond, Datum, uniform
+from axiomatic.solver.forward.tokens import Asymmetric, Beyond, Datum, Token, concrete, uniform
 from axiomatic.solver.forward.twins import Cast
 
 HANG = "hang"
@@ -147,6 +147,16 @@ class Survey:
         elif ended:
             values += [self._machine.store.cell(address).final(memory) for address in self._finals]
             self.found.setdefault(Outcome(tuple(map(uniform, values))), _Lead(state, trace))
+
+    def cells(self) -> dict[Event, list[int]]:
+        """Those that each access has touched, or its twins would have."""
+        found, alike = defaultdict[object, set[int]](set), self.cast.alike
+        for point in (point for each in self._machine.automata for point in each.points.values()):
+            if point.kind == "access":
+                address = point.operands[0]
+                own = address.values if isinstance(address, Token) else [concrete(address)]
+                found[alike.get(point.subject, point.subject)].update(own)
+        return {event: sorted(found[alike.get(event, event)]) for event in self._threads.unrolled.events}
 
     def complete(self, what: Hashable) -> Choices | None:
         """Runs on from something that was found until no thread can go further."""

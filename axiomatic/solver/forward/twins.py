@@ -16,7 +16,7 @@ from axiomatic.solver.forward.tokens import Asymmetric, Datum, Family, Token, co
 
 
 class Cast:
-    """`elder` gives each twin but the first the one before it. `alike` gives each hazard and stop the first's."""
+    """`elder` gives each twin but the first the one before it. `alike` gives each hazard, stop and event the first's."""
 
     def __init__(
         self, threads: Threads, scripts: Sequence[Script], roles: Mapping[frozenset[str], Role], twins: bool
@@ -119,7 +119,7 @@ class Cast:
             own = {slot: family.value(member, values) for slot, values in columns.items()}
             self.constants[script.number] = script.constants | own
             for item, first in zip(script.items, scripts[0].items, strict=True):
-                if isinstance(item.subject, Hazard | Stop):
+                if isinstance(item.subject, Hazard | Stop | Event):
                     self.alike[item.subject] = first.subject
 
     def note_address(self, user: Event | Stop | Death, address: Datum) -> None:
