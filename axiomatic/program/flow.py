@@ -35,7 +35,7 @@ class Flow:
     that nothing comes inside a read-modify-write; both rule out many reads. `ranks` is from `symmetry`.
 
     `grounded`, if it is needed, gives reads of which none can get its value from itself by way of the others.
-    `observe`, if pointers seem to reach very many cells, may give those that each access of a consistent execution does.
+    `observe`, if pointers seem to reach very many cells, may give those that each access really can.
     """
 
     def __init__(

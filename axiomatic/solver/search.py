@@ -93,7 +93,9 @@ class Search:
         self._causal = up_front and (theory.causal or plain.causal)
         grounded = (lambda: set(unrolled.events)) if self._causal else None
         self.on_refuted: Callable[[Execution, Axiom], None] | None = None
-        self.flow = Flow(unrolled, up_front and coherent, up_front and atomic, ranks, self._deadline, grounded, self._observe)
+        self.flow = Flow(
+            unrolled, up_front and coherent, up_front and atomic, ranks, self._deadline, grounded, self._observe
+        )
         self.fails: Callable[[Search, Execution], bool] | None = None
         self.hurried: float | None = None  # since when
         self.exhaustive = True

@@ -42,6 +42,7 @@ class _Guess(NamedTuple):
 
 _EVERYTHING = _Guess(*[EXECUTED - _IW] * 4)
 _C11 = _Guess(_tagged("A"), _tagged("ACQ", "ACQ_REL", "SC"), _tagged("REL", "ACQ_REL", "SC"), _tagged("SC"))
+_CONSUMING = _C11._replace(acquiring=_C11.acquiring | _tagged("CON"))
 _NOTHING = _Guess(EXECUTED - _IW, NOBODY, NOBODY, NOBODY)
 
 
@@ -133,5 +134,5 @@ def discipline_of(theory: Theory, tags: frozenset[frozenset[str]]) -> Discipline
     if not (theory.causal and theory.coherent) or theory.frees:
         return None
     kinds = Kinds(sorted(tags | {frozenset({"W", "M", "IW"})}, key=sorted))
-    guesses = (Discipline(theory, kinds, guess, heads=False) for guess in (_EVERYTHING, _C11, _NOTHING))
-    return next(each for each in guesses if each.holds)
+    guesses = _EVERYTHING, *[_CONSUMING] * bool(kinds.tagged("CON")), _C11, _NOTHING
+    return next(each for guess in guesses if (each := Discipline(theory, kinds, guess, heads=False)).holds)

@@ -16,7 +16,7 @@ from axiomatic.solver.forward.tokens import Asymmetric, Datum, Family, Token, co
 
 
 class Cast:
-    """`elder` gives each twin but the first the one before it. `alike` gives each hazard, stop and event the first's."""
+    """`elder` gives each twin but the first the one before it. `alike` gives each of its items the first's."""
 
     def __init__(
         self, threads: Threads, scripts: Sequence[Script], roles: Mapping[frozenset[str], Role], twins: bool
