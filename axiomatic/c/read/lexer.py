@@ -17,10 +17,12 @@ __all__ = ["directives", "is_one_token", "kind_of", "operators_as_names", "scan"
 SPLICE = r"\\[ \t]*\n"
 COMMENT = rf"//(?:[^\\\n]++|{SPLICE}|\\)*+|/\*[\s\S]*?(?:\*/|\Z)"
 _QUOTED = r""""(?:[^"\\\n]|\\[\s\S])*+"|'(?:[^'\\\n]|\\[\s\S])++'"""
-_DIRECTIVE = rf"""\#(?:[^\\\n/"']++|{SPLICE}|{COMMENT}|{_QUOTED}|.)*+"""
+_STRAY_QUOTE = r"""\\["']"""  # were each to open a string, a line of them would take quadratic time
+_DIRECTIVE = rf"""\#(?:[^\\\n/"']++|{SPLICE}|{COMMENT}|{_QUOTED}|{_STRAY_QUOTE}|.)*+"""
 _TOKEN = (
     rf"[(),;{{}}]|(?:u8|[uUL])?(?:{_QUOTED})|[A-Za-z_$][\w$]*|0[xX](?:[pP][-+]|[\w.])*|\.?[0-9](?:[eE][-+]|[\w.])*"
-    rf"|{COMMENT}|{SPLICE}|<<=|>>=|\.\.\.|->|\+\+|--|<<|>>|&&|\|\||[-+*/%&|^<>=!]=|\#\#|[^\W\d][\w$]*|\S"
+    rf"|{COMMENT}|{SPLICE}|{_STRAY_QUOTE}"
+    r"|<<=|>>=|\.\.\.|->|\+\+|--|<<|>>|&&|\|\||[-+*/%&|^<>=!]=|\#\#|[^\W\d][\w$]*|\S"
 )
 _TAGGED = r"__[\w$]+\{[\w$.,\ -]*\}"  # herd7's `__load{once}`
 _new: Any = tuple.__new__
@@ -48,7 +50,9 @@ def is_one_token(word: str) -> bool:
 def directives(span: Span) -> Iterator[Span]:
     """The preprocessor lines, found without making tokens of the text between them."""
     source, after_comment = span.source, -1
-    for found in re.compile(f"{COMMENT}|{_QUOTED}|{_DIRECTIVE}").finditer(source.text, span.start, span.end):
+    for found in re.compile(f"{COMMENT}|{_QUOTED}|{_STRAY_QUOTE}|{_DIRECTIVE}").finditer(
+        source.text, span.start, span.end
+    ):
         start, end = found.span()
         if (first := source.text[start]) in "#/":
             line = start
@@ -76,7 +80,7 @@ def _scan(span: Span, pattern: re.Pattern[str], herd_comments: bool) -> list[Tok
             start, at = found.span(1)
             kind = known.get(word)
             if kind is None:
-                if word[0] in "/\\" and len(word) > 1:
+                if (word[0] == "/" and len(word) > 1) or (word[0] == "\\" and word[-1] == "\n"):
                     if word[1] == "*":
                         comment_end(source, start)
                     elif word[0] == "\\" and start == found.start() and text[at : at + 1].strip():

@@ -44,7 +44,7 @@ def kind_of(word: str) -> str:
     if first == "#":
         return "DIRECTIVE"
     if last in "\"'":
-        return "STRAY" if len(word) == 1 else "STRING" if last == '"' else "NUMBER"
+        return "STRAY" if len(word) == 1 or first == "\\" else "STRING" if last == '"' else "NUMBER"
     if first.isalpha() or first in "_$":
         return "NAME"
     return "NUMBER" if "0" <= first <= "9" or first == "." else "STRAY"

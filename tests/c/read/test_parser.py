@@ -107,6 +107,7 @@ def test_an_escape_ends_with_its_own_string():
         ("int __attribute__ x;", "needs its arguments"),
         ('void f(void) { asm("" : "memory"); }', "outputs"),
         ("void f(void) { /* ", "never closed"),
+        (r'char *p = \"a";', "unexpected"),
         ("int x = 1 @ 2;", "unexpected '@'"),
     ],
 )
