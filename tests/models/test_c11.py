@@ -42,7 +42,6 @@ def outcome(first, second, condition, model):
         ("store(x, 1, release);", "r = 1; atomic_compare_exchange_strong(&x, &r, 2);", True),
         ("store(x, 1, relaxed);", "r = load(x, acquire);", False),
         ("store(x, 1, release);", "r = load(x, relaxed);", False),
-        ("store(x, 1, release);", "r = load(x, consume);", False),
     ],
 )
 def test_message_passing(model, writer, reader, safe):
@@ -118,6 +117,7 @@ def test_plain_stores_that_never_run_do_not_race():
         ("c11", "*kill_dependency(q)", ["data-race"]),
         ("c11", "data", ["data-race"]),
         ("rc11", "*q", ["data-race"]),
+        ("rc20", "data", []),
     ],
 )
 def test_consume_orders_what_depends_on_it(model, use, flags):
