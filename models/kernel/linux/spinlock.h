@@ -9,10 +9,6 @@
 #include <asm/spinlock_types.h>
 
 #define __lockfunc
-#define spin_lock_irqsave(lock, flags) ({ (flags) = 0; spin_lock(lock); })
-#define read_lock_irqsave(lock, flags) ({ (flags) = 0; read_lock(lock); })
-#define write_lock_irqsave(lock, flags) ({ (flags) = 0; write_lock(lock); })
-#define raw_spin_lock_irqsave spin_lock_irqsave
 #define spin_lock_nested(lock, class) spin_lock(lock)
 #define raw_spin_lock_nested(lock, class) spin_lock(lock)
 #define spin_lock_nest_lock(lock, outer) spin_lock(lock)
