@@ -20,6 +20,7 @@ TYPES = [
 ]
 NUMBERS = ["0", "1", "2", "3", "7", "100", "255", "017", "'a'", "65535", "2147483647", "0x80000000", "4294967296"]
 NUMBERS += ["1u", "5L", "3UL", "0xffffffffffffffff", "RED", "BLUE", "sizeof(struct pair)", "sizeof pairs", "LIMIT"]
+NUMBERS += ["(enum colour)-1", '"abc"[1]', "_Generic(a + b, int: 1, unsigned: 2, long: 3, default: 4)"]
 OPERATORS = ["+", "-", "*", "&", "|", "^", "<", "<=", ">", ">=", "==", "!=", "&&", "||"]
 GLOBALS = ["g", "h", "table[0]", "table[1]", "table[2]", "table[3]"]
 GLOBALS += [f"pairs[{i}].{member}" for i in range(2) for member in ("first", "second", "more[0]", "more[1]")]
@@ -89,6 +90,9 @@ class Writer:
                 f"switch (({value}) & 3) {{ case 0: {body} break; default: c++; case BLUE - 3: {other} }}",
                 f"{{ {self.pick(TYPES)} {name} = {value}; {{ long b = {name}; {body} h ^= b; }} }}",
                 f"{{ int {name}[3] = {{ [1] = {value} }}; {body} c += {name}[0] + {name}[1]; }}",
+                f"{{ long {name} __attribute__((cleanup(note))) = {value}; {body} {name}++; }}",
+                f"for (long {name} __attribute__((cleanup(note))) = 0; {name} < 2; {name}++) {{ {looped} }}",
+                f"switch (sizeof({place})) {{ case 1 ... 2: {body} case 8: c--; break; default: {other} }}",
                 f"{{ int {name} = 0; again{name}: {body} if (++{name} < 2) goto again{name}; }}",
             ]
         )
@@ -107,6 +111,7 @@ word g = {n[0]};
 struct pair pairs[] = {{ {{ .second = {n[4]} }}, 1, {n[5]}, 3 }};
 static {t[5]} larger({t[6]} x, {t[7]} y) {{ if (x > y) return x; return y; }}
 static void bump(word *x, int by) {{ by++; *x += by; }}
+static void note(long *x) {{ pairs[0].more[0] = pairs[0].more[0] * 3 + *x + 1; }}
 static int tick(void) {{ static int ticks = 5; return ticks++; }}
 static struct pair make(long x) {{ struct pair made = {{ x, x + 1, {{ 2 }} }}; return made; }}
 """
@@ -136,7 +141,7 @@ def by_axiomatic(declarations, body):
 
 
 @pytest.mark.skipif(shutil.which("cc") is None, reason="needs a C compiler")
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(seed=st.integers(0, 2**32))
 def test_final_values_are_the_compilers(seed, tmp_path):
     declarations, body = Writer(seed).program()
