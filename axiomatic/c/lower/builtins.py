@@ -250,6 +250,11 @@ def _refuse(use: Use) -> Operand:
     raise Unsupported(use.word(0), use.span)
 
 
+def _is_undeclared(use: Use) -> bool:
+    node, scope = use.t.follow(use.arguments[0])
+    return isinstance(node, s.Name) and scope.find(node.name) is None and node.name not in use.t.locals
+
+
 def _whether(test: Callable[[Use], bool]) -> Builtin:
     return lambda use: Value(int(test(use)), INT), 1, ANY
 
@@ -292,6 +297,7 @@ def _table() -> dict[str, Builtin]:
         "__integer": (_integer, 1, 1),
         "__builtin_refuse": (_refuse, 1, 1),
         "__defined": _whether(lambda use: use.word(0) in use.t.world.primitives.macros),
+        "__undeclared": _whether(_is_undeclared),
         "__mentions": _whether(lambda use: any(use.word(i) in use.t.world.words for i in range(len(use.arguments)))),
     }
     return herd.BUILTINS | heap.BUILTINS | threads.BUILTINS | gcc.BUILTINS | rmc.BUILTINS | own
