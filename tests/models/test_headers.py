@@ -180,3 +180,4 @@ def test_every_lock_still_excludes_on_every_machine():
 def test_taking_a_lock_writes_the_saved_flags():
     test = kernel("unsigned long flags; spin_lock_irqsave(&l, flags); x = flags; spin_unlock_irqrestore(&l, flags);")
     assert not check(test, "lkmm").failures
+    assert not check(kernel("spin_lock_irqsave(&l, undeclared); spin_unlock_irqrestore(&l, undeclared);")).failures
