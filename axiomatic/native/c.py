@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from axiomatic.c.read import syntax as s
 from axiomatic.c.test import CTest
-from axiomatic.compiled.emit.litmus import OBSERVE, emit_litmus, local_of, root_of
 from axiomatic.compiled.emit.primitives import PREFIX, definitions, macros_for, reached
+from axiomatic.compiled.emit.spelling import literal, root_of
+from axiomatic.compiled.emit.threads import OBSERVE, local_of
+from axiomatic.compiled.emit.unit import emit
 from axiomatic.compiled.machines import MODULES, machine_for
-from axiomatic.compiled.test import dialect_flags
 from axiomatic.errors import Unsupported
 from axiomatic.native.harness import Body
 from axiomatic.program.program import Program
@@ -21,7 +22,7 @@ def c_body(test: CTest, program: Program) -> Body:
     for each in s.walk(test.unit):
         if isinstance(each, s.Declaration) and "_Thread_local" in each.specifiers:
             raise Unsupported("a thread-local variable cannot be reset between runs", each.span)
-    emitted = emit_litmus(test, program, f'__attribute__((__section__("{_SECTION}")))')
+    emitted = emit(test, program, f'__attribute__((__section__("{_SECTION}")))')
     above, primitives = [], []
     for at, macro in enumerate(MODULES):
         machine, test_for = machine_for(macro), f"#{'elif' if at else 'if'} defined({macro})"
@@ -43,15 +44,14 @@ def c_body(test: CTest, program: Program) -> Body:
         objects.append((f"__start_{_SECTION}", f"__stop_{_SECTION} - __start_{_SECTION}"))
     cells = [cell.name for cell in program.memory.cells.values() if root_of(cell.name) in emitted.globals]
     pointed = [*emitted.globals, *(name for name in cells if name not in emitted.globals)]
-    values = [(name, f"(long)&{value}" if isinstance(value, str) else f"{value}LL") for name, value in emitted.presets]
     shared = [(at, each.name) for at, each in enumerate(program.observables) if not local_of(each)]
     return Body(
         "\n".join(above),
         text,
-        tuple(flag for flag in dialect_flags(test) if flag != "-w"),
+        emitted.flags,
         [f"{thread.name.name}()" for thread in test.threads],
         objects,
         [(name, f"&{name}") for name in pointed],
-        [f"{name} = ({PREFIX}typeof({name})){value};" for name, value in values],
+        [f"{name} = ({PREFIX}typeof({name})){literal(value)};" for name, value in emitted.presets],
         [f"AXIOMATIC_SHOW({at}, ({PREFIX}typeof({name})){name});" for at, name in shared],
     )

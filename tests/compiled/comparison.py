@@ -1,13 +1,13 @@
 """Holds our own lowering, `lint`, `fix` and `relax` to what a real compiler emits.
 
-python -m tests.compiled.comparison FIRST-SEED COUNT    for a longer run, with every compiler that is installed
+python -m tests.compiled.comparison FIRST-SEED COUNT    with every installed compiler; seed 0 adds the algorithms
 """
 
 import sys
 from collections import Counter
 from pathlib import Path
 
-from axiomatic import Unsupported, fix, lint, load_model, load_test, parse_test, relax
+from axiomatic import fix, lint, load_model, load_test, parse_test, relax
 from axiomatic.analyses.check import check
 from axiomatic.analyses.compiled import beyond
 from axiomatic.compiled.test import with_compiler
@@ -30,35 +30,36 @@ def against_lowering(test, command):
     return "flagged" if lint(test, model).findings else "FAULT"
 
 
-def against_repair(test, command, repair):
-    """ "holds" or "BREAKS" for the text that `fix` or `relax` gives; "none" where it gives no other."""
-    try:
-        result = repair(test)
-    except Unsupported:
-        return "none"
-    if not result.changes or result.text is None:
-        return "none"
-    compiled = with_compiler(parse_test(result.text), command)
-    verdict = check(compiled, load_model(compiled.default_model))
-    unwanted = verdict.counterexample if test.quantifier in ("forall", None) else verdict.witness
-    return "BREAKS" if unwanted or verdict.failures else "holds"
-
-
-def outcomes(test, command):
+def goes_wrong(test):
     verdict = check(test, load_model(test.default_model))
     unwanted = verdict.counterexample if test.quantifier in ("forall", None) else verdict.witness
-    repair = fix if unwanted or verdict.flags or verdict.failures or lint(test).findings else relax
-    return f"lowering {against_lowering(test, command)}", f"{repair.__name__} {against_repair(test, command, repair)}"
+    return bool(unwanted or verdict.failures or verdict.flags)
+
+
+def advice(test):
+    """The command that suits the test, and the test that it gives, if it gives another."""
+    repair = fix if goes_wrong(test) or lint(test).findings else relax
+    result = repair(test)
+    return repair.__name__, parse_test(result.text) if result.changes and result.text else None
+
+
+def outcomes(test, commands):
+    """For each compiler, how our lowering fares and how the advice does. A word in capitals is a fault of ours."""
+    name, advised = advice(test)
+    for command in commands:
+        fate = "none" if advised is None else "BREAKS" if goes_wrong(with_compiler(advised, command)) else "holds"
+        yield command, f"lowering {against_lowering(test, command)}", f"{name} {fate}"
 
 
 def main(first, count):
     commands, tally = [f"{each} -O2" for each in ALL if installed(each)], Counter()
-    cases = [(parse_test(cycle(seed)), commands[seed % len(commands)]) for seed in range(first, first + count)]
-    cases += [(load_test(path), command) for path in ALGORITHMS for command in commands] * (first == 0)
-    for test, command in cases:
-        tally.update(found := outcomes(test, command))
-        if any(word.isupper() for each in found for word in each.split()):
-            print(test.name, repr(command), *found, flush=True)
+    cases = [(parse_test(cycle(seed)), [commands[seed % len(commands)]]) for seed in range(first, first + count)]
+    cases += [(load_test(path), commands) for path in ALGORITHMS] * (first == 0)
+    for test, chosen in cases:
+        for command, *found in outcomes(test, chosen):
+            tally.update(found)
+            if any(each.split()[1].isupper() for each in found):
+                print(test.name, repr(command), *found, flush=True)
     print(dict(sorted(tally.items())))
     return any(each.split()[1].isupper() for each in tally)
 

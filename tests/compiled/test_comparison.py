@@ -13,7 +13,7 @@ WEAK = [f"{each} -O2" for each in ALL if "x86" not in each]
 
 @pytest.mark.parametrize("seed", range(24))
 def test_random_cycles(seed):
-    lowering, repair = outcomes(parse_test(cycle(seed)), need(WEAK[seed % len(WEAK)]))
+    ((_, lowering, repair),) = outcomes(parse_test(cycle(seed)), [need(WEAK[seed % len(WEAK)])])
     assert "FAULT" not in lowering and "BREAKS" not in repair
 
 

@@ -182,3 +182,8 @@ def test_an_exchange_acquires_on_power():
 def test_the_counter_of_an_atomic():
     text = single("atomic_t *p = &v; int r0 = v.counter + READ_ONCE(p->counter);", "atomic_t v = { .counter = 3 };")
     assert decided(text, f"{GCC['aarch64']} -O2", states=True).states == ({"0:r0": 6},)
+
+
+def test_a_local_that_hides_the_one_in_the_condition_stays_apart():
+    text = single("int r0 = 7; for (int r0 = 0; r0 < 2; r0++) x++; { int r0 = 1; x += r0; }", shown="0:r0; x")
+    assert decided(text, f"{GCC['aarch64']} -O2", states=True).states == ({"0:r0": 7, "x": 8},)

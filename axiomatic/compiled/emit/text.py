@@ -21,7 +21,7 @@ _ONCE = re.compile(r"#\s*pragma\s+once")
 _GUARD = re.compile(r"(?:\s+|//.*|/\*[\s\S]*?\*/)*+#\s*ifndef\s+(\w+)\s+#\s*define\s+\1\b")
 _ASSERT = f"#ifndef assert\n#define assert {PREFIX}assert\n#endif\n"  # as that header takes it away
 # A lock is a word, whatever the kernel calls it.
-_LOCK_TAGS = ("mutex", "srcu_struct")
+LOCK_TAGS = ("mutex", "srcu_struct")
 _WRAPPED = ("counter", "refs", "sequence", "rlock", "raw_lock")  # and so is the only member of such a struct
 
 
@@ -40,7 +40,7 @@ class Copier:
     def __init__(self, folders: Sequence[str], own: Collection[str], primitives: Collection[str]) -> None:
         """`own` are the tags and the members of the structs that the test defines."""
         self.sources: dict[str, Source] = {}
-        self._folders, self._tags = folders, [tag for tag in _LOCK_TAGS if tag not in own]
+        self._folders, self._tags = folders, [tag for tag in LOCK_TAGS if tag not in own]
         self._wrapped = [member for member in _WRAPPED if member not in own]
         self._edits: dict[tuple[str, int], tuple[int, str]] = {}
         self._closed: set[Path] = set()

@@ -1,0 +1,86 @@
+"""Turns a compiler's assembly into a `Program` that has the test's own names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from axiomatic.c.test import CTest
+from axiomatic.compiled.emit.threads import local_of
+from axiomatic.compiled.emit.unit import ENTRY, Emitted
+from axiomatic.compiled.lift.blocks import Code
+from axiomatic.compiled.lift.steps import OBSERVED
+from axiomatic.compiled.lift.threads import Threads
+from axiomatic.errors import Unsupported
+from axiomatic.litmus.asm.line import PLAIN
+from axiomatic.program.code import Expr, Instruction, Load, Op, Store, Update
+from axiomatic.program.program import Observable, Program
+
+_ONCE = frozenset({"ONCE"})
+
+
+def steps_of(program: Program) -> Iterator[Instruction]:
+    return (step for code in (*program.threads, *(each.code for each in program.routines)) for step in code)
+
+
+def lifted(test: CTest, source: Program, emitted: Emitted, code: Code) -> Program:
+    """`source` is the test as we compile it ourselves."""
+    image, threads, adapted = code.image, Threads(code), _adapter(source)
+    for name in emitted.globals:
+        if name in image.listing.labels:
+            image.symbol(name)
+    first = [
+        threads.lift(name, image.symbol(ENTRY if test.is_program else name), span, number)
+        for number, (span, name) in enumerate(each.name for each in test.threads)
+    ]
+    image.fill()
+
+    def place(name: str) -> tuple[int, int]:
+        if name not in image.places:
+            raise Unsupported(f"'{name}' cannot be found in the compiled code", test.frame.title)
+        return image.places[name]
+
+    def moved(value: int | str) -> int:
+        return place(value)[0] if isinstance(value, str) else value
+
+    def translated(formula: Expr) -> Expr:
+        if isinstance(formula, Op):
+            return Op(formula.name, tuple(map(translated, formula.args)))
+        return moved(source.memory.describe(formula)) if isinstance(formula, int) else formula
+
+    def observable(own: Observable) -> Observable:
+        if local := local_of(own):
+            return replace(own, thread=local[0], place=OBSERVED + local[1])
+        address, size = place(own.name)
+        return replace(own, place=address, bits=min(own.bits, 8 * size))
+
+    for name, value in emitted.presets:
+        image.memory.cells[place(name)[0]].initial = moved(value)
+    return replace(
+        source,
+        memory=image.memory,
+        threads=[adapted(each) for each in first],
+        routines=[each._replace(code=adapted(each.code)) for each in threads.routines],
+        plain=PLAIN,
+        observables=[observable(each) for each in source.observables],
+        condition=translated(source.condition),
+        filter=translated(source.filter),
+    )
+
+
+def _adapter(source: Program) -> Callable[[Sequence[Instruction]], list[Instruction]]:
+    """Gives compiled accesses two things that only their source knows."""
+    accesses = [step for step in steps_of(source) if isinstance(step, Load | Store | Update)]
+    # As in herd7, threads may take one location for an `int`, a `long` or a pointer.
+    untyped = len(source.memory.cells) == len(source.memory.objects) and any(step.size is None for step in accesses)
+    # An access with no tags may be split, where a model has no accesses of different sizes. A marked one may not.
+    marked = {step.span: step.size for step in accesses if step.tags != (source.plain or PLAIN)}
+
+    def adapted(step: Instruction) -> Instruction:
+        if not isinstance(step, Load | Store | Update):
+            return step
+        whole = not step.tags and marked.get(step.span, 0) in (None, step.size)
+        size = None if untyped and step.size in (4, 8) else step.size
+        return replace(step, tags=_ONCE if whole else step.tags, size=size)
+
+    return lambda code: list(map(adapted, code))
