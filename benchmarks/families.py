@@ -55,6 +55,26 @@ def counter(count: int) -> Generated:
     return _test("counter", [("atomic_t *n", ["atomic_inc(n);"])] * count, f"exists (~n={count})", "Never")
 
 
+def adders(count: int) -> Generated:
+    """The same where each thread adds a different number, so that no two are alike."""
+    threads = [("atomic_t *n", [f"atomic_add({1 << number}, n);"]) for number in range(count)]
+    return _test("adders", threads, f"exists (~n={2**count - 1})", "Never")
+
+
+def stores(count: int) -> Generated:
+    """One thread makes so many stores to one location, and the other cannot see the last before the first."""
+    writer = [f"WRITE_ONCE(*x, {value + 1});" for value in range(count)]
+    reader = ["int r0 = READ_ONCE(*x);", "int r1 = READ_ONCE(*x);"]
+    return _test(
+        "stores", [("int *x", writer), ("int *x", reader)], f"exists (1:r0={count} /\\ 1:r1=1 \\/ x=1)", "Never"
+    )
+
+
+def buffered_ring(count: int) -> Generated:
+    """Store buffering with no barriers, in which each load may see either value."""
+    return Generated(_buffering("sb-ring", count).text.replace("Never", "Sometimes"), "Sometimes")
+
+
 FAMILIES: dict[str, Callable[[int], Generated]] = {
     "rcu-ring": rcu_ring,
     "rcu-ring-allowed": lambda count: rcu_ring(count, (count - 1) // 2),
@@ -63,4 +83,6 @@ FAMILIES: dict[str, Callable[[int], Generated]] = {
     "xchg-lock": lambda count: _atomic_lock("xchg-lock", count, "xchg_acquire(l, 1)"),
     "spinlock": lambda count: _buffering("spinlock", count, "spinlock_t *l, ", "spin_lock(l);", "", "spin_unlock(l);"),
     "counter": counter,
+    "adders": adders,
+    "stores": stores,
 }

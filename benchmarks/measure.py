@@ -1,16 +1,20 @@
-"""Runs one command as a whole process and says what it cost."""
+"""Runs one command as a whole process and says what it cost, in Markdown tables."""
 
 from __future__ import annotations
 
+import json
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
+
+AXIOMATIC = [sys.executable, "-m", "axiomatic", "check", "--format", "json"]
 
 
 class Cost(NamedTuple):
@@ -42,3 +46,17 @@ def median(command: Sequence[str | Path], runs: int, cap: float | None = None) -
     first = measure(command, cap)
     costs = [first, *(measure(command, cap) for _ in range(runs - 1 if first.cpu < 2 else 0))]
     return sorted(costs)[len(costs) // 2]
+
+
+def table(title: str, *columns: str) -> None:
+    print(f"\n### {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def results(cost: Cost) -> list[dict]:
+    return [json.loads(line) for line in cost.output.splitlines()]

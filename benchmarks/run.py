@@ -1,9 +1,8 @@
-"""Times Axiomatic, and herd7 beside it where there is one, and checks every verdict. Prints Markdown tables."""
+"""Times Axiomatic, and herd7 and GenMC beside it where they are, and checks every verdict. Prints Markdown tables."""
 
 from __future__ import annotations
 
 import argparse
-import json
 import re
 import shutil
 import subprocess
@@ -12,29 +11,15 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from families import FAMILIES
-from measure import Cost, measure, median
+import programs
+from families import FAMILIES, buffered_ring
+from measure import AXIOMATIC, Cost, measure, median, results, row, table
 
 HERE = Path(__file__).resolve().parent
-AXIOMATIC = [sys.executable, "-m", "axiomatic", "check", "--format", "json"]
 LARGE = {"rcu-ring": (16, 19), "sb-ring": (16, 19), "cmpxchg-lock": (4, 5), "xchg-lock": (4, 5), "spinlock": (6, 8)}
 RINGS = ("rcu-ring", "rcu-ring-allowed", "sb-ring")
 CROWDS = {"cmpxchg-lock": range(8, 100, 4), "xchg-lock": range(8, 100, 4), "spinlock": range(8, 100, 4)}
 CROWDS["counter"] = range(100, 1000, 100)
-
-
-def table(title: str, *columns: str) -> None:
-    print(f"\n### {title}\n")
-    row(*columns)
-    row(*["---"] * len(columns))
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def results(cost: Cost) -> list[dict]:
-    return [json.loads(line) for line in cost.output.splitlines()]
 
 
 def observations(cost: Cost) -> list[tuple[str, str]]:
@@ -93,6 +78,23 @@ class Bench:
                     break
                 best = [threads, f"{cost.cpu:.1f}", f"{cost.megabytes:.0f}"]
             row(family, *best, beyond)
+
+    def growth(self) -> None:
+        table("Cost against work", "test", "CPU s", "MB")
+        for family, size in (("stores", 40), ("stores", 400), ("rcu-ring", 300), ("adders", 10)):
+            cost = self.generated(family, size, cap=60)[1]
+            row(f"{family}, {size}", f"{cost.cpu:.2f}", f"{cost.megabytes:.0f}")
+        (file := self.scratch / "states.litmus").write_text(buffered_ring(10).text)
+        cost = median([*AXIOMATIC, "--states", file], 5, 60)
+        if [len(each.get("states", ())) for each in results(cost)] != [1024]:
+            self.wrong.append(file.name)
+        for name, each in (("1,024 states", cost), ("the same in herd7", self.herd7(True, file))):
+            if each:
+                row(name, f"{each.cpu:.2f}", f"{each.megabytes:.0f}")
+
+    def programs(self) -> None:
+        if self.options.programs:
+            self.wrong += programs.compare(self.options.genmc, self.options.programs, self.options.cap)
 
     def algorithms(self) -> None:
         table("Algorithms", "test", "CPU s", "MB")
@@ -172,12 +174,14 @@ class Bench:
 
 
 def main() -> int:
-    sections = ("start", "large", "rings", "algorithms", "repairs", "batches", "crowds")
+    sections = ("start", "programs", "large", "rings", "growth", "algorithms", "repairs", "batches", "crowds")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     parser.add_argument("--herd7", default=shutil.which("herd7"), help="default: the one on the PATH")
+    parser.add_argument("--genmc", default=shutil.which("genmc"), help="default: the one on the PATH")
+    parser.add_argument("--programs", type=Path, help="a checkout of Dat3M, or any folder of whole C programs")
     parser.add_argument("--kernel-model", type=Path, help="the folder of linux-kernel.cfg, for herd7's side of C tests")
-    parser.add_argument("--cap", type=float, default=100, help="seconds that herd7 gets for one large test")
+    parser.add_argument("--cap", type=float, default=100, help="seconds that a peer gets for one large test")
     parser.add_argument("--batch", type=Path, nargs="+", help="folders of ordinary tests; default: generated ones")
     parser.add_argument(
         "--hard", type=Path, nargs="+", default=[], help="folders too hard for herd7, with Result: lines"
