@@ -132,6 +132,11 @@ def test_the_habits_of_herd7():
     assert decided(text, f"{GCC['power']} -O2").observation == "Always"
 
 
+def test_a_register_starts_as_the_location_and_not_as_its_parameter():
+    text = "C start\n{ 0:r0=x; }\nP0(int *x, int **p) { WRITE_ONCE(*p, r0); }\nforall (p=x)\n"
+    assert decided(text, f"{GCC['aarch64']} -O2").observation == "Always"
+
+
 def test_a_function_that_is_called_through_a_pointer():
     head = "static int a(void) { return 1; } static int b(void) { return 2; } int (*f)(void) = a;"
     text = f"C f\n{{}}\n{head}\nP0() {{ int r0 = READ_ONCE(f)(); }}\nP1() {{ WRITE_ONCE(f, b); }}\nlocations [0:r0]\n"

@@ -53,8 +53,9 @@ class ThreadEditor:
         hoisted = self._hoisted()
         head = [f"{before}{line_of(function.span)}void {name}(void) {{"]
         head += [f"void *{PREFIX}at_{each} = (void *)&{each};" for each in self.parameters]
-        head += [f"{type_} {each} = {PREFIX}at_{each};" for each, type_ in self.parameters.items()]
         head += [f"{type_} {each} = ({type_}){self._initial(each)};" for each, type_ in hoisted.items()]
+        # From here on a location's name is that of the parameter.
+        head += [f"{type_} {each} = {PREFIX}at_{each};" for each, type_ in self.parameters.items()]
         head.append(f"\n#define return if (1) goto {PREFIX}end; else{line_of(body)}{{")  # a macro may hold one too
         tail = " ".join(f'{PREFIX}{OBSERVE}({at}, "{it}", "{signed:d}", {it});' for at, signed, it in self.shown)
         self.copier.replace(Span(body.source, function.span.start, body.start + 1), " ".join(head))
