@@ -14,7 +14,7 @@ from axiomatic.program.attempt import Attempt, Halted
 from axiomatic.program.events import Event, Hazard, Stop
 from axiomatic.program.logic import Logic
 from axiomatic.program.loops import Loop
-from axiomatic.program.paths import NONE, Path
+from axiomatic.program.paths import NONE, ZERO, Path
 from axiomatic.program.plan import FIRST_TRIAL
 from axiomatic.program.rounds import Examiner, Mark, Round
 from axiomatic.program.sections import Sections, awaited
@@ -24,8 +24,9 @@ from axiomatic.source import Span
 MOST_EVENTS = 4000
 _MOST_MADE = 20_000  # with those that no other thread can see, which are taken out later
 _MOST_TERMS = 200_000
-_MOST_STEPS = 2_000_000
+_MOST_STEPS = 500_000
 _MOST_OPEN_ROUNDS = 128  # of a counting loop that may also end on a value from memory
+_MOST_WAITING_ROUNDS = 500  # of one in which the thread may stop
 _MOST_GENERATIONS = 16
 _CUT = frozenset({"Cut"})
 
@@ -204,6 +205,7 @@ class Walk(Accesses):
         left: list[Path] = []
         rounds = open_rounds = chances = 0
         wrote: Value = 0
+        states: set[tuple[Value, ...]] = set()
         passes: list[Value] = [0] * plan.kept[loop.span]  # that so many rounds without a trace have gone by
         entry, logic, previous = Mark(self, self.sections), Logic(terms, len(terms)), Round()
         midway, live = self.entered_midway(head), sorted(loop.live)
@@ -239,9 +241,12 @@ class Walk(Accesses):
             counted = may_count and (loop.counts or latest.ticked)
             self.counting += [loop] * (counted and len(self.counting) == depth)
             rounds, open_rounds = rounds + (not counted), open_rounds + (self.path.guard != start.guard)
-            if counted and open_rounds > _MOST_OPEN_ROUNDS:
-                raise Runaway(loop.span)
             chances += counted and bool(exits)
+            state = tuple([self.path.registers.get(name, ZERO)[0] for name in live])
+            circles = state in states and not exits and latest.wrote == 0 and trace != 0
+            states.add(state)
+            if counted and (circles or chances > _MOST_OPEN_ROUNDS or open_rounds > _MOST_WAITING_ROUNDS):
+                raise Runaway(loop.span)
             if plan.trials is not None and chances > plan.trials.get(loop.span, FIRST_TRIAL):
                 self.stop("bound", 1, loop.span, trial=True)
             elif rounds > plan.bound + plan.extra[loop.span] + len(passes):
