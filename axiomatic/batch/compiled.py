@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from axiomatic.analyses.check import Verdict, check
 from axiomatic.analyses.compiled import Departure, breakages, departure, model_names
 from axiomatic.analyses.fragility.rules import Lint
-from axiomatic.batch.results import Finding
+from axiomatic.batch.results import Finding, TriedFinding
 from axiomatic.cat.model import Model
 from axiomatic.compiled.test import CompiledTest, with_compiler
 from axiomatic.litmus.expectation import condition_span
@@ -34,7 +34,7 @@ class Built:
         if found.exceeds and not findings:
             return [self._unforeseen(found)]
         return [
-            each._replace(message=f"{each.message}; {message}", broken=broken)
+            TriedFinding.of(each._replace(message=f"{each.message}; {message}"), broken)
             for each, (broken, message) in zip(findings, verdicts, strict=True)
         ]
 
@@ -44,7 +44,7 @@ class Built:
         message += "".join(f"; {each.message}" for each in found.lost[:1])
         places = [(each.file, each.line) for each in (*found.lost, *found.failures)]
         file, line = places[0] if places else (self.test.source.name, condition_span(self.test.original).line)
-        return Finding(file, line, "compiled", message, broken=True)
+        return TriedFinding.of(Finding(file, line, "compiled", message), True)
 
 
 def build(test: Test, command: str, model: str | None, load: Callable[[str], Model], bound: int) -> Built:

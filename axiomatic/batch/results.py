@@ -36,11 +36,24 @@ class Finding(NamedTuple):
     related: tuple[Note, ...] = ()
     column: int = 1
     level: Literal["error", "warning", "note"] = "error"
-    broken: bool | None = None  # for `lint --compiler`: whether that compiler's code does what this warns of
 
     @staticmethod
     def at(span: Span, rule: str, message: str, related: tuple[Note, ...] = ()) -> Finding:
         return Finding(span.source.name, span.line, rule, message, related, span.column)
+
+
+class TriedFinding(Finding):
+    """One of `lint --compiler`. `broken`, whether that compiler's code does what it warns of, is not in the tuple."""
+
+    broken: bool
+
+    @staticmethod
+    def of(finding: Finding, broken: bool | None) -> Finding:
+        if broken is None:
+            return finding
+        tried = TriedFinding(*finding)
+        tried.broken = broken
+        return tried
 
 
 class Problem(NamedTuple):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from click import style
 
 from axiomatic import LINT_RULES, Finding, Lint, Note
+from axiomatic.batch.results import TriedFinding
 from axiomatic.report import check
 from axiomatic.report.ci import Rule, printable
 
@@ -33,4 +34,4 @@ def as_json(finding: Finding) -> dict[str, object]:
         "rule": finding.rule,
         "message": finding.message,
         "repair": LINT_RULES[finding.rule].repair,
-    } | ({} if finding.broken is None else {"broken": finding.broken})
+    } | ({"broken": finding.broken} if isinstance(finding, TriedFinding) else {})
