@@ -14,10 +14,17 @@ from axiomatic.solver.session import Session
 Cases: TypeAlias = tuple[tuple[bool, ...], ...]
 _WORD = "(_ BitVec 64)"
 _ZERO, _ONE = words.constant(0), words.constant(1)
+_DIVISIONS = ("sdiv", "udiv", "srem", "urem")
 _MOST_CASES = 64
 _MOST_REMEMBERED = 2_000
 # A repair asks the same of each edit of a test. The key is the whole question, so an answer never goes stale.
 _answers: dict[str, Cases | None] = {}
+
+
+def is_nonlinear(term: Term) -> bool:
+    """Z3 can take for ever over these, so here each may be any value. No answer must rest on one."""
+    variable = [isinstance(arg, Term) for arg in term.args]
+    return all(variable) if term.op == "mul" else term.op in _DIVISIONS and variable[1]
 
 
 def possible(condition: Value, deadline: Deadline) -> bool:
@@ -82,7 +89,7 @@ def _operation(term: Term, names: dict[Value, str]) -> str | None:
     args = [spell(arg) for arg in term.args]
     if term.op == "valid":
         return _ONE
-    if term.op not in OPERATORS:
+    if term.op not in OPERATORS or is_nonlinear(term):
         return None
     if term.op == "ite":
         return f"(ite {_holds(args[0])} {args[1]} {args[2]})"

@@ -10,11 +10,11 @@ from axiomatic.program.events import Event
 from axiomatic.program.flow import Flow
 from axiomatic.program.memory import FREED, UNWRITTEN, base_of
 from axiomatic.program.terms import Term, Terms, Value, implies
+from axiomatic.solver.influence import is_nonlinear
 
 _COMPARISONS = frozenset({"eq", "ne", "slt", "sle", "ult", "ule"})
 _CONNECTIVES = frozenset({"both", "either", "not"})
 _WRAPPING = frozenset({"add", "sub", "mul", "shl"})
-_PRODUCTS = frozenset({"mul", "sdiv", "udiv", "srem", "urem"})
 _KINDS = frozenset("RWM")
 _VOLATILE = _KINDS | {"ONCE", "Once", "A", "RLX", "Cut"}
 _NULL_PAGE = 4096
@@ -154,26 +154,34 @@ class Knowledge:
     def marks(self, tests: Iterable[Value], values: Iterable[Value], about: int) -> list[Value]:
         """What tells one path from another, for a compiler that gives each path a copy of the code."""
         terms, facts = self.flow.unrolled.terms, list(tests)
+        marks, seen = list[Value](), set[Term]()
+        pending = [each for each in (*facts, *values) if self.support(each) & about]
+        while picks := [pick for pick in self._picks(pending) if pick not in seen]:
+            seen.update(picks)
+            marks += [pick.args[0] for pick in picks]
+            steered = [pick for pick in picks if self.support(pick.args[0]) & about]
+            facts += (pending := self.leaves((pick.args[0] for pick in steered), about))
+            # Where both values are equal, as at the limit of a min(), a compiler may pick either.
+            facts += [terms.apply("eq", *pick.args[1:]) for pick in steered if self.direct(pick) & about]
         users = [each for each in (*facts, *values) if self.direct(each) & about]
         for read in self._reads(self.direct(*users)):
             if read.read and self.is_plain(read) and read.read not in self.copies:
                 facts += [terms.apply("eq", read.read, value) for value in self._foreseeable(read)]
-        marks = self._picks(users)
-        for fact in facts:
+        for fact in dict.fromkeys(facts):
             reads = self._reads(self.direct(fact)) if isinstance(fact, Term) and fact.op not in _CONNECTIVES else ()
             made = terms.all(read.guard for read in reads)
             marks += [terms.both(made, fact), terms.both(made, terms.negate(fact))]
         return [mark for mark in dict.fromkeys(marks) if isinstance(mark, Term)]
 
-    def _picks(self, values: Iterable[Value]) -> list[Value]:
-        """The conditions on which they are one value or another."""
+    def _picks(self, values: Iterable[Value]) -> list[Term]:
+        """Their parts that are one value or another."""
         found: dict[Term, None] = {}
         pending = list(values)
         while pending:
             if isinstance(each := pending.pop(), Term) and each not in found and not self._is_checked(each):
                 found[each] = None
                 pending += each.args[each.op == "ite" :]
-        return [each.args[0] for each in found if each.op == "ite"]
+        return [each for each in found if each.op == "ite"]
 
     def equals(self, load: Event, access: Event) -> list[Event]:
         """The other marked loads before the access that the thread compares with this one."""
@@ -233,8 +241,7 @@ class Knowledge:
         return list(found)
 
     def is_nonlinear(self, values: Iterable[Value], about: int) -> bool:
-        products = (term for term in self.cone(*values) if term.op in _PRODUCTS and self.support(term) & about)
-        return any(isinstance(t.args[1], Term) and (t.op != "mul" or isinstance(t.args[0], Term)) for t in products)
+        return any(is_nonlinear(term) and self.support(term) & about for term in self.cone(*values))
 
     def granted(self, about: int, horizon: int) -> Value:
         """That no earlier assertion fails, and no access ever goes astray. A run that breaks this fails anyway."""
