@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from axiomatic.c.read.words import SPELLINGS, closers, kind_of, made
-from axiomatic.errors import InputError
+from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.tokens import Token
 
 # Attributes that change neither layout nor what the code does.
@@ -14,6 +14,7 @@ no_sanitize_coverage no_sanitize_thread no_sanitize_undefined no_stack_protector
 noipa nonnull nonstring noreturn nothrow optimize optnone pure retain returns_nonnull section sentinel target tls_model
 unavailable unused used visibility warn_unused_result warning"""
 HARMLESS = frozenset(_HARMLESS.split())
+_RUN_SECTIONS = ("init_array", "fini_array", ".ctors", ".dtors")
 # The kernel's annotations, for tests that use them without its headers. Those of the second set take arguments.
 _IGNORED = {"____cacheline_aligned", "____cacheline_aligned_in_smp", "__cacheline_aligned", "__read_mostly"}
 _IGNORED |= {"__maybe_unused", "__must_check", "__init", "notrace", "__extension__", "fallthrough"}
@@ -76,6 +77,9 @@ def _attributes(tokens: list[Token], at: int, end: int, ends: dict[int, int]) ->
         called = tokens[at + 1].value == "("
         after = ends.get(at + 1, end) + 1 if called else at + 1
         name = word.removeprefix("__").removesuffix("__")
+        if name == "section" and any(each in it.value for it in tokens[at:after] for each in _RUN_SECTIONS):
+            hint = "use __attribute__((constructor)) or __attribute__((destructor))"
+            raise Unsupported("a function that is run from this section is not modelled", span, hint)
         if name.isidentifier() and name not in HARMLESS and tokens[at + 1].value != ":":  # as in `gnu::packed`
             kept += [Token("ATTRIBUTE_CALL" if called else "ATTRIBUTE", name, span), *_inside(tokens[at + 1 : after])]
         at = after
