@@ -14,7 +14,9 @@ from axiomatic.compiled.lift.threads import Threads
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.asm.line import PLAIN
 from axiomatic.program.code import Expr, Instruction, Load, Op, Store, Update
+from axiomatic.program.memory import Memory
 from axiomatic.program.program import Observable, Program
+from axiomatic.source import Span
 
 _ONCE = frozenset({"ONCE"})
 
@@ -56,16 +58,42 @@ def lifted(test: CTest, source: Program, emitted: Emitted, code: Code) -> Progra
 
     for name, value in emitted.presets:
         image.memory.cells[place(name)[0]].initial = moved(value)
+    originals = {each.name: each.code for each in source.routines}
+
+    def finished(own: Sequence[Instruction], original: Sequence[Instruction]) -> list[Instruction]:
+        return adapted(_with_lines(own, image.memory, original, source.memory))
+
     return replace(
         source,
         memory=image.memory,
-        threads=[adapted(each) for each in first],
-        routines=[each._replace(code=adapted(each.code)) for each in threads.routines],
+        threads=list(map(finished, first, source.threads)),
+        routines=[each._replace(code=finished(each.code, originals.get(each.name, ()))) for each in threads.routines],
         plain=PLAIN,
         observables=[observable(each) for each in source.observables],
         condition=translated(source.condition),
         filter=translated(source.filter),
     )
+
+
+def _with_lines(
+    code: Sequence[Instruction], memory: Memory, original: Sequence[Instruction], original_memory: Memory
+) -> list[Instruction]:
+    """An access that stands for several of the source may have no line. It gets that of the next such access there."""
+    spans: dict[tuple[type, int | str], list[Span]] = {}
+    for each in original:
+        if isinstance(each, Load | Store) and isinstance(each.address, int):
+            spans.setdefault((type(each), original_memory.describe(each.address)), []).append(each.span)
+    known = {(type(each), each.span) for each in original if isinstance(each, Load | Store | Update)}
+
+    def placed(step: Instruction) -> Instruction:
+        if not (isinstance(step, Load | Store) and isinstance(step.address, int)):
+            return step
+        own, alike = step.span, spans.get((type(step), memory.describe(step.address)))
+        if not alike or not known.isdisjoint([(type(step), own), (Update, own)]):
+            return step
+        return replace(step, span=min(alike, key=lambda span: (span.start < own.start, abs(span.start - own.start))))
+
+    return list(map(placed, code))
 
 
 def _adapter(source: Program) -> Callable[[Sequence[Instruction]], list[Instruction]]:

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.compiled.compilers import GCC, need
+from tests.compiled.compilers import CLANG, GCC, need
 from tests.support import ROOT
-from tests.support.gate import gate, mp, rows, run, save
+from tests.support.gate import gate, mp, rows, run, save, two
 
 CANCELLED = """C cancelled
 (* Result: Never *)
@@ -59,6 +59,14 @@ def test_explain_lists_the_instructions_and_names_the_lost_dependency():
     )
     (row,) = rows(run("explain", "-", "--compiler", WEAK, "--format", "json", text=CANCELLED).stdout)
     assert [it["line"] for it in row["compiled"]["listing"] if "stlr" in " ".join(it["instructions"])] == [7]
+
+
+@pytest.mark.parametrize("command", [GCC["riscv"], CLANG["riscv"]])
+def test_a_store_that_both_legs_share_has_lost_its_control_dependency(command):
+    legs = "int r0 = READ_ONCE(*x);\nif (r0)\nWRITE_ONCE(*y, 1);\nelse\nWRITE_ONCE(*y, 1);"
+    text = two(legs, "int r0 = smp_load_acquire(y); WRITE_ONCE(*x, 1);", ending="exists (0:r0=1 /\\ 1:r0=1)")
+    (lost,) = gate(text, "--compiler", need(f"{command} -Os"))[1]["compiled"]["lost_dependencies"]
+    assert lost["line"] in (6, 8) and lost["message"].startswith("the control dependency from 'READ_ONCE(*x)'")
 
 
 def test_compare_has_a_column_for_each_compiler():
