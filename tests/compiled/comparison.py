@@ -9,7 +9,7 @@ from pathlib import Path
 
 from axiomatic import fix, lint, load_model, load_test, parse_test, relax
 from axiomatic.analyses.check import check
-from axiomatic.analyses.compiled import beyond
+from axiomatic.analyses.compiled import beyond, lost_dependencies
 from axiomatic.compiled.test import with_compiler
 from tests.compiled.compilers import ALL, installed
 from tests.compiled.generators import cycle
@@ -18,7 +18,7 @@ ALGORITHMS = sorted((Path(__file__).parents[2] / "litmus" / "algorithms").glob("
 
 
 def against_lowering(test, command):
-    """ "kept", "flagged" or "racy"; or "FAULT", where the compiled code does more and nothing warned of it."""
+    """One word. It is FAULT where the compiled code does more, and nothing accounts for that."""
     compiled = with_compiler(test, command)
     model = load_model(compiled.default_model)
     own, ours = check(compiled, model, states=True), check(test, model, states=True)
@@ -27,7 +27,11 @@ def against_lowering(test, command):
         return "kept"
     if "data-race" in check(test, load_model(test.default_model)).flags:
         return "racy"
-    return "flagged" if lint(test, model).findings else "FAULT"
+    if lint(test, model).findings:
+        return "flagged"
+    # These two models, like herd7's, let a conditional move order nothing.
+    picked = any(each.picked for each in lost_dependencies(compiled, model))
+    return "conditional" if picked and model.name in ("arm", "power") else "FAULT"
 
 
 def goes_wrong(test):

@@ -17,7 +17,7 @@ ZEROS += ["(r * 2) & 1", "(unsigned char)r >> 8", "r > 1 ? 1 : 0", "(r & 1) >> 1
 ONES = ["r", "!!r", "r == 1", "r | 1", "r ? 1 : 1", "r ? 1 : 2", "r > 0", "(r & 1) + 0", "1 + r - r", "hide(r)"]
 TRUTHS = ["r", "r == 1", "r > 0", "r || 1", "r != 7", "r & 1", "(unsigned)r >= 0", "r + 1 > r", "r % 1 == 0", "hide(r)"]
 TRUTHS += ["r * 2 != 1", "!(r & 0)"]
-HEAD = "int x[2], y[2], z[2], other, word;\nstatic int hide(int v) { return v; }\n"
+HEAD = "int x[4], y[4], z[4], other, word;\nstatic int hide(int v) { return v; }\n"
 
 
 class Kernel:
