@@ -103,9 +103,9 @@ class Search:
         self._session: Session | None = None
         self._built: Refinement | None = None
         self._evaluations: dict[Execution, Evaluation] = {}
-        # About how many seconds it takes to encode the test. Running forwards has as long again before Z3 starts.
+        # About how many seconds it takes to encode the test. Running forwards has a head start in proportion.
         self._cost = sum([len(writes) ** 3 for writes in self.flow.writes.values()]) * 1e-5
-        self._lead = 0.4 + self._cost
+        self._lead = 0.6 + 2 * self._cost
         self._failing: list[Execution] = []
 
     @cached_property

@@ -25,7 +25,7 @@ from axiomatic.solver.forward.twins import Cast
 RACE, TWICE, OVERWRITTEN = "race", "twice", "overwritten"
 WAITS = ("spin", "blocked", "grace", "join")
 _SILENT, _LOUD = 1, 2  # a step's writes: one read-modify-write that changed nothing, or more
-_MOST_MOVES = 200_000  # in one step
+_FEW_MOVES, _MOST_MOVES = 100, 200_000  # in one step: before runs that meet are merged, and in all
 
 
 class Mode(NamedTuple):
@@ -166,13 +166,17 @@ class Machine:
         return self._take(Step(state, number, None, whole=True, fresh=True), run)
 
     def _take(self, step: Step, run: Run) -> Step:
-        runs, moves = [run], 0
+        runs, moves, seen = [run], 0, set[Hashable]()
         while runs:
             run = runs.pop()
             place = run.place
             if run.wrote and not place.eager:
                 step.runs += [run] if place.points else []
                 continue
+            if moves > _FEW_MOVES and place.points and not step.whole:
+                if (key := self._key(step, run)) in seen:
+                    continue
+                seen.add(key)
             for point in place.points:
                 own = run if point is place.points[-1] else run.copy()
                 if point.kind == "access":
@@ -186,6 +190,14 @@ class Machine:
         if len(step.runs) > 1 and not step.whole:
             step.runs = _least_knowing(step.runs)
         return step
+
+    def _key(self, step: Step, run: Run) -> Hashable:
+        """All that the rest of the step depends on. A wait also depends on what its round has read."""
+        since, read, trace = self.automata[step.number].script.round_start(run.place.points[0].at), [], run.trace
+        while trace and trace is not step.trace and trace[1].at >= since:
+            read.append((trace[1].subject, trace[1].cell, trace[2] and trace[2].value))
+            trace = trace[0]
+        return run.thread(), run.memory, run.done, run.wrote, *read
 
     def _access(self, step: Step, run: Run, point: Point, runs: list[Run]) -> None:
         event, cell, (atomic, acquires, _, _) = point.subject, point.cell, point.role

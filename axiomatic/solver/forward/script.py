@@ -116,6 +116,13 @@ class Script:
         self.items = [*self._merge(line, guesses, checks), Item("end", None, ONE, tuple(map(self._slot, outputs)))]
         self.positions = {item.subject: at for at, item in enumerate(self.items)}
         self._schedule()
+        starts = (
+            min([self.positions[read] for read in item.subject.watched], default=at)
+            if isinstance(item.subject, Stop)
+            else at
+            for at, item in reversed(list(enumerate(self.items)))
+        )
+        self._rounds = list(accumulate(starts, min))[::-1]
 
     def _take_for_granted(self, threads: Threads, events: list[Event]) -> None:
         """A thread only gets past the read that waits for another's write if that write happens."""
@@ -256,6 +263,10 @@ class Script:
     def live(self, at: int) -> list[int]:
         """The slots that say all that the thread remembers, when it is about to do this item."""
         return [slot for slot in self._lasting if self._known[slot] < at <= self._needed[slot]]
+
+    def round_start(self, at: int) -> int:
+        """The first item whose read matters to a wait at or after this one."""
+        return self._rounds[at]
 
     def essence(self, guard: Value) -> Value:
         """The guard, less its claims that other threads have got to their ends."""

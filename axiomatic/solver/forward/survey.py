@@ -21,7 +21,7 @@ from axiomatic.solver.forward.tokens import Asymmetric, Beyond, Datum, Token, co
 from axiomatic.solver.forward.twins import Cast
 
 HANG = "hang"
-_MOST_STATES = 1_200_000  # about a gigabyte
+_MOST_STATES = 600_000  # about a gigabyte
 
 
 class Outcome(NamedTuple):
