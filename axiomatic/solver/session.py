@@ -43,6 +43,7 @@ class Session:
         self._literals: dict[int, int] = {}
         self._declarations: dict[int, int] = {}
         self._read = self._start = self._declared = 0
+        self._running: tuple[threading.Thread, Callable[[], None]] | None = None
         self._pending = self._declare(_SPARE_VARIABLES) + "(push)"
         z3.solver_push(context, self._solver)
 
@@ -57,6 +58,7 @@ class Session:
                 return session
 
     def close(self, reusable: bool) -> None:
+        self._stop()
         if reusable and self._read < _MOST_TEXT:
             self._clear()
             _idle.append(self)
@@ -167,6 +169,7 @@ class Session:
             done.set()
 
         worker = threading.Thread(target=work, daemon=True)
+        self._running = worker, interrupt
         try:
             try:
                 worker.start()
@@ -175,10 +178,17 @@ class Session:
             while not done.wait(0.05):
                 deadline.remaining()
         finally:
-            while worker.ident and not done.is_set():
-                interrupt()  # which is lost if the query has not begun
-                done.wait(0.01)
+            if done.is_set():
+                self._running = None
+            self._stop()
         return answers[-1]
+
+    def _stop(self) -> None:
+        """A second signal can end the wait for this too, so it is done again before the context is freed."""
+        while self._running and self._running[0].is_alive():
+            self._running[1]()  # which is lost if the query has not begun
+            self._running[0].join(0.01)
+        self._running = None
 
     def model(self, variables: Collection[int], words: Sequence[str]) -> tuple[set[int], list[int]]:
         """Those of the variables that are true in the solution just found, and the values of the words."""

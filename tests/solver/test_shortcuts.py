@@ -22,7 +22,8 @@ MODELS = ("rc20", "rc11", "rc20", "rc11", "sc")
 def decide(text, model, *off, name="random.c"):
     with without(*off):
         verdict = check(reader.parse(Source(name, text)), load_model(model), timeout=120)
-    failures = sorted({(each.kind, each.span.line) for each in verdict.failures})
+    # Which line a fault is blamed on can depend on the witness.
+    failures = sorted({(each.kind, each.span.line * (each.kind != "fault")) for each in verdict.failures})
     return verdict.observation, verdict.flags, failures, verdict.bounded
 
 
