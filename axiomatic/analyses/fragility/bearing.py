@@ -22,6 +22,10 @@ from axiomatic.source import Span
 _MANY_EDGES = 100  # from here on, one search without any of them is quicker than a look at each
 
 
+def _ways(edges: list[Edge]) -> tuple[bool, ...]:
+    return (False, True) if any(edge.either for edge in edges) else (False,)
+
+
 @dataclass
 class Bearing:
     """One test under one model, which meets the goal as it is written.
@@ -51,10 +55,14 @@ class Bearing:
         return [edge for lint in lints for edge in self._fragile[lint]]
 
     def _without(self, edges: list[Edge]) -> Violation | None:
-        if not edges:
-            return None
+        return next(filter(None, (self._search(edges, swapped) for swapped in _ways(edges))), None) if edges else None
+
+    def _search(self, edges: list[Edge], swapped: bool) -> Violation | None:
         unrolled, asked = self.unrolled, [self.unrolled.condition, self.unrolled.filter]
-        with without(unrolled, edges), Search(unrolled, self.model.theory, self.deadline, only=asked) as search:
+        with (
+            without(unrolled, edges, swapped),
+            Search(unrolled, self.model.theory, self.deadline, only=asked) as search,
+        ):
             if found := self.goal.outcome(search, self.model):
                 return found
             others = replace(self.goal, unwanted=None).violations(decide(search), self.model, self.original)
@@ -69,8 +77,12 @@ class Bearing:
 
     def allows(self, violation: Violation, lints: Iterable[Lint] | None = None) -> bool | None:
         """Whether that execution is still a violation with these gone, or all. None if only the solver can tell."""
-        with without(self.unrolled, self._of(self._fragile if lints is None else lints)):
-            return survives(violation, self.unrolled, self.deadline)
+        edges = self._of(self._fragile if lints is None else lints)
+        for swapped in _ways(edges):
+            with without(self.unrolled, edges, swapped):
+                if (allowed := survives(violation, self.unrolled, self.deadline)) is not False:
+                    return allowed
+        return False
 
     def findings(self) -> Iterator[tuple[Lint, Violation]]:
         """Two fragile dependencies may back each other up, so this looks for the least sets whose loss matters."""

@@ -107,6 +107,9 @@ class Forms:
 
     def controlled(self, event: Event) -> Safety:
         """Had the load given something else, the thread would have had no such event."""
+        # A compiler may turn an exchange into a store, so its read fares as its write does.
+        writes = (each for each in self._governed if (event.index, False) in each.after.get("rmw", ()))
+        event = next((each for each in writes if each.guard == event.guard), event)
         rivals = [each for each in self._governed if each is not event and self._may_merge(each, event)]
         # An event that has no like stands or falls with its guard, which it shares with its neighbours.
         follows = self._known.support(event.address, event.written) & self._own

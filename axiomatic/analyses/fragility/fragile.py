@@ -36,6 +36,7 @@ class Edge(NamedTuple):
     key: tuple[int, bool]
     stays: Value = 0
     instead: tuple[Substitute, ...] = ()
+    either: tuple[tuple[Substitute, Substitute], ...] = ()  # from its own load, or from one that gave an equal value
 
 
 def every_edge(unrolled: Unrolled) -> list[Edge]:
@@ -55,15 +56,16 @@ def every_edge(unrolled: Unrolled) -> list[Edge]:
 
 
 @contextmanager
-def without(unrolled: Unrolled, edges: Iterable[Edge]) -> Iterator[None]:
-    """The test as a compiler may leave it."""
+def without(unrolled: Unrolled, edges: Iterable[Edge], swapped: bool = False) -> Iterator[None]:
+    """The test as a compiler may leave it. If `swapped`, it takes each value from the other of two equal loads."""
     terms, saved, added = unrolled.terms, {}, []
-    for event, kind, key, stays, instead in edges:
+    for event, kind, key, stays, instead, either in edges:
         if event not in saved:
             saved[event], event.after = event.after, {name: dict(needs) for name, needs in event.after.items()}
         when = event.after[kind].pop(key)
         if (left := terms.both(when, stays)) != 0:
             event.after[kind][key] = left
+        instead += tuple(pair[swapped] for pair in either)
         gone = terms.both(when, terms.negate(stays))
         added += [(event, name, (load.index, False), terms.both(gone, given)) for name, load, given in instead]
     for event, kind, key, when in added:
@@ -105,30 +107,36 @@ class _Judge:
         if known.is_plain(load):
             lint = Lint("plain-dependency", load.span, "a dependency starts at this plain load")
         else:
-            (stays, flaw), instead = self._safety(load, event, kind, when)
+            (stays, flaw), edge = self._weighed(load, edge, when)
             if flaw is None:
                 return None
             span = branches.governing(known.code, load.span, event.span) if kind == "ctrl" else event.span
             rule, message = _wording(kind, flaw)
             lint = Lint(rule, span, message.format(load=f"the load on {line_of(load.span, span.source)}"), related)
-            edge = edge._replace(stays=stays, instead=instead)
+            edge = edge._replace(stays=stays)
         # Memory that only the thread writes is as good as a register, so what came through it may be safe.
         for origin in known.origins(load) if load.read else ():
-            (holds, _), instead = self._safety(origin, event, kind, when)
-            edge = edge._replace(instead=(*edge.instead, (kind, origin, holds), *instead))
+            (holds, _), edge = self._weighed(origin, edge, when)
+            edge = edge._replace(instead=(*edge.instead, (kind, origin, holds)))
         return lint, edge
 
-    def _safety(self, load: Event, event: Event, kind: str, when: Value) -> tuple[Safety, tuple[Substitute, ...]]:
-        forms = self._forms(load)
+    def _weighed(self, load: Event, edge: Edge, when: Value) -> tuple[Safety, Edge]:
+        """How safe the edge is if it starts at this load; and the edge, with what is left where it is not."""
+        forms, event, kind = self._forms(load), edge.event, edge.kind
         if kind == "ctrl":
-            return forms.controlled(event), ()
+            return forms.controlled(event), edge
         value = (event.address if kind == "addr" else event.written) or 0
-        safety, instead = forms.computed(event, value, when), list[Substitute]()
-        if safety.flaw and event.written is not None and not self._known.is_plain(event):
-            instead.append(("ctrl", load, forms.controlled(event).holds))
+        safety = forms.computed(event, value, when)
+        # A store that a branch has given its value still waits for the branch. A comparison need not become one.
+        stores = event.written is not None and not self._known.is_plain(event)
+        if safety.flaw and stores and not self._known.compares(value, load):
+            edge = edge._replace(instead=(*edge.instead, ("ctrl", load, forms.controlled(event).holds)))
         if safety.flaw == "compared":
-            instead += ((kind, *each) for each in forms.stand_ins(event, value, when))
-        return safety, tuple(instead)
+            pairs = (
+                ((kind, load, holds), (kind, other, holds)) for other, holds in forms.stand_ins(event, value, when)
+            )
+            edge = edge._replace(either=(*edge.either, *pairs))
+        return safety, edge
 
 
 def _wording(kind: str, flaw: Flaw) -> tuple[str, str]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import reduce
 
 from axiomatic.analyses.fragility import branches
+from axiomatic.program.arithmetic import TRUTHS
 from axiomatic.program.events import Event
 from axiomatic.program.flow import Flow
 from axiomatic.program.memory import FREED, UNWRITTEN, base_of
@@ -239,6 +240,12 @@ class Knowledge:
                 found[each] = None
                 pending += each.args
         return list(found)
+
+    def compares(self, value: Value, load: Event) -> bool:
+        """Whether the value is computed from the 0 or 1 of a test of the load."""
+        operands = (arg for term in self.cone(value) if term.op not in ("ite", *TRUTHS) for arg in term.args)
+        truths = (each for each in (value, *operands) if isinstance(each, Term) and each.op in TRUTHS)
+        return bool(self.support(*truths) & self.support(load.read))
 
     def is_nonlinear(self, values: Iterable[Value], about: int) -> bool:
         return any(is_nonlinear(term) and self.support(term) & about for term in self.cone(*values))

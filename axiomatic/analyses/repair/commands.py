@@ -66,8 +66,9 @@ def relax(test: Test, models: Models = None, *, unroll: int = DEFAULT_BOUND, tim
     if stuck := [model.name for model, verdict in job.verdicts.items() if verdict.deadlock]:
         return job.refuse(f"there is nothing to relax: under {stuck[0]}, no execution finishes and passes the filter")
     variants = job.variants(lambda option, written: written.includes(option), marks=False)
-    if buffered := variants.refute(variants.as_written):
-        variants.do_without_machine(f"{buffered.violation.model.name} already allows {buffered.describe()}")
+    while buffered := variants.refute(variants.as_written):
+        machine = buffered.violation.model
+        variants.do_without(machine, f"{machine.name} already allows {buffered.describe()}")
     notes = _trust(variants, variants.as_written)
     optimum = job.optimum(variants)
     choice = optimum.find() or variants.as_written

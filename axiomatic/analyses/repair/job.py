@@ -15,7 +15,7 @@ from axiomatic.analyses.repair.optimum import Optimum
 from axiomatic.analyses.repair.results import Change, EditedFile, Repair
 from axiomatic.analyses.repair.variants import Choice, Variants, sites_of
 from axiomatic.c.edit.edits import Option
-from axiomatic.c.edit.ladders import also_under, machine_for
+from axiomatic.c.edit.ladders import also_under, machines_for
 from axiomatic.c.edit.sites import api_of, reread
 from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model, load_model
@@ -30,16 +30,15 @@ _RESULT_WORDS = re.compile(r"(?:[ \t,]*\b(?:Flag[ \t]+[\w.-]+|[A-Z]\w+))*")
 _MENDED = re.compile(r"[ \t,]*\b(?:DATARACE|Assertion|Fault|Hang)\b")
 
 
-def _models(test: CTest, models: Models) -> tuple[list[Model], Model | None]:
-    """Those given and those that the language adds; and its machine, unless that is one of them."""
+def _models(test: CTest, models: Models) -> tuple[list[Model], list[Model]]:
+    """Those given and those that the language adds; and those of its machines that are not among them."""
     given = [models] if isinstance(models, Model | str | Path) else list(models or [test.default_model])
     loaded = list(dict.fromkeys(each if isinstance(each, Model) else load_model(each) for each in given))
     if not all(model.bundled for model in loaded):  # a user's own file says what the language is
-        return loaded, None
+        return loaded, []
     api, names = api_of(test, [target_of(model) for model in loaded]), [model.name for model in loaded]
     loaded += [load_model(name) for name in also_under(api) if name not in names]
-    machine = machine_for(api)
-    return loaded, load_model(machine) if machine and machine not in names else None
+    return loaded, [load_model(name) for name in machines_for(api) if name not in names]
 
 
 def _goes_wrong(verdict: Verdict) -> bool:
@@ -52,7 +51,7 @@ class Job:
             hint = "write the test in C, and give the architecture with -m"
             raise Unsupported(f"{command} edits C tests, and this one is {test.language} assembly", hint=hint)
         self.test, self._bound, self._deadline = test, bound, deadline
-        self.models, self._machine = _models(test, models)
+        self.models, self._machines = _models(test, models)
         self._decided = {model: self._decide(test, model) for model in self.models}
         self.verdicts = {model: verdict for model, (_, verdict) in self._decided.items()}
         # Where the search stopped at a first failure, it is not known which other flags the test raises.
@@ -93,7 +92,7 @@ class Job:
         sites = sites_of(self.test, self.models, allowed, marks) if allowed else []
         variants = Variants(self.test, sites, self.models, self.goal, self._bound, self._deadline)
         variants.variant(variants.as_written).decided.update(self._decided)
-        variants.machine = self._machine
+        variants.machines = self._machines.copy()
         return variants
 
     def optimum(self, variants: Variants, marks_last: bool = False) -> Optimum:

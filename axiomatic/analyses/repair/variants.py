@@ -66,7 +66,7 @@ class Counterexample(NamedTuple):
 class Variants:
     """`trusted` are the findings of `lint` that a variant may keep, by rule and place.
 
-    On the `machine`, if there is one, a variant must also hold wherever a store may pass an earlier load.
+    On the `machines`, a variant must also hold wherever a store may pass an earlier load.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class Variants:
         self.bound, self.deadline = bound, deadline
         self.as_written: Choice = (0,) * len(sites)
         self.trusted: set[tuple[str, Position]] = set()
-        self.machine: Model | None = None
+        self.machines: list[Model] = []
         self.notes: list[str] = []
         self.variant = lru_cache(64)(self._variant)
         threads = [thread.name.name for thread in test.threads]
@@ -115,24 +115,31 @@ class Variants:
 
     def _models(self, choice: Choice) -> Iterator[Model]:
         yield from self.models
-        variant, machine = self.variant(choice), self.machine
-        if machine and machine not in variant.decided:
-            model = next(each for each in reversed(self.models) if traits_of(each).causal)
-            if not may_buffer_loads(Search(variant.decided[model][0], model.theory, self.deadline).flow):
-                return
+        variant = self.variant(choice)
+        if not self.machines or not self._may_buffer_loads(variant):
+            return
+        for machine in self.machines.copy():
+            limit = Deadline(min(_MACHINE_SECONDS, (self.deadline.remaining() or math.inf) / 2))
             try:
-                limit = Deadline(min(_MACHINE_SECONDS, (self.deadline.remaining() or math.inf) / 2))
-                with limit.in_force():
-                    variant.decided[machine] = decided(
-                        variant.program(machine), machine, self.bound, limit, lambda _: False
-                    )
+                if machine not in variant.decided:
+                    with limit.in_force():
+                        variant.decided[machine] = decided(
+                            variant.program(machine), machine, self.bound, limit, lambda _: False
+                        )
             except (Timeout, Unsupported) as problem:
                 self.deadline.remaining()
-                self.do_without_machine(f"it could not be decided under {machine.name}: {problem.message}")
-        yield from filter(None, [self.machine])
+                self.do_without(machine, f"it could not be decided under {machine.name}: {problem.message}")
+            else:
+                yield machine
 
-    def do_without_machine(self, reason: str) -> None:
-        self.machine = None
+    def _may_buffer_loads(self, variant: Variant) -> bool:
+        model = next(each for each in reversed(self.models) if traits_of(each).causal)
+        if model not in variant.decided:
+            self._violation(variant, model, None)
+        return may_buffer_loads(Search(variant.decided[model][0], model.theory, self.deadline).flow)
+
+    def do_without(self, machine: Model, reason: str) -> None:
+        self.machines.remove(machine)
         self.notes.append(f"this may rely on a relaxed load staying before a later relaxed store; {reason}")
 
     def _violation(self, variant: Variant, model: Model, like: Violation | None) -> Violation | None:

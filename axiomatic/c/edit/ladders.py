@@ -46,10 +46,9 @@ def also_under(api: str) -> list[str]:
     return list(_table().get(api, {}).get("also", ()))
 
 
-def machine_for(api: str) -> str | None:
-    """The one on which such code is tried, where a store may pass an earlier load."""
-    name: str | None = _table().get(api, {}).get("machine")
-    return name
+def machines_for(api: str) -> list[str]:
+    """Those on which such code is tried, where a store may pass an earlier load."""
+    return list(_table().get(api, {}).get("machines", ()))
 
 
 class Ladders:

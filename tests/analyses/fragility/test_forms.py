@@ -76,6 +76,8 @@ FRAGILE = [
     (store, "if (r < 2) WRITE_ONCE(y, 1); else __builtin_unreachable();"),
     (store, "if (ones[r]) WRITE_ONCE(y, 1);"),
     (store, "if (r || !m) WRITE_ONCE(y, 1);"),
+    (store, "if (r == m + 1) WRITE_ONCE(y, m + 1); else WRITE_ONCE(y, m + 1);"),
+    (store, "WRITE_ONCE(y, r != 0);"),
     (store, "WRITE_ONCE(y, r && m ? 2 : 1);"),
     (store, "int t = r || !m ? 1 : 0; if (t) WRITE_ONCE(y, 1);"),
     (store, "if (r == 1) WRITE_ONCE(y, r); else WRITE_ONCE(y, 1);"),
