@@ -18,8 +18,7 @@ from measure import AXIOMATIC, Cost, measure, median, results, row, table
 HERE = Path(__file__).resolve().parent
 LARGE = {"rcu-ring": (16, 19), "sb-ring": (16, 19), "cmpxchg-lock": (4, 5), "xchg-lock": (4, 5), "spinlock": (6, 8)}
 RINGS = ("rcu-ring", "rcu-ring-allowed", "sb-ring")
-CROWDS = {"cmpxchg-lock": range(8, 100, 4), "xchg-lock": range(8, 100, 4), "spinlock": range(8, 100, 4)}
-CROWDS["counter"] = range(100, 1000, 100)
+CROWDS = {"cmpxchg-lock": (12, 20), "xchg-lock": (12, 20), "spinlock": (12, 20), "counter": (200,)}
 
 
 def observations(cost: Cost) -> list[tuple[str, str]]:
@@ -68,16 +67,11 @@ class Bench:
             )
 
     def crowds(self) -> None:
-        table("The most threads on one location in a minute", "family", "threads", "CPU s", "MB", "too many")
+        table("Many threads on one location", "family", "threads", "CPU s", "MB")
         for family, sizes in CROWDS.items():
-            best, beyond = ["-"] * 3, "-"
             for threads in sizes:
                 cost = self.generated(family, threads, cap=60)[1]
-                if cost.capped:
-                    beyond = threads
-                    break
-                best = [threads, f"{cost.cpu:.1f}", f"{cost.megabytes:.0f}"]
-            row(family, *best, beyond)
+                row(family, threads, f"{'> ' * cost.capped}{cost.cpu:.1f}", f"{cost.megabytes:.0f}")
 
     def growth(self) -> None:
         table("Cost against work", "test", "CPU s", "MB")

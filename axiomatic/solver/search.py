@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from axiomatic.solver.session import Session
 
 _SMALL = 32  # events, which Z3 decides in a few milliseconds
-_MOST_OBSERVING = 20.0  # seconds
+_MOST_LEAD = 15.0  # seconds
 _GRACE = 0.3  # seconds for other failures, once one is known
 # Events that mean something else than a plain access, to a model that names one of the tags.
 _SPECIAL = (
@@ -105,7 +105,7 @@ class Search:
         self._evaluations: dict[Execution, Evaluation] = {}
         # About how many seconds it takes to encode the test. Running forwards has a head start in proportion.
         self._cost = sum([len(writes) ** 3 for writes in self.flow.writes.values()]) * 1e-5
-        self._lead = 0.6 + 2 * self._cost
+        self._lead = min(0.6 + 2 * self._cost, _MOST_LEAD)
         self._failing: list[Execution] = []
 
     @cached_property
@@ -153,7 +153,7 @@ class Search:
 
     def _observe(self) -> Mapping[Event, list[int]] | None:
         with self._deadline.in_force():
-            return self._scout.cells(_MOST_OBSERVING) if self._scout else None
+            return self._scout.cells(_MOST_LEAD) if self._scout else None
 
     def _allows(self, execution: Execution) -> bool:
         values = self._evaluations[execution] = self.evaluate(execution)

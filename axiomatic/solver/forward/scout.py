@@ -167,6 +167,9 @@ class Scout:
                 self._mode = mode._replace(watch=True)
             except Beyond:
                 self._mode = self._survey = None
+            except BaseException:
+                self._survey = None  # it may have lost the state that it was in
+                raise
             if self._mode == mode:
                 question.hopeless |= bool(self._survey and self._survey.done)
                 return
