@@ -83,14 +83,7 @@ def _held(search: Search, cell: int) -> Value:
         holders[event.thread] = (
             terms.either(held, touches) if "LKW" in event.tags else terms.both(held, terms.negate(touches))
         )
-    # A loop that lets go of it in every round does not keep it.
-    dropped = terms.any(
-        terms.all((stop.guard, when, terms.apply("eq", lock, cell)))
-        for stop in unrolled.stops
-        for when, lock in stop.dropped
-    )
-    taken = terms.any(holders.values()) if events else terms.truth(unrolled.final(cell))
-    return terms.both(taken, terms.negate(dropped))
+    return terms.any(holders.values()) if events else terms.truth(unrolled.final(cell))
 
 
 def _left_on_purpose(search: Search, cell: int) -> Value:

@@ -98,7 +98,6 @@ class Stop:
     earlier: Sequence[Event] = ()  # at the bound: of the rounds before the last
     hazards: Sequence[Hazard] = ()  # of the round that spins, but for those that the round which ends the loop has too
     watched: Sequence[Event] = ()  # the reads of that round through which another thread could end the wait
-    dropped: Sequence[tuple[Value, Value]] = ()  # when it lets go of a lock, and the lock's address
     sections: Sequence[tuple[Value, Value]] = ()  # when a read-side section stays open for good, and its domain
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from axiomatic.program.accesses import Accesses
 from axiomatic.program.events import Dependencies, Event, Hazard
@@ -12,6 +12,9 @@ from axiomatic.program.paths import NONE, ZERO, Tracked
 from axiomatic.program.sections import Sections
 from axiomatic.program.sharing import Touch
 from axiomatic.program.terms import Terms, Value, implies
+
+# For each lock, or None for RCU: when a round leaves a section that was open at its start, and an event that does so.
+Leaves: TypeAlias = dict[Value | None, tuple[Value, Event]]
 
 
 class Round(NamedTuple):
@@ -62,10 +65,9 @@ class Examiner:
         """`steps` has the position of each event's instruction. In a `probed` loop, taking a lock is a trace."""
         terms, registers = self._terms, self._t.path.registers
         depths: dict[Value | None, Value] = {}
-        split: Value = 0
+        split = terms.any(when for when, _ in self.leaves().values())
         for event, lock, step in self.crossings:
             depths[lock] = terms.apply("add" if step > 0 else "sub", depths.get(lock, 0), event.guard)
-            split = terms.either(split, terms.apply("slt", depths[lock], 0))
         steps_of = {each.event: each.step for each in self.crossings}
         marks = [steps_of.get(event, 0) for event in self.events if "M" in event.tags or event in steps_of]
         at_edge = marks.count(-1) == 1 and (marks[0] < 0 or marks[-1] > 0)
@@ -92,15 +94,13 @@ class Examiner:
                 wrote += [it.guard for it in writes if it in self._t.attempt.last_writes]
         return Round(terms.any(wrote), terms.any(changed), split, at_edge, ticked)
 
-    def renews(self) -> Value:
-        """That the round leaves an RCU section that was open at its start."""
-        depth: Value = 0
-        left: Value = 0
+    def leaves(self) -> Leaves:
+        terms, depths, found = self._terms, dict[Value | None, Value](), Leaves()
         for event, lock, step in self.crossings:
-            if lock is None:
-                depth = self._terms.apply("add" if step > 0 else "sub", depth, event.guard)
-                left = self._terms.either(left, self._terms.apply("slt", depth, 0))
-        return left
+            depths[lock] = terms.apply("add" if step > 0 else "sub", depths.get(lock, 0), event.guard)
+            if step < 0 and (below := terms.apply("slt", depths[lock], 0)) != 0:
+                found[lock] = terms.either(found[lock][0] if lock in found else 0, below), event
+        return found
 
     def watched(self) -> list[Event]:
         """Taking a lock is not among them: the next round finds it as this one did, or waits for it."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from axiomatic.program import code
@@ -95,6 +97,21 @@ class Sections:
         """When the thread is in a section, and of which SRCU domain; 0 for RCU."""
         inside: list[tuple[Value, Value]] = [(when, 0) for when in self._levels(_RCU, 1)[:1]]
         return inside + [(when, lock.address or 0) for when, lock in self._cookies()]
+
+    def let_go(self, span: Span, drops: Sequence[tuple[Value, Event]]) -> None:
+        """A loop that drops a lock in each round does not keep it for good, so its thread stops with the lock free."""
+        t, guard = self._t, self._t.path.guard
+        for when, drop in drops:
+            t.path.guard = self._terms.both(guard, when)
+            before = reversed(t.events[: t.events.index(drop)])
+            for fence in reversed(list(takewhile(lambda it: "F" in it.tags and not it.locking, before))):
+                t.emit(span, fence.tags)
+            place = Place(span, (drop.address or 0, NONE), drop.size)
+            if drop.written is None:
+                t.access(place, drop.tags, "", quietly=True).locking = True
+            else:
+                t.write(place, drop.tags, ZERO, quietly=True).locking = True
+        t.path.guard = guard
 
     def close(self, span: Span) -> None:
         """Ends the open sections of a thread that stops, since a model knows nothing of a section without an end."""

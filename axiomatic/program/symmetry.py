@@ -88,7 +88,7 @@ class _Shapes:
         for stop in (each for each in unrolled.stops if each.thread == thread):
             frame.append((stop.kind, len(stop.events)))
             values += [stop.guard, stop.lasting, stop.waiting, stop.lock]
-            values += [value for pair in (*stop.dropped, *stop.sections) for value in pair]
+            values += [value for pair in stop.sections for value in pair]
         positions = {unknown: position for position, unknown in enumerate(unrolled.unknowns[thread])}
         return tuple(frame), tuple(self._of_values(values, positions))
 

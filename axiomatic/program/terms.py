@@ -165,7 +165,9 @@ class Terms:
 
     def excludes(self, a: Value, b: Value) -> bool:
         """Whether two guards are plainly on different legs of a branch."""
-        while isinstance(b, Term) and not implies(a, b):
+        for _ in range(_MOST_REBUILT):
+            if not isinstance(b, Term) or implies(a, b):
+                break
             rest, last = b.args if b.op == "both" else (1, b)
             if implies(a, self.negate(last)):
                 return True

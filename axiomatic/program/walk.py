@@ -16,7 +16,7 @@ from axiomatic.program.logic import Logic
 from axiomatic.program.loops import Loop
 from axiomatic.program.paths import NONE, ZERO, Path
 from axiomatic.program.plan import FIRST_TRIAL
-from axiomatic.program.rounds import Examiner, Mark, Round
+from axiomatic.program.rounds import Examiner, Leaves, Mark, Round
 from axiomatic.program.sections import Sections, awaited
 from axiomatic.program.terms import Term, Value
 from axiomatic.source import Span
@@ -177,16 +177,19 @@ class Walk(Accesses):
         if self.attempt.plan.stalling:
             self.stop("grace", self.choose(), span, lock=domain)
 
-    def stop(self, kind: Any, condition: Value, span: Span, renews: Value = 0, **details: Any) -> None:
-        """Ends the paths on which the condition holds with a `Cut` event. `renews`: it leaves RCU now and then."""
+    def stop(self, kind: Any, condition: Value, span: Span, leaves: Leaves | None = None, **details: Any) -> None:
+        """Ends the paths on which the condition holds with a `Cut` event. `leaves` is for a loop that spins."""
         stopped, going, terms = self.path.split(condition), self.path, self.terms
         if stopped.guard != 0:
             self.path = stopped
             self.sections.may_stop()
+            leaves = leaves or {}
+            renews = leaves[None][0] if None in leaves else 0
             sections = [(terms.both(when, terms.negate(renews)), domain) for when, domain in self.sections.open()]
             self.out.stops.append(Stop(kind, stopped.guard, self.number, span, sections=sections, **details))
             self.attempt.halted.setdefault(self.number, []).append(Halted(stopped, min([self.at, *self.heads])))
             made = len(self.events)
+            self.sections.let_go(span, [each for lock, each in leaves.items() if lock is not None])
             self.sections.close(span)
             self.sections.closing.update(self.events[made:])
             self.emit(span, _CUT)
@@ -261,17 +264,15 @@ class Walk(Accesses):
 
     def spin(self, idle: Value, loop: Loop, examiner: Examiner, start: Mark, unlucky: Sequence[Value]) -> None:
         terms = self.terms
-        drops = [(event.guard, lock) for event, lock, step in examiner.crossings if step < 0]
         self.stop(
             "spin",
             idle,
             loop.span,
-            renews=examiner.renews(),
+            leaves=examiner.leaves(),
             events=examiner.events,
             lasting=terms.negate(terms.any(unlucky)),
             hazards=[each for each in self.out.hazards[start.hazards :] if not start.repeats(each)],
             watched=examiner.watched(),
-            dropped=[(when, lock) for when, lock in drops if lock is not None],
         )
 
     def entered_midway(self, head: int) -> bool:

@@ -108,3 +108,5 @@ def test_a_mutex_that_was_never_initialised_is_a_fault_and_no_hang():
 def test_a_loop_that_drops_its_lock_in_each_round_can_still_hang(model):
     wait = nested("s", inside="while (!READ_ONCE(x)) { spin_unlock(&s); spin_lock(&s); }")
     assert failures(run(wait, nested("s"), model=model)) == [("hang", 0)]
+    assert failures(run(wait, wait, model=model)) == [("hang", 0), ("hang", 1)]
+    assert failures(run(wait, wait, nested("s", inside="WRITE_ONCE(x, 1);"), model=model)) == []
