@@ -81,6 +81,11 @@ def _reverse_halves(line: Line) -> None:
     line.write(line.register(), shift("ror", reverse_bytes(line.source(), 32), 16, 32))
 
 
+def _negate(line: Line) -> None:
+    line.operands.append(0)
+    ARM.instructions["rsbs"](line)
+
+
 def _instructions() -> dict[str, Handler]:
     table: dict[str, Handler] = {
         "ldrexd": _load_exclusive_pair,
@@ -94,6 +99,7 @@ def _instructions() -> dict[str, Handler]:
         "rev16": _reverse_halves,
         "addw": ARM.instructions["add"],
         "subw": ARM.instructions["sub"],
+        "negs": _negate,
         "udf": trap,
         "trap": trap,
     }
