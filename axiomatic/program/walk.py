@@ -241,11 +241,16 @@ class Walk(Accesses):
                 passes = [
                     terms.either(it, terms.both(idle, less)) for it, less in zip(passes, [1, *passes], strict=False)
                 ]
-            counted = may_count and (loop.counts or latest.ticked)
+            before, state = (
+                tuple([it.get(name, ZERO)[0] for name in live]) for it in (start.registers, self.path.registers)
+            )
+            stepped = any(
+                isinstance(a, int) and isinstance(b, int) and a != b for a, b in zip(before, state, strict=True)
+            )
+            counted = may_count and ((loop.counts and stepped) or latest.ticked)
             self.counting += [loop] * (counted and len(self.counting) == depth)
             rounds, open_rounds = rounds + (not counted), open_rounds + (self.path.guard != start.guard)
             chances += counted and bool(exits)
-            state = tuple([self.path.registers.get(name, ZERO)[0] for name in live])
             circles = state in states and not exits and latest.wrote == 0 and trace != 0
             states.add(state)
             if counted and (circles or chances > _MOST_OPEN_ROUNDS or open_rounds > _MOST_WAITING_ROUNDS):
