@@ -18,7 +18,12 @@ CALLS = [
     *(f"{each}{order}({rest})" for order in ORDERS for each, rest in (("xchg", "&x, 1"), ("cmpxchg", "&x, 0, 1"))),
     *(f"atomic_fetch_{each}{order}(1, &x)" for order in ORDERS for each in ("add", "andnot")),
     *("atomic_inc(&x)", "atomic_add_unless(&x, 1, 5)", "test_and_set_bit_lock(1, &w)", "clear_bit_unlock(1, &w)"),
-    *("spin_lock(&l); spin_unlock(&l)", "spin_trylock(&l)", "mutex_lock(&l); mutex_unlock(&l)"),
+    *(
+        "spin_lock(&l); spin_unlock(&l)",
+        "spin_trylock(&l)",
+        "mutex_lock(&l); mutex_unlock(&l)",
+        "spin_lock_irqsave(&l, f); spin_unlock_irqrestore(&l, f)",
+    ),
     *("rcu_read_lock(); rcu_read_unlock(); synchronize_rcu()", "srcu_read_unlock(&x, srcu_read_lock(&x))"),
 ]
 # These say nothing of order between processors.

@@ -15,7 +15,7 @@ from axiomatic.litmus.test import Target
 
 NATIVE = MODELS / "native"
 PREFIX = "__axiomatic_"  # so that a test's own function can have the name of a primitive that others are built on
-_APIS = {"linux": (), "c11": ("c11",), "qemu": ("c11", "qemu")}  # and the files that each needs
+_APIS = {"linux": ("linux",), "c11": ("c11",), "qemu": ("c11", "qemu")}  # and the files that each needs
 _OPERATORS = {"+": "_add", "-": "_sub", "&": "_and", "|": "_or", "^": "_xor", "&~": "_andnot", "=": "_swap"}
 _OPERATOR = re.compile(r"(?<=, )(& ?~|[-+&|^=])(?= ,)")
 _COMPILERS_OWN = re.compile(
