@@ -75,6 +75,8 @@ class Writer:
         return f"if (r & 1) {{ {self.pick(self.themes)()} }}"
 
     def wait(self):
+        if self.random.random() < 0.15:
+            return f"{{ int once = atomic_load_explicit({self.place()}, 0); while (once == {self.pick('012')}) {{}} }}"
         return f"while (atomic_load_explicit({self.place()}, {self.order(self.loads)}) == {self.pick('012')}) {{}}"
 
     def locked(self):

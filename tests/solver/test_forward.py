@@ -149,6 +149,9 @@ TRAPS = {
     "a waiter misses the one value that it wants": program(
         "store(&x, 1, relaxed); store(&x, 2, relaxed);", "while (load(&x, relaxed) != 1);"
     ),
+    "a loop spins on a value that was read before it": program(
+        "store(&x, 1, relaxed); store(&x, 2, relaxed);", "int seen = load(&x, relaxed); while (seen == 1);"
+    ),
     "two threads free one object": program(
         *["free(load(&tail, acquire));"] * 2, before="store(&tail, malloc(8), release);"
     ),

@@ -59,12 +59,13 @@ class Forgetter:
         return floor
 
     def _is_useless(self, history: History, at: int, points: Sequence[Point]) -> bool:
-        """Whether the message, which is not the last, can only keep the thread waiting."""
+        """Whether the message, which is not the last, can only keep the thread waiting until it reads a later one."""
         value, taken = history.messages[at].value, history.messages[at + 1].attached
         for point in points:
             if point.subject.written is None:
                 edge = point.edges.get(value) or self._machine.automata[point.thread].follow(point, value)
-                if not all(it.kind == "stop" and it.subject.kind == "spin" for it in edge.place.points):
+                # A loop that does not make this read again would stay stuck on the old value.
+                if not all(it.kind == "stop" and point.subject in it.subject.watched for it in edge.place.points):
                     return False
             elif not taken:
                 return False
