@@ -97,7 +97,7 @@ def test_the_kernels_own_model_sees_no_race_in_a_section_that_a_loop_cuts_short(
     model = load_model(
         folder / "linux-kernel.cat", bell=folder / "linux-kernel.bell", macros=folder / "linux-kernel.def"
     )
-    reader = "rcu_read_lock(); if (!READ_ONCE(y)) r = d; while (!READ_ONCE(x)) ; rcu_read_unlock();"
+    reader = "rcu_read_lock(); if (!READ_ONCE(y)) r = d; smp_cond_load_relaxed(&x, VAL); rcu_read_unlock();"
     for wait, flags in (("synchronize_rcu();", []), ("", ["data-race"])):
         verdict = run(reader, f"WRITE_ONCE(x, 1); WRITE_ONCE(y, 1); {wait} d = 1;", model=model)
         assert (verdict.flags, failures(verdict)) == (flags, [])
