@@ -23,6 +23,6 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict axiomatic
 
-# For example: make bench ARGS='--kernel-model linux/tools/memory-model --batch my-tests'
+# For example: make bench ARGS='--genmc genmc --programs Dat3M --batch my-tests'
 bench: setup
 	$(BIN)/python benchmarks/run.py $(ARGS)
