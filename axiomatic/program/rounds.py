@@ -85,13 +85,16 @@ class Examiner:
                 wrote.append(terms.both(self._alters(event), leaked))
         ticked = False
         for cell, writes in own.items():
-            if base_of(cell) <= self._start.newest and not self._is_spent(cell):
+            if base_of(cell) > self._start.newest:
+                continue
+            # The end of a life is a trace even if the next round would write the cell again: that is a double free.
+            wrote += [it.guard for it in writes if it in self._t.attempt.last_writes]
+            if not self._is_spent(cell):
                 old, new = self._held(cell, self._start), self._held(cell)
                 ticked |= isinstance(old[0], int) and isinstance(new[0], int) and old[0] not in (new[0], UNWRITTEN)
                 wrote.append(1 if base_of(cell) in self._sharing.blurred else self._differs(old, new, steps))
                 if self._may_leak(cell):  # a reader that is not ordered after them may see any of the values
                     wrote += [terms.both(it.guard, terms.apply("ne", it.written or 0, old[0])) for it in writes]
-                wrote += [it.guard for it in writes if it in self._t.attempt.last_writes]
         return Round(terms.any(wrote), terms.any(changed), split, at_edge, ticked)
 
     def leaves(self) -> Leaves:

@@ -69,3 +69,10 @@ def test_each_round_of_a_loop_allocates_afresh():
     chain = "int *p = 0; for (int i = 0; i < 40; i++) { kfree(p); p = kmalloc(sizeof(*p), 0); *p = i; r += *p; }"
     verdict = run(chain, condition="0:r=780")
     assert (verdict.observation, failures(verdict)) == ("Always", [])
+
+
+@pytest.mark.parametrize("model", ["lkmm", "sc"])
+@pytest.mark.parametrize("loop", ["do kfree(p); while (!READ_ONCE(x));", "while (!READ_ONCE(x)) kfree(p);"])
+def test_a_round_that_frees_an_older_object_is_not_idle(loop, model):
+    verdict = run(f"int *p = kmalloc(sizeof(*p), GFP_KERNEL); {loop}", "WRITE_ONCE(x, 1);", model=model)
+    assert failures(verdict) == [("fault", 0)] and "double free" in verdict.failures[0].message
