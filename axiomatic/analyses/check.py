@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 from axiomatic.analyses.failures import Failure, find_mishaps
 from axiomatic.analyses.question import any_of, compile_for
-from axiomatic.analyses.searching import searching as searching
+from axiomatic.analyses.searching import searching
 from axiomatic.analyses.waiting import unfiltered
 from axiomatic.analyses.warnings import find_warnings
 from axiomatic.cat.model import Model

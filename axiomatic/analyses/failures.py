@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from axiomatic.analyses.question import any_of, none_of
-from axiomatic.analyses.waiting import WAITS, at_rest
-from axiomatic.analyses.waiting import unfiltered as unfiltered
+from axiomatic.analyses.waiting import WAITS, at_rest, unfiltered
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program.events import Death, Hazard, Stop

@@ -74,8 +74,8 @@ def _current(search: Search, event: Event, cell: int) -> Value:
 
 def _held(search: Search, cell: int) -> Value:
     """That the lock stays taken for ever: by its lock events or, if it has none, by its value."""
-    unrolled, terms, flow = search.unrolled, search.unrolled.terms, search.flow
-    events = [each for each in flow.accesses if cell in flow.cells[each] and each.tags & {"LKW", "UL"}]
+    unrolled, terms = search.unrolled, search.unrolled.terms
+    events = [each for each in search.flow.users[cell] if each.tags & {"LKW", "UL"}]
     # A thread's own acquisitions and releases alternate, so the lock is held if the last of some thread's took it.
     holders: dict[int | None, Value] = {}
     for event in events:

@@ -60,18 +60,16 @@ class Examiner:
         self.events = [event for event in t.events[start.events :] if event not in sections.closing]
         self.crossings = sections.crossings[start.crossings :]
         self._touches = t.sharing.touches[t.number][start.touches :]
+        self._depths, self.leaves = self._nesting()
 
     def examine(self, live: Iterable[str], steps: Mapping[int, int], probed: bool) -> Round:
         """`steps` has the position of each event's instruction. In a `probed` loop, taking a lock is a trace."""
         terms, registers = self._terms, self._t.path.registers
-        depths: dict[Value | None, Value] = {}
-        split = terms.any(when for when, _ in self.leaves().values())
-        for event, lock, step in self.crossings:
-            depths[lock] = terms.apply("add" if step > 0 else "sub", depths.get(lock, 0), event.guard)
+        split = terms.any(when for when, _ in self.leaves.values())
         steps_of = {each.event: each.step for each in self.crossings}
         marks = [steps_of.get(event, 0) for event in self.events if "M" in event.tags or event in steps_of]
         at_edge = marks.count(-1) == 1 and (marks[0] < 0 or marks[-1] > 0)
-        wrote = [*map(terms.truth, depths.values())]
+        wrote = [*map(terms.truth, self._depths.values())]
         wrote += [event.guard for event, lock, _ in self.crossings if probed and lock is not None]
         changed = [self._differs(self._start.registers.get(it, ZERO), registers.get(it, ZERO), steps) for it in live]
         own: dict[int, list[Event]] = {}
@@ -97,13 +95,14 @@ class Examiner:
                     wrote += [terms.both(it.guard, terms.apply("ne", it.written or 0, old[0])) for it in writes]
         return Round(terms.any(wrote), terms.any(changed), split, at_edge, ticked)
 
-    def leaves(self) -> Leaves:
+    def _nesting(self) -> tuple[dict[Value | None, Value], Leaves]:
+        """How much deeper in each section the round ends than it began, and which it leaves on the way."""
         terms, depths, found = self._terms, dict[Value | None, Value](), Leaves()
         for event, lock, step in self.crossings:
             depths[lock] = terms.apply("add" if step > 0 else "sub", depths.get(lock, 0), event.guard)
             if step < 0 and (below := terms.apply("slt", depths[lock], 0)) != 0:
                 found[lock] = terms.either(found[lock][0] if lock in found else 0, below), event
-        return found
+        return depths, found
 
     def watched(self) -> list[Event]:
         """Taking a lock is not among them: the next round finds it as this one did, or waits for it."""

@@ -273,7 +273,7 @@ class Walk(Accesses):
             "spin",
             idle,
             loop.span,
-            leaves=examiner.leaves(),
+            leaves=examiner.leaves,
             events=examiner.events,
             lasting=terms.negate(terms.any(unlucky)),
             hazards=[each for each in self.out.hazards[start.hazards :] if not start.repeats(each)],

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from axiomatic.analyses.check import searching
 from axiomatic.analyses.explain.result import Account, Remark
 from axiomatic.analyses.explain.wording import Narrator
 from axiomatic.analyses.question import compile_for
+from axiomatic.analyses.searching import searching
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.litmus.test import Test

@@ -15,11 +15,12 @@ from axiomatic.analyses.explain import allowed, forbidden, mishaps
 from axiomatic.analyses.explain.names import Names
 from axiomatic.analyses.explain.result import Account, Explanation, Remark
 from axiomatic.analyses.explain.wording import Narrator
-from axiomatic.analyses.failures import Failure, find_failures, unfiltered
+from axiomatic.analyses.failures import Failure, find_failures
 from axiomatic.analyses.goal import is_whole
 from axiomatic.analyses.judge import expectation_for, judge
 from axiomatic.analyses.question import any_of, compile_for, model_for, none_of
 from axiomatic.analyses.searching import searching
+from axiomatic.analyses.waiting import unfiltered
 from axiomatic.cat.model import Model, load_model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Timeout

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from axiomatic import check, explain, load_model, load_test, parse_test
-from axiomatic.analyses.check import searching
 from axiomatic.analyses.explain import forbidden
 from axiomatic.analyses.explain.experiments import Laboratory, Sketch
 from axiomatic.analyses.explain.history import History
 from axiomatic.analyses.question import compile_for
+from axiomatic.analyses.searching import searching
 from axiomatic.deadline import Deadline
 from tests.oracles.programs import programs, render
 from tests.support import ROOT
