@@ -45,7 +45,7 @@ def find_mishaps(search: Search, failures: list[Failure], cautions: list[Caution
     goals: dict[Hazard, Value] = {}
     for hazard in unrolled.hazards:
         goals[hazard] = terms.both(hazard.guard, terms.negate(earlier.get(hazard.thread, 0)))
-        if hazard.kind != "unpredictable":
+        if hazard.kind not in ("unpredictable", "assumption"):
             earlier[hazard.thread] = terms.either(earlier.get(hazard.thread, 0), hazard.guard)
     given = unfiltered(search)
     wanted = any_of(unrolled, unrolled.hazards)  # the same as any goal, and simpler
@@ -56,7 +56,7 @@ def find_mishaps(search: Search, failures: list[Failure], cautions: list[Caution
         wanted = terms.any(goals.values())
         if reached.kind == "unsupported":
             raise Unsupported(reached.message, reached.span)
-        if reached.kind == "unpredictable":
+        if reached.kind in ("unpredictable", "assumption"):
             cautions.append(Caution(reached.kind, reached.span, reached.message))
         elif reached.cause is None:
             failures.append(Failure(reached.kind, reached.thread, reached.span, reached.message, witness))

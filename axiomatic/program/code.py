@@ -36,6 +36,8 @@ Expr: TypeAlias = int | str | Op
 # R, W, M and F follow from the instruction and are not tags.
 Tags: TypeAlias = frozenset[str]
 
+AssertRule: TypeAlias = Literal["assertion", "fault", "unpredictable", "assumption", "unsupported"]
+
 
 def op(name: str, *args: Expr) -> Op:
     return Op(name, args)
@@ -92,13 +94,14 @@ class Halt:
 class Assert:
     """The check fails with this message where the condition is 0. The thread goes on.
 
-    `unpredictable` gives only a warning, and `unsupported` refuses the test if any execution gets there.
+    `unpredictable` and `assumption` give only a warning, and `unsupported` refuses the test, if any execution gets
+    there.
     """
 
     span: Span
     condition: Expr
     message: str
-    rule: Literal["assertion", "fault", "unpredictable", "unsupported"] = "assertion"
+    rule: AssertRule = "assertion"
 
 
 @dataclass(frozen=True, slots=True)

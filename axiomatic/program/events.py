@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
+from axiomatic.program.code import AssertRule
 from axiomatic.program.plan import Plan
 from axiomatic.program.program import Program
 from axiomatic.program.terms import Term, Terms, Value
@@ -54,7 +55,7 @@ class Hazard:
     twice        it is freed again
     """
 
-    kind: Literal["assertion", "fault", "unpredictable", "unsupported"]
+    kind: AssertRule
     guard: Value
     thread: int
     span: Span

@@ -26,7 +26,7 @@ class Observable:
 class Caution(NamedTuple):
     """A warning: a reason to distrust a result."""
 
-    rule: Literal["vacuous", "unpredictable"]
+    rule: Literal["vacuous", "unpredictable", "assumption"]
     span: Span
     message: str
 

@@ -1,23 +1,30 @@
-"""The one place where the solver's shortcuts are switched off, so that tests can compare results with and without.
+"""The one place where reductions are switched off, so that tests can compare results with and without.
 
-docs/shortcuts.md says why each is sound. AXIOMATIC_WITHOUT, a list of names with commas, does the same for a process.
+docs/shortcuts.md says why each is sound. AXIOMATIC_WITHOUT, a list of names with commas or `all`, does the same for
+a process.
 """
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Literal, TypeAlias
+from functools import cache
+from typing import Literal, TypeAlias, get_args
+
+from axiomatic.errors import InputError
+from axiomatic.hints import did_you_mean
 
 Shortcut: TypeAlias = Literal[
+    # While unrolling
+    "trials",  # unroll a long counting loop a few rounds first
+    # While searching
     "forward",  # run the program forwards before Z3 is asked
     "small",  # but leave a small test to Z3
     "narrow",  # and learn from it which cells pointers reach only where they seem to reach very many
     "forgetting",  # drop the messages that no thread can still use
     "alone",  # take a step that no other thread can affect before any other
-    "trials",  # unroll a long counting loop a few rounds first
     "twins",  # start interchangeable threads in one order
     "least",  # work out the possible values upwards from none
     "sums",  # a cell that is only added to ends with the sum
@@ -25,18 +32,34 @@ Shortcut: TypeAlias = Literal[
     "induction",
     "haste",  # once a program is known to fail, spend little on other failures
 ]
+SHORTCUTS: tuple[Shortcut, ...] = get_args(Shortcut)
 
-_off = ContextVar("off", default=frozenset(os.environ.get("AXIOMATIC_WITHOUT", "").split(",")))
+_off: ContextVar[frozenset[str]] = ContextVar("off", default=frozenset())
 
 
 def uses(shortcut: Shortcut) -> bool:
-    return shortcut not in _off.get()
+    return shortcut not in _off.get() and shortcut not in _off_for_process()
 
 
 @contextmanager
 def without(*shortcuts: Shortcut) -> Iterator[None]:
-    token = _off.set(_off.get().union(shortcuts))
+    token = _off.set(_off.get() | _checked(shortcuts))
     try:
         yield
     finally:
         _off.reset(token)
+
+
+@cache
+def _off_for_process() -> frozenset[str]:
+    names = [name.strip() for name in os.environ.get("AXIOMATIC_WITHOUT", "").split(",") if name.strip()]
+    return _checked(names, " in AXIOMATIC_WITHOUT")
+
+
+def _checked(names: Sequence[str], where: str = "") -> frozenset[str]:
+    """A misspelt name would leave its shortcut on, and a comparison would then prove nothing."""
+    for name in names:
+        if name != "all" and name not in SHORTCUTS:
+            hint = did_you_mean(name, SHORTCUTS) or f"the names are all, {', '.join(SHORTCUTS)}"
+            raise InputError(f"there is no shortcut '{name}'{where}", hint=hint)
+    return frozenset(SHORTCUTS if "all" in names else names)

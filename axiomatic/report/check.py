@@ -46,6 +46,10 @@ RULES = {
         "The result rests on something that the architecture leaves open.",
         "Real processors may differ from the model here. Change the code so that it does not depend on this.",
     ),
+    "assumption": Rule(
+        "The result rests on a guess about the build, or about the layout of memory.",
+        "Give the -I and -D options of the real build, or change the code so that it does not depend on the guess.",
+    ),
     "no-expectation": Rule(
         "The test expects nothing, so it cannot fail.", "Give it a comment such as 'Result: Never', or use --expect."
     ),

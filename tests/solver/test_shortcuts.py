@@ -4,18 +4,17 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import get_args
 
 import pytest
 
 from axiomatic import reader
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
-from axiomatic.program.shortcuts import Shortcut, without
+from axiomatic.program.shortcuts import SHORTCUTS, without
 from axiomatic.source import Source
 from tests.solver.programs import program
 
-ALL = get_args(Shortcut)
+ALL = SHORTCUTS
 MODELS = ("rc20", "rc11", "rc20", "rc11", "sc")
 
 
