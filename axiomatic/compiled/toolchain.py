@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import os
 import re
 import shlex
-import signal
-import subprocess
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
 from axiomatic.compiled.machines import MODULES, machine_for
 from axiomatic.compiled.machines.machine import Machine
+from axiomatic.compiled.processes import run_process
 from axiomatic.deadline import Deadline
-from axiomatic.errors import InputError, Timeout, Unsupported
+from axiomatic.errors import InputError, Unsupported
 
 _MOST_LINES = 30  # of a compiler's messages
 
@@ -76,20 +73,3 @@ def _compile(words: tuple[str, ...], text: str, command: str) -> str:
         said = "\n  ".join([*lines[:_MOST_LINES], *["..."] * (len(lines) > _MOST_LINES)])
         raise InputError(f"the compiler '{command}' failed, with status {status}", None, said or None)
     return output
-
-
-def run_process(words: Sequence[str], text: str, seconds: float | None) -> tuple[int, str, str]:
-    """Its status, output and errors. A compiler's own children end with it."""
-    pipe = subprocess.PIPE
-    with subprocess.Popen(
-        words, stdin=pipe, stdout=pipe, stderr=pipe, encoding="utf-8", errors="replace", start_new_session=True
-    ) as process:
-        try:
-            output, errors = process.communicate(text, seconds)
-        except BaseException as error:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            if isinstance(error, subprocess.TimeoutExpired):
-                raise Timeout("the time limit ran out while the compiler was running") from None
-            raise
-    return process.returncode, output, errors

@@ -21,6 +21,9 @@ class Reading:
     includes: tuple[str, ...] = ()  # the folders of -I
     kernel: str | None = None  # the root of a Linux source tree
     edited: tuple[Source, ...] = ()  # these stand in for the included files of the same names
+    predefined: str | None = None  # a real compiler's `#define`s, in place of ours
+    quoted: tuple[str, ...] = ()  # the folders of -iquote
+    forced: tuple[str, ...] = ()  # the files of -include
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,9 +6,11 @@ import json
 import subprocess
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 from axiomatic.c.test import CTest
+from axiomatic.compiled.processes import started
 from axiomatic.compiled.toolchain import find_compiler
 from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError, Unsupported
@@ -54,24 +56,19 @@ def execute(
 
 
 def _run(words: list[str], progress: Callable[[int], None]) -> list[str]:
-    lines, pipe = [], subprocess.PIPE
-    try:
-        process = subprocess.Popen(
-            words, stdin=subprocess.DEVNULL, stdout=pipe, stderr=subprocess.STDOUT, errors="replace"
-        )
-    except OSError as error:
-        hint = "for another machine's compiler, use --emit"
-        raise InputError(f"cannot run the test that was built: {error.strerror}", None, hint) from None
-    with process:
+    lines = []
+    with ExitStack() as stack:
         try:
-            for line in process.stdout or ():
-                if line.startswith('{"progress"'):
-                    progress(json.loads(line)["progress"])
-                else:
-                    lines.append(line)
-        except BaseException:
-            process.kill()
-            raise
+            process = stack.enter_context(started(words, subprocess.STDOUT))
+        except OSError as error:
+            hint = "for another machine's compiler, use --emit"
+            raise InputError(f"cannot run the test that was built: {error.strerror}", None, hint) from None
+        for line in process.stdout or ():
+            if line.startswith('{"progress"'):
+                progress(json.loads(line)["progress"])
+            else:
+                lines.append(line)
+        process.wait()
     if process.returncode:
         said = " ".join(line.strip() for line in lines if line[0] != "{")
         raise InputError(f"the test ended with status {process.returncode}", None, said or None)
