@@ -163,13 +163,13 @@ def _probes(search: Search, stop: Stop) -> int:
 def _may_go_wrong(search: Search, model: Model, stop: Stop) -> bool:
     """Whether the round can have a failure or a flag that does not show if its thread ends there."""
     program, causal = search.unrolled.program, search.unrolled.plan.traits.causal
-    if stop.hazards and (not causal or program.filter != 1):
+    if not uses("rounds") or (stop.hazards and (not causal or program.filter != 1)):
         return True
     if not search.theory.flags or not model.bundled:
         return bool(search.theory.flags)
 
     plain = search.unrolled.is_plain
-    for event in (event for event in stop.events if "M" in event.tags and not event.private):
+    for event in (event for event in stop.events if "M" in event.tags and event not in stop.harmless):
         if plain(event) and not causal:
             return True
         for other in _rivals(search, event):

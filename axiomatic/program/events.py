@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -98,6 +98,7 @@ class Stop:
     trial: bool = False  # at the bound: a counting loop, which gets its other rounds if any execution comes here
     earlier: Sequence[Event] = ()  # at the bound: of the rounds before the last
     hazards: Sequence[Hazard] = ()  # of the round that spins, but for those that the round which ends the loop has too
+    harmless: Collection[Event] = ()  # its private accesses that cannot race unless the last round's do
     watched: Sequence[Event] = ()  # the reads of that round through which another thread could end the wait
     sections: Sequence[tuple[Value, Value]] = ()  # when a read-side section stays open for good, and its domain
 

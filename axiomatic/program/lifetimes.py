@@ -6,17 +6,15 @@ if it leaves anything else in a cell that has been freed. The model's own cohere
 
 from __future__ import annotations
 
-from collections import defaultdict
-
 from axiomatic.program import code
 from axiomatic.program.accesses import Accesses, Place
 from axiomatic.program.attempt import Attempt
-from axiomatic.program.events import Cause, Death, Event, Hazard
+from axiomatic.program.events import Cause, Death, Hazard
 from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, UNWRITTEN, Cell, Shape, base_of
 from axiomatic.program.paths import NONE, Tracked
 from axiomatic.program.pieces import recut
 from axiomatic.program.reach import origin_of
-from axiomatic.program.terms import Value, constants, implies
+from axiomatic.program.terms import Value, constants
 from axiomatic.source import Span
 
 
@@ -32,7 +30,7 @@ def allocate(t: Accesses, each: code.Allocate) -> None:
     attempt.plan.origins[base], t.out.births[base] = origin, each.span
     if origin in attempt.plan.extents:
         recut(memory, base, attempt.plan.extents[origin], UNWRITTEN)
-    if t.sharing and origin not in attempt.plan.exposed:
+    if t.sharing and t.sharing.may_be_private(origin):
         t.sharing.owners[base] = t.number
     attempt.heap += [base] * each.heap
     t.path.registers[each.register] = base, NONE
@@ -128,16 +126,3 @@ def check_deaths(attempt: Attempt) -> None:
                 if each in attempt.memory.cells and each % OBJECT_SPACE < SHADOW
             )
             fault(terms.both(last.guard, spoilt), last.thread, last.span, cell, "overwritten")
-
-
-def needless_births(attempt: Attempt) -> set[Event]:
-    """A write that stands for an allocation says nothing new where a plain write of its thread is sure to follow."""
-    plain: dict[Value | None, list[Event]] = defaultdict(list)
-    for event in attempt.out.events:
-        if event.written is not None and attempt.out.is_plain(event) and event not in attempt.first_writes:
-            plain[event.address] += [event] * (event not in attempt.last_writes)
-    return {
-        first
-        for first in attempt.first_writes
-        if any(it.thread == first.thread and implies(first.guard, it.guard) for it in plain[first.address])
-    }

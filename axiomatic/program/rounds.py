@@ -113,6 +113,19 @@ class Examiner:
             or not event.tags.isdisjoint(("LF", "RL", "RU"))
         ]
 
+    def harmless(self) -> set[Event]:
+        """A private access can still race, with a thread that gets the address later and is not ordered after it.
+
+        These cannot add a race: the last round makes the same access, later still, or the object dies with the round.
+        """
+        return {
+            event
+            for event in self.events
+            if event.private
+            and isinstance(event.address, int)
+            and (event.guard == self._start.guard or base_of(event.address) > self._start.newest)
+        }
+
     def _alters(self, write: Event) -> Value:
         """An atomic exchange of a value for itself, as in a failed test-and-set, changes nothing."""
         terms, events = self._terms, self._t.out.events

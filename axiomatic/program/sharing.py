@@ -16,6 +16,7 @@ from axiomatic.program.arithmetic import TRUTHS
 from axiomatic.program.events import Event, Unrolled
 from axiomatic.program.memory import UNWRITTEN, base_of
 from axiomatic.program.reach import LOADED, Reach
+from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Value, implies
 
 Clock: TypeAlias = Mapping[int, int]  # for each thread, how many of its stretches between spawns have begun by now
@@ -53,13 +54,17 @@ class Sharing:
             for base in self._memory.objects
             if (user := reach.only_user(base)) is not None
             and user < len(out.program.threads)
-            and base not in out.plan.exposed
+            and self.may_be_private(base)
         }
+        self._forwarding = uses("forwarding")
         self._visited: set[int] = set()  # by others than their owners
         self._leaks: dict[int, Value] = {}
         self._holders: dict[int, set[int]] = defaultdict(set)
         self.blurred: set[int] = set()  # objects whose owner has written them at a computed address
         self.touches: dict[int, list[Touch]] = defaultdict(list)  # by thread
+
+    def may_be_private(self, origin: object) -> bool:
+        return origin not in self._out.plan.exposed and uses("private")
 
     def objects(self, value: Value) -> frozenset[int]:
         """Those that the value may point into; LOADED if it comes from memory."""
@@ -91,7 +96,7 @@ class Sharing:
     def forwards(self, cell: int, plain: bool, root: int) -> bool:
         """Whether to assume that a read sees `content`. Its thread is `root`, or descends from it."""
         plan, origin = self._out.plan, self.origin(cell)
-        if self._key(cell) in plan.shared or self._memory.cells[cell].initial is None:
+        if self._key(cell) in plan.shared or self._memory.cells[cell].initial is None or not self._forwarding:
             return False
         writers = self.reach.writers(origin, cell, self._memory.cells[cell].size)
         if not writers or not plan.traits.coherent:
@@ -205,11 +210,14 @@ class Sharing:
 
     def in_order(self, cell: int, reads: Sequence[Moment] = ()) -> bool:
         """Whether the cell's writes at constant addresses are ordered among themselves and with these reads."""
-        writes = self._written.get(cell, [])
-        for at, write in enumerate(writes):
+        latest: dict[int, Moment] = {}
+        for write in self._written.get(cell, ()):
             keep_time()
-            if at and not writes[at - 1].before(write):
+            # Against every thread, since the order is not transitive: a write that follows a join in one leg of a
+            # branch does not order the joined thread before the other leg.
+            if not all(earlier.before(write) for earlier in latest.values()):
                 return False
+            latest[write.thread] = write
             if not all(write.before(read) or read.before(write) for read in reads):
                 return False
         return True

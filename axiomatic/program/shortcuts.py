@@ -18,6 +18,11 @@ from axiomatic.hints import did_you_mean
 
 Shortcut: TypeAlias = Literal[
     # While unrolling
+    "forwarding",  # give a read its value without the solver, where no write is concurrent with it
+    "private",  # know which memory no other thread can reach yet
+    "dead-writes",  # drop plain writes that nothing reads or races with
+    "births",  # drop an allocation's write where the initialising write follows
+    "rounds",  # stop a thread at its loop's first idle round, where nothing can tell
     "trials",  # unroll a long counting loop a few rounds first
     # While searching
     "forward",  # run the program forwards before Z3 is asked

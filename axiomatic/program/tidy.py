@@ -7,13 +7,15 @@ from dataclasses import replace
 
 from axiomatic.program.attempt import Attempt
 from axiomatic.program.events import Event
-from axiomatic.program.lifetimes import needless_births
 from axiomatic.program.memory import base_of
+from axiomatic.program.shortcuts import uses
+from axiomatic.program.terms import implies
 
 
 def tidy(attempt: Attempt) -> None:
     out = attempt.out
-    gone = needless_births(attempt) | _unseen(attempt)
+    gone = _needless_births(attempt) if uses("births") else set()
+    gone |= _unseen(attempt) if uses("dead-writes") else set()
     kept = sorted((event for event in out.events if event not in gone), key=lambda event: event.thread or 0)
     if kept == out.events:
         return
@@ -26,6 +28,28 @@ def tidy(attempt: Attempt) -> None:
         }
     out.events = kept
     out.stops = [replace(stop, events=[it for it in stop.events if it not in gone]) for stop in out.stops]
+
+
+def _needless_births(attempt: Attempt) -> set[Event]:
+    """The writes that stand for an allocation, where whatever races with one also races with the write that follows.
+
+    That write must be plain, and sure to be made before another thread's access can be ordered before it: before the
+    address gets out, and where the model has load buffering, before any barrier or marked access too.
+    """
+    out, found = attempt.out, set[Event]()
+    waiting: dict[int | None, dict[object, Event]] = defaultdict(dict)  # by thread and cell
+    for event in out.events:
+        births = waiting[event.thread]
+        if event in attempt.first_writes:
+            births[event.address] = event
+        elif not out.is_plain(event):
+            if not attempt.plan.traits.causal:
+                births.clear()
+        elif event.written is not None and event.private and event not in attempt.last_writes:
+            birth = births.get(event.address)
+            if birth and implies(birth.guard, event.guard):
+                found.add(birth)
+    return found
 
 
 def _unseen(attempt: Attempt) -> set[Event]:

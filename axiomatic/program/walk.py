@@ -277,6 +277,7 @@ class Walk(Accesses):
             events=examiner.events,
             lasting=terms.negate(terms.any(unlucky)),
             hazards=[each for each in self.out.hazards[start.hazards :] if not start.repeats(each)],
+            harmless=examiner.harmless(),
             watched=examiner.watched(),
         )
 
