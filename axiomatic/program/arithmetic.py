@@ -32,7 +32,7 @@ OPERATORS: dict[str, Callable[..., int]] = {
     "sdiv": lambda a, b: wrap(_divide(a, b)),
     "srem": lambda a, b: wrap(a - b * _divide(a, b)),
     "udiv": lambda a, b: wrap((a & _MASK) // (b & _MASK)) if b else -1,
-    "urem": lambda a, b: wrap((a & _MASK) % (b & _MASK)) if b else a,
+    "urem": lambda a, b: wrap((a & _MASK) % (b & _MASK)) if b else int(a),
     "and": lambda a, b: a & b,
     "or": lambda a, b: a | b,
     "xor": lambda a, b: a ^ b,

@@ -13,8 +13,23 @@ _BASE = 0x6B30_0000
 OBJECT_SPACE = 0x1_0000
 _MOST_OBJECTS = (0x7FFF_0000 - _BASE) // OBJECT_SPACE
 
-# What a cell holds before its first write, and after its object's life. No narrower value is either of them.
-UNWRITTEN, FREED = 0x5A5A_5AD1_7E5A_5A5A, 0x6B6B_6BDE_AD6B_6B6B
+
+class Poison(int):
+    """What a cell holds outside its life. It computes as its bits do, but equals no number, so no program makes it."""
+
+    __slots__ = ()
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is Poison and int(self) == int(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = int.__hash__
+
+
+# Before a cell's first write, and after its object's life.
+POISONS = UNWRITTEN, FREED = Poison(0x5A5A_5AD1_7E5A_5A5A), Poison(0x6B6B_6BDE_AD6B_6B6B)
 # A lock that is made of lock events has no value. A cell this far after it stands for it in the checks on lifetimes.
 SHADOW = OBJECT_SPACE // 2
 

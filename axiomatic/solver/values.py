@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from axiomatic.program.arithmetic import OPERATORS, TRUTHS
 from axiomatic.program.flow import MOST_CASES, Domain, Flow
+from axiomatic.program.memory import POISONS
 from axiomatic.program.terms import Term, Value
 from axiomatic.solver import words
 from axiomatic.solver.circuit import FALSE, TRUE, Assignment, Circuit, Literal, spell
@@ -25,6 +26,9 @@ class Values:
         self._flow, self._circuit, self._origin = flow, circuit, origin
         self._cases: dict[Term, Cases | None] = {}
         self._words: dict[Term, str] = {}
+        # No word is a poison. So one that may be copied from dead memory has a literal for each: that it is that one.
+        self._poisons: dict[Term, dict[int, Literal]] = {}
+        self._mortal = any(cell.initial in POISONS for cell in flow.memory.cells.values()) or flow.unrolled.deaths
         self._equal: dict[tuple[Value, Value], Literal] = {}
         self._unlinked: list[tuple[Term, Sources]] = []
         self.terms: list[Term] = []  # those encoded so far, arguments first
@@ -72,16 +76,33 @@ class Values:
             return left.get(b, FALSE)
         if (a, b) not in self._equal:
             self._equal[a, b] = (
-                circuit.predicate(f"(= {self._word(a)} {self._word(b)})")
+                self._same_word(a, b)
                 if left is None or right is None
                 else circuit.any([circuit.all((left[each], right[each])) for each in left if each in right])
             )
         return self._equal[a, b]
 
+    def _same_word(self, a: Value, b: Value) -> Literal:
+        circuit, same = self._circuit, []
+        for poison in POISONS if self._mortal else ():
+            left, right = self._is(a, poison), self._is(b, poison)
+            if TRUE in (left, right):
+                return circuit.all((left, right))
+            if not any(isinstance(each, int) and int(each) != int(poison) for each in (a, b)):
+                same += [circuit.any((-left, right)), circuit.any((left, -right))]
+        return circuit.all([circuit.predicate(f"(= {self._word(a)} {self._word(b)})"), *same])
+
+    def _is(self, value: Value, poison: int) -> Literal:
+        cases = self.cases(value)
+        if cases is None and isinstance(value, Term):
+            cases = self._poisons.get(value)
+        return (cases or {}).get(poison, FALSE)
+
     def decode(self, term: Term, assignment: Assignment) -> int:
         cases = self._cases[term]
         if cases is None:
-            return assignment.words[self._words[term]]
+            poisons = (poison for poison, literal in self._poisons.get(term, {}).items() if assignment[literal])
+            return next(poisons, assignment.words[self._words[term]])
         return next(constant for constant, literal in cases.items() if assignment[literal])
 
     def _unknown(self, term: Term) -> Cases | None:
@@ -96,8 +117,16 @@ class Values:
         self.chosen.append(term)
         if domain is None:
             self._words[term] = self._circuit.word()
+            if self._mortal and term.op != "any":
+                self._poisons[term] = {poison: self._may_be(term, poison) for poison in POISONS}
             return None
         return dict(zip(sorted(domain), self._circuit.one_of(len(domain)), strict=True))
+
+    def _may_be(self, term: Term, poison: int) -> Literal:
+        circuit = self._circuit
+        literal = circuit.watch(circuit.variable())
+        circuit.clause(-literal, circuit.predicate(f"(= {self._words[term]} {words.constant(poison)})"))
+        return literal
 
     def _merge(self, cases: Iterable[tuple[int, Literal]]) -> Cases:
         ways: dict[int, list[Literal]] = defaultdict(list)
@@ -148,13 +177,16 @@ class Values:
 
     def _select(self, term: Term) -> Cases | None:
         condition, a, b = term.args
-        when = self.truth(condition)
+        when, both = self.truth(condition), self._circuit.all
         legs = [(literal, self.cases(leg)) for literal, leg in ((when, a), (-when, b)) if literal != FALSE]
         finite = [(literal, cases) for literal, cases in legs if cases is not None]
         if len(finite) < len(legs):
             self._words[term] = self._circuit.word(f"(ite {spell(when)} {self._word(a)} {self._word(b)})")
+            self._poisons[term] = {
+                poison: self._circuit.any((both((when, self._is(a, poison))), both((-when, self._is(b, poison)))))
+                for poison in POISONS
+            }
             return None
-        both = self._circuit.all
         return self._merge((value, both((leg, case))) for leg, cases in finite for value, case in cases.items())
 
     def _on_words(self, term: Term) -> Cases | None:
