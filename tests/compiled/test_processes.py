@@ -46,7 +46,8 @@ def test_a_childs_child_ends_with_the_command(script, words, ending, tmp_path):
     for name in "ab":
         (tmp_path / f"{name}.litmus").write_text(mp())
     pipe = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
-    start = "import runpy, signal; signal.signal(2, signal.default_int_handler); runpy.run_module('axiomatic', {}, '__main__')"
+    # A shell's background job starts with SIGINT ignored.
+    start = "import signal, axiomatic.cli as c; signal.signal(signal.SIGINT, signal.default_int_handler); c.main()"
     command = [sys.executable, "-c", start, *words.split(), "--compiler", str(tmp_path / "cc")]
     with subprocess.Popen(command, cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)}) as process:
         try:

@@ -22,6 +22,7 @@ _COMPILERS_OWN = re.compile(
     r"__(builtin|sync|c11|ATOMIC)_\w+|__atomic_((load|store|exchange|compare_exchange)(_n)?|fetch_(add|sub|n?and|x?or)"
     r"|\w+_fetch|(thread|signal)_fence|test_and_set|clear|\w+_lock_free)|__\w+__|__auto_type"
 )
+_VARIADIC = ("__ignore", "__print", "__print_to")
 _TYPES = {1: "char", 2: "short", 4: "int", 8: "long"}
 
 
@@ -96,8 +97,11 @@ def _definition(name: str, macros: Mapping[str, Macro], needs: list[str], mentio
     body = " ".join(_translated(name, words, macros, needs)).replace(": :", "::").replace("( {", "({")
     if words[0] == "{":
         body = f"({body[:-1]}(void)0; }})"
-    elif words == ["__ignore"]:
-        body = f"{PREFIX}__ignore"
+    elif len(words) == 1 and words[0] in _VARIADIC:
+        counts = words != ["__ignore"] and "__any" in macros
+        needs += ["__any"] * counts
+        any_length = f", (int)({PREFIX}__any() & 0x7fffffff)" * counts
+        return f"#define {PREFIX}{name}(...) ({PREFIX}__ignore(__VA_ARGS__){any_length})"
     elif words[0] == "=":
         body = body[2:]
     else:

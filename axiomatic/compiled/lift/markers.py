@@ -49,7 +49,7 @@ def read_marker(text: str, machine: Machine) -> Sequence[Step]:
             return [code.Choose(at(0), spurious=word == "lucky", any_word=word == "any")]
         case "block":
             return [code.Block(NOWHERE, at(0))]
-        case "assertion" | "fault" | "unsupported":
+        case "assertion" | "fault" | "unsupported" | "assumption":
             return [code.Assert(NOWHERE, 0, " ".join(rest), word)]
         case "halt" | "exit":
             return [code.Halt(NOWHERE, exits=word == "exit")]
