@@ -11,7 +11,7 @@ from axiomatic.analyses.waiting import WAITS, at_rest, unfiltered
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program.events import Death, Hazard, Stop
-from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, UNWRITTEN, base_of
+from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, UNWRITTEN, base_of, offset_of
 from axiomatic.program.pieces import Misfit, misfits
 from axiomatic.program.program import Caution
 from axiomatic.program.terms import Value
@@ -119,7 +119,7 @@ def _fault(hazard: Hazard, witness: Execution) -> Failure:
 
 def _too_late(witness: Execution, thread: int, span: Span, address: int, use: str) -> Failure:
     program = witness.unrolled.program
-    what = f"{'use of the lock' if address % OBJECT_SPACE >= SHADOW else use} '{program.memory.cells[address].name}'"
+    what = f"{'use of the lock' if offset_of(address) >= SHADOW else use} '{program.memory.cells[address].name}'"
     for death in _deaths(witness, address):
         who = "" if death.thread == thread else f" by {program.thread_name(death.thread)}"
         end = f"it was freed{who}" if death.heap else "its scope ended"

@@ -20,6 +20,7 @@ from axiomatic.litmus.frame import Frame
 from axiomatic.litmus.outcome import describe
 from axiomatic.litmus.state import Ending, Symbol
 from axiomatic.litmus.test import Reading, Target, Test
+from axiomatic.program.memory import Memory
 from axiomatic.program.program import Program
 from axiomatic.source import Source, Span
 
@@ -62,6 +63,7 @@ class CTest(Test):
                 older_tags=target.macros is not None and "lkmmv2" not in target.variants,
                 lenient=self.is_program or bool(self.reading.kernel),
                 whole=self.is_program,
+                memory=Memory(process=self.is_program),
                 controls=not (self.is_program and self.apis[0] == "c11" and target.model in primitives.models),
                 cpus=self._cpus(),
                 words=self.text.words,

@@ -10,7 +10,7 @@ from axiomatic.program import code
 from axiomatic.program.accesses import Accesses, Place
 from axiomatic.program.attempt import Attempt
 from axiomatic.program.events import Cause, Death, Hazard
-from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, UNWRITTEN, Cell, Shape, base_of
+from axiomatic.program.memory import FREED, SHADOW, UNWRITTEN, Cell, Shape, base_of, offset_of
 from axiomatic.program.paths import NONE, Tracked
 from axiomatic.program.pieces import recut
 from axiomatic.program.reach import origin_of
@@ -22,7 +22,7 @@ def allocate(t: Accesses, each: code.Allocate) -> None:
     attempt, memory, origin = t.attempt, t.attempt.memory, origin_of(each)
     count = attempt.made[each.name] = attempt.made.get(each.name, 0) + 1
     name = each.name if count == 1 else f"{each.name}#{count}"
-    base = memory.allocate(name, each.shape.size, each.span)
+    base = memory.allocate(name, each.shape.size, each.span, each.shape.alignment)
     for offset, size, path, lock in each.shape.parts:
         memory.cells[base + offset] = Cell(name + path, size, 0 if lock else UNWRITTEN)
         if lock and attempt.survey.lock_events:
@@ -123,6 +123,6 @@ def check_deaths(attempt: Attempt) -> None:
             spoilt = terms.any(
                 terms.both(terms.apply("eq", cell or 0, each), terms.apply("ne", out.final(each), FREED))
                 for each in cells
-                if each in attempt.memory.cells and each % OBJECT_SPACE < SHADOW
+                if each in attempt.memory.cells and offset_of(each) < SHADOW
             )
             fault(terms.both(last.guard, spoilt), last.thread, last.span, cell, "overwritten")

@@ -10,7 +10,7 @@ from typing import TypeAlias
 from axiomatic.errors import Unsupported
 from axiomatic.program.arithmetic import narrow
 from axiomatic.program.events import Hazard
-from axiomatic.program.memory import OBJECT_SPACE, SHADOW, UNWRITTEN, Cell, Memory, base_of
+from axiomatic.program.memory import SHADOW, UNWRITTEN, Cell, Memory, base_of, offset_of
 from axiomatic.program.plan import Plan
 from axiomatic.program.terms import Terms, Value
 from axiomatic.source import Span
@@ -77,7 +77,7 @@ def note_extent(plan: Plan, address: int, size: int, whole: bool) -> bool:
 
 def misfits(memory: Memory, address: int, size: int | None) -> bool:
     """Whether an access is within an object, and yet is not one cell."""
-    if not size or address % OBJECT_SPACE >= SHADOW or not memory.holds(address, size):
+    if not size or offset_of(address) >= SHADOW or not memory.holds(address, size):
         return False
     return address not in memory.cells or memory.cells[address].size != size
 

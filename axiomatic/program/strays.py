@@ -23,8 +23,8 @@ def exposes_more(flow: Flow) -> bool:
             bases = {base_of(cell) for cell in flow.cells[event]} - event.reach
             plan.exposed.update(plan.origins.get(base, base) for base in bases)
         elif any(base_of(cell) not in event.reach for cell in flow.cells[event]):
-            base = terms.apply("and", event.address, -OBJECT_SPACE)
-            inside = terms.any(terms.apply("eq", base, each) for each in sorted(event.reach))
+            offsets = (terms.apply("sub", event.address, base) for base in sorted(event.reach))
+            inside = terms.any(terms.apply("ult", offset, OBJECT_SPACE) for offset in offsets)
             astray = terms.both(event.guard, terms.negate(inside))
             unrolled.hazards.append(Hazard("fault", astray, event.thread, event.span, _MESSAGE))
     return len(plan.exposed) > known

@@ -276,7 +276,7 @@ class Walk(Accesses):
             leaves=examiner.leaves,
             events=examiner.events,
             lasting=terms.negate(terms.any(unlucky)),
-            hazards=[each for each in self.out.hazards[start.hazards :] if not start.repeats(each)],
+            hazards=[each for each in self.out.hazards[start.hazards :] if _may_hide(each, start)],
             harmless=examiner.harmless(),
             watched=examiner.watched(),
         )
@@ -285,3 +285,8 @@ class Walk(Accesses):
         end = self.loops[head].end
         inside = {each.name for each in self.code[head + 1 : end] if isinstance(each, code.Label)}
         return not inside.isdisjoint(self.waiting)
+
+
+def _may_hide(hazard: Hazard, start: Mark) -> bool:
+    """Whether a failure might be lost with its round. A warning is not worth another round."""
+    return hazard.kind != "assumption" and not start.repeats(hazard)

@@ -12,7 +12,7 @@ from axiomatic.analyses.explain.names import Names
 from axiomatic.analyses.explain.names import listed as listed
 from axiomatic.analyses.explain.result import Action, Link, Rule, Scene
 from axiomatic.program.events import Event
-from axiomatic.program.memory import FREED, OBJECT_SPACE, SHADOW, UNWRITTEN, base_of
+from axiomatic.program.memory import FREED, SHADOW, UNWRITTEN, base_of, offset_of
 from axiomatic.relations.axioms import Axiom
 from axiomatic.solver.execution import Execution
 from axiomatic.source import Span
@@ -90,7 +90,7 @@ class Narrator:
         orders = {
             self._memory.cells[cell].name: tuple(write.index for write in writes)
             for cell, writes in sorted(execution.orders.items())
-            if cell % OBJECT_SPACE < SHADOW and not _THREAD_CELL.match(self._memory.cells[cell].name)
+            if offset_of(cell) < SHADOW and not _THREAD_CELL.match(self._memory.cells[cell].name)
         }
         finished = not any(execution.value(stop.guard) for stop in execution.unrolled.stops)
         actions = {event.index: self._action(event) for event in execution.events}

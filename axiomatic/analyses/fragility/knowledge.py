@@ -46,7 +46,7 @@ class Knowledge:
         self.events = [event for event in unrolled.events if event.thread == thread]
         self.terms = Terms()  # for questions, which are no part of the test
         # The other hazards are our own checks on addresses, which are no part of the code.
-        own = (hazard for hazard in unrolled.hazards if hazard.thread == thread)
+        own = (hazard for hazard in unrolled.hazards if hazard.thread == thread and hazard.kind != "assumption")
         self._hazards = [it for it in own if not it.cause or (it.cause == "no-cell" and isinstance(it.address, int))]
         self._stops = [stop for stop in unrolled.stops if stop.thread == thread]
         self._origins: dict[Event, list[Event]] = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from axiomatic.c.lower import images, macros, pointers, wide
+from axiomatic.c.lower import addresses, images, macros, pointers, wide
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Bundle, Callee, Held, Image, Operand, Record, Reference, Stored, Variable
 from axiomatic.c.read import syntax as s
@@ -137,7 +137,8 @@ def converted(t: Thread, operand: Operand, type_: Type, span: Span) -> Value | R
     to = type_.type if isinstance(type_, Bits) else scalar_type(t, Stored(0, type_, span))
     if isinstance(found, Record) and is_wide(found.type) and isinstance(to, Int) and to.boolean:
         found = Value(fold("or", *wide.pair(found)), LONG)
-    return Value(convert(scalar(t, found, span), to), to._replace(atomic=False) if to.atomic else to)
+    addresses.conversion(t, source := scalar(t, found, span), to, span)
+    return Value(convert(source, to), to._replace(atomic=False) if to.atomic else to)
 
 
 def number(t: Thread, operand: Operand, span: Span) -> Value | Record:
@@ -304,6 +305,7 @@ def operate(t: Thread, operator: str, left: Operand, right: Operand, span: Span)
         right = scalar(t, right, span)
     if operator in ("/", "%") and (not isinstance(right.expr, int) or not right.expr):
         t.code.append(Assert(t.at(span), right.expr, "division by zero", "fault"))
+    addresses.operation(t, operator, left, right, span)
     return binary(operator, left, right, t.at(span))
 
 

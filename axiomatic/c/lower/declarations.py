@@ -126,7 +126,7 @@ def _local(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declar
         given = None
         if value and isinstance(type_, Array) and type_.length is None:
             type_, given = initialisers.flatten(t, type_, value)
-        place = _in_memory(t, node, node.name, type_, length)
+        place = _in_memory(t, node, node.name, type_, length, typenames.alignment(t, words, node.attributes))
         if value:
             image = initialisers.flatten(t, type_, value)[1] if given is None else given
             access.deposit(t, place.address, image, t.at(node.span))
@@ -218,13 +218,15 @@ def _is_observed(t: Thread, name: str) -> bool:
     return name in t.observed and _names_own_register(t, name)
 
 
-def _in_memory(t: Thread, node: Declared, name: str, type_: Type, length: Expr | None = None) -> Stored:
+def _in_memory(
+    t: Thread, node: Declared, name: str, type_: Type, length: Expr | None = None, alignment: int = 1
+) -> Stored:
     """One that the condition names lasts for ever."""
     own = _names_own_register(t, name) and length is None
     if own and name in t.observed:
         place = _lasting(t, node, name, type_)
     else:
-        place = lifetimes.local(t, name, type_, node.span, length)
+        place = lifetimes.local(t, name, type_, node.span, length, alignment)
     if own:
         t.locals[name] = place
     if own and isinstance(type_, Int | Pointer) and isinstance(t.world.globals.names.get(name), Static):

@@ -14,6 +14,7 @@ from axiomatic.errors import Unsupported
 from axiomatic.program.code import Allocate, Assert, Expr, Free, Halt
 from axiomatic.program.memory import Part, Shape
 
+_MALLOC_ALIGNMENT = 16
 _EACH_BYTE = 0x0101_0101_0101_0101
 
 
@@ -22,12 +23,14 @@ def _allocate(use: Use, per_cpu: bool = False) -> Operand:
     t, world, mark = use.t, use.t.world, len(use.t.measured)
     size, register = use.value(0).expr, t.fresh()
     type_, zeroed = _type(t.measured[mark:] or t.measured[-1:], size), per_cpu or use.value(1).expr
+    asked = use.value(2).expr if len(use.arguments) > 2 else 1
+    alignment = max(asked, _MALLOC_ALIGNMENT) if isinstance(asked, int) else images.LARGEST
     world.allocations += t.live
     place = f"{PurePath(use.span.source.name).name}:{use.span.line}"
     name = f"heap@{place}" if world.whole else f"heap{world.allocations}"
 
     def make(shape: Shape) -> None:
-        shape = _for_each_cpu(use, shape) if per_cpu else shape
+        shape = (_for_each_cpu(use, shape) if per_cpu else shape)._replace(alignment=alignment)
         t.code.append(Allocate(use.span, register, name, shape, True, world.primitives.plain or None))
         if zeroed:
             lifetimes.zero(t, register, shape, use.span)
@@ -112,7 +115,7 @@ def _stride(use: Use) -> Operand:
 
 
 BUILTINS: dict[str, Builtin] = {
-    "__allocate": (_allocate, 2, 2),
+    "__allocate": (_allocate, 2, 3),
     "__builtin_allocate_per_cpu": (partial(_allocate, per_cpu=True), 1, 1),
     "__free": (_free, 1, 1),
     "__copy": (_copy, 3, 3),

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from axiomatic.c.lower.context import World
 from axiomatic.c.lower.operands import Image, Record
-from axiomatic.c.read.types import INT, Array, Bits, Int, Pointer, Struct, Type, chunks, size_of
+from axiomatic.c.read.types import INT, Array, Bits, Int, Pointer, Struct, Type, alignment_of, chunks, size_of
 from axiomatic.c.read.values import Value, fold, from_cell, to_cell
 from axiomatic.errors import InputError
 from axiomatic.program.arithmetic import wrap
@@ -65,7 +65,8 @@ def padded(members: Iterable[Part], size: int, path: str = "", offset: int = 0) 
     return [*found, *untyped(end, size, path, offset)]
 
 
-def shape(world: World, name: str, type_: Type, span: Span) -> Shape:
+def shape(world: World, name: str, type_: Type, span: Span, alignment: int = 1) -> Shape:
+    """`alignment` is what the declaration asks for."""
     size = size_of(type_)
     if size is None:
         raise InputError(f"'{name}' has a type of no known size", span)
@@ -73,7 +74,7 @@ def shape(world: World, name: str, type_: Type, span: Span) -> Shape:
         raise InputError(f"no room for '{name}': an object has at most {LARGEST} bytes", span)
     found = padded(parts(type_), size)
     world.spend(len(found), span)
-    return Shape(size, tuple(found))
+    return Shape(size, tuple(found), max(alignment, alignment_of(type_)))
 
 
 def zeros(world: World, type_: Type, span: Span) -> Image:

@@ -9,7 +9,7 @@ from axiomatic.c.lower import access, images, macros
 from axiomatic.c.lower.context import Life, Thread
 from axiomatic.c.lower.operands import Stored
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import INT, Array, Pointer, Struct, Type, size_of
+from axiomatic.c.read.types import INT, Array, Pointer, Struct, Type, alignment_of, size_of
 from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
 from axiomatic.program.code import Allocate, Assign, Expr, Free, Op, Store
@@ -20,7 +20,7 @@ from axiomatic.source import Span
 COUNTS = (*range(65), 100, 128, 256)
 
 
-def local(t: Thread, name: str, type_: Type, span: Span, length: Expr | None = None) -> Stored:
+def local(t: Thread, name: str, type_: Type, span: Span, length: Expr | None = None, alignment: int = 1) -> Stored:
     """A local in memory, which lives until the present scope ends. An array may have its `length` apart."""
     span, register = t.at(span), t.fresh()
     name = f"{t.calls[-1].name if t.world.whole else t.name[1:]}:{name}"
@@ -29,7 +29,7 @@ def local(t: Thread, name: str, type_: Type, span: Span, length: Expr | None = N
         size = fold("mul", length, size_of(type_.element) or 0)
         any_size(t, size, type_, span, lambda shape: t.code.append(replace(made, shape=shape)))
     else:
-        made = replace(made, shape=images.shape(t.world, name, type_, span))
+        made = replace(made, shape=images.shape(t.world, name, type_, span, alignment))
         _unless_alive(t, made) if t.calls[-1].labels else t.code.append(made)
     t.lives.append(Life(t.scope, made))
     return Stored(register, type_, span)
@@ -56,7 +56,7 @@ def any_size(t: Thread, size: Expr, type_: Type, span: Span, make: Callable[[Sha
         t.jump(span, other := t.fresh("L"), _ordering_nothing(fold("ne", size, each)), end)
         inside = [part for part in parts if part.offset + part.size <= each]
         t.world.spend(len(inside) // 8, span)
-        make(Shape(each, tuple(images.padded(inside, each))))
+        make(Shape(each, tuple(images.padded(inside, each)), max(16, alignment_of(type_))))
         t.jump(span, end)
         t.place(other)
     hint = "a size that is no constant may be that of 0 to 64, 100, 128 or 256 elements"

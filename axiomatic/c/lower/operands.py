@@ -91,13 +91,14 @@ class Static:
 
     name: str
     type: Type
-    make: Callable[[Static], None]  # sets the last two fields
+    make: Callable[[Static], None]  # sets the last three fields
     per_thread: bool = False
     defined: bool = True  # not merely `extern`
     folds: bool = False  # a `const` integer, which needs no memory
     qualifiers: frozenset[str] = frozenset()
     made: Stored | Variable | None = None  # a fixed variable for a constant; if thread-local, with no address yet
     initial: Image = field(default_factory=dict)
+    alignment: int = 1  # what its declaration asks for
 
 
 class Broken(NamedTuple):

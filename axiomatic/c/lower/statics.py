@@ -18,15 +18,17 @@ from axiomatic.source import Span
 _HARMLESS = ("weak", "asm", "per_cpu", "tls_model", "section")
 
 
-def allocate(world: World, name: str, type_: Type, span: Span, initial: int | None = 0, copies: int = 1) -> Stored:
+def allocate(
+    world: World, name: str, type_: Type, span: Span, initial: int | None = 0, copies: int = 1, alignment: int = 1
+) -> Stored:
     if copies == 1 and isinstance(type_, Int | Pointer):  # as in nearly every litmus test
-        base = world.memory.allocate(name, size := size_of(type_) or 0, span)
+        base = world.memory.allocate(name, size := size_of(type_) or 0, span, max(size, alignment))
         world.memory.cells[base] = Cell(name, size, initial)
         return Stored(base, type_, span)
-    shape, stride = images.shape(world, name, type_, span), per_cpu_stride(world)
+    shape, stride = images.shape(world, name, type_, span, alignment), per_cpu_stride(world)
     if copies > 1 and shape.size > stride:
         raise Unsupported(f"with {copies} CPUs, a per-CPU object has at most {stride} bytes", span)
-    base = world.memory.allocate(name, (copies - 1) * stride + shape.size, span)
+    base = world.memory.allocate(name, (copies - 1) * stride + shape.size, span, shape.alignment)
     for cpu in range(copies):
         own, start = f"{name}@{cpu}" if copies > 1 else name, base + cpu * stride
         for part in shape.parts:
@@ -91,7 +93,10 @@ def _make(world: World, scope: Scope, specifiers: tuple[s.Specifier, ...], node:
         type_, t.live, static.made = initialisers.flatten(t, type_, node.value)[0], True, None
         del t.code[mark:]
     copies = world.cpus if "per_cpu" in typenames.attributes(specifiers, node) else 1
-    place = Stored(0, type_, span) if static.per_thread else allocate(world, static.name, type_, span, 0, copies)
+    static.alignment = typenames.alignment(t, specifiers, node.attributes)
+    place = Stored(0, type_, span)
+    if not static.per_thread:
+        place = allocate(world, static.name, type_, span, 0, copies, static.alignment)
     static.made = place._replace(qualifiers=qualifiers)
     static.initial = _constants(t, static.name, type_, node.value) if node.value else {}
     for cpu in range(0 if static.per_thread else copies):
@@ -143,7 +148,7 @@ def use(t: Thread, static: Static, span: Span) -> Stored | Variable:
     if static not in t.own:
         place = t.own[static] = static.made._replace(address=t.fresh("@"))
         code, t.code = t.code, t.prologue
-        shape = images.shape(t.world, static.name, place.type, place.span)
+        shape = images.shape(t.world, static.name, place.type, place.span, static.alignment)
         t.code.append(Allocate(place.span, str(place.address), static.name, shape, False))
         access.deposit(t, place.address, images.zeros(t.world, place.type, span) | static.initial, place.span)
         t.code = code
