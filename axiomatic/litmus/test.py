@@ -33,6 +33,7 @@ class Target:
     model: str | None = None  # a bundled model, whose def files give the primitives; None for a user's own cat file
     macros: Path | None = None  # a user's def file, instead of ours
     variants: frozenset[str] = frozenset()  # herd7's; without "lkmmv2" a user's def file has its older meaning
+    original: str | None = None  # the bundled model that a user's cat file is a copy of
 
 
 @dataclass(frozen=True, kw_only=True)
