@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -29,7 +27,7 @@ from axiomatic.solver.search import Search
 
 _MOST_RETRIES = 12  # rounds past the bound
 _MOST_KEPT = 6
-_GRACE = 0.1  # seconds for further rounds, once a failure is known
+_GRACE = 400  # events, in all the unrollings that are made once a failure is known
 _DEPENDENCIES = frozenset({"addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl"})
 
 
@@ -57,7 +55,7 @@ def searching(
 
     One that is `hasty` is only after some failure, and does not go far once it has one.
     """
-    first_failure = math.inf
+    since_failure = 0
     survey = Survey(program)
     plan = Plan(bound, traits_of(model) if survey.rich else Traits())
     plan.trials = {} if uses("trials") else None
@@ -78,8 +76,8 @@ def searching(
             if hasty:
                 search.fails = fails
                 search.stumble(partial(hangs, search))
-            first_failure = min(first_failure, search.hurried or math.inf)
-            late = search.hurried is not None and time.process_time() > first_failure + _GRACE
+            late = search.hurried and since_failure > 0 and since_failure + len(unrolled.events) > _GRACE
+            since_failure += len(unrolled.events) * search.hurried
             if late or not (_cuts_more(search) or _deepens(search)):
                 search.exhaustive &= not late
                 yield search

@@ -26,15 +26,24 @@ Shortcut: TypeAlias = Literal[
     "trials",  # unroll a long counting loop a few rounds first
     # While searching
     "forward",  # run the program forwards before Z3 is asked
-    "small",  # but leave a small test to Z3
     "narrow",  # and learn from it which cells pointers reach only where they seem to reach very many
+    "lazy-reads",  # make reads one step with the write that follows them
+    "eager-stores",  # make stores and fences one step with the write before them
+    "eager-plain-reads",  # and plain reads, until a race is found
+    "stuttering",  # make no state for a step that stops and has written nothing
+    "silent-updates",  # nor for a spin loop's update that changed nothing
+    "subsumption",  # of two ways through a step, keep the one with the smaller views
+    "state-caching",  # visit a state once
+    "lazy-races",  # remember atomic accesses only once a cell has concurrent plain ones too
+    "lazy-sc",  # leave out the order of seq_cst events until a witness is turned down
     "forgetting",  # drop the messages that no thread can still use
     "alone",  # take a step that no other thread can affect before any other
     "twins",  # start interchangeable threads in one order
+    "symmetry",  # for Z3, fix the order of identical threads' first writes
     "least",  # work out the possible values upwards from none
     "sums",  # a cell that is only added to ends with the sum
     "spawns",  # spawning and joining settle the order of accesses
-    "induction",
+    "induction",  # prove once that the sections of a lock do not overlap
     "haste",  # once a program is known to fail, spend little on other failures
 ]
 SHORTCUTS: tuple[Shortcut, ...] = get_args(Shortcut)

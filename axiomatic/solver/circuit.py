@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import combinations
+from math import inf
 from typing import TypeAlias
 
 from axiomatic.deadline import Deadline
 from axiomatic.program.arithmetic import wrap
+from axiomatic.solver.budget import Budget, Spent
 from axiomatic.solver.session import Session
 
 Literal: TypeAlias = int  # a variable's number, or minus it for its negation
 TRUE, FALSE = 1, -1
 _BATCH = 20_000
+# In a budget's units: one of Z3's steps, one of its conflicts, and a candidate for each variable that is read back.
+_STEP_COST, _CONFLICT_COST, _VARIABLE_COST = 0.2, 30, 2
+_FEWEST_CONFLICTS = 100
 
 
 class _Spelling(dict[Literal, str]):
@@ -35,8 +40,11 @@ class Assignment:
 
 
 class Circuit:
+    """`solve` raises Spent once `budget` is used up."""
+
     def __init__(self, session: Session, deadline: Deadline) -> None:
         self._session, self._deadline = session, deadline
+        self.budget = Budget()
         self._variables = 1
         self._names = 0
         self._text: list[str] = []
@@ -122,7 +130,22 @@ class Circuit:
 
     def solve(self, assumptions: Sequence[Literal]) -> Assignment | None:
         assumed = [each for each in assumptions if each != TRUE]
-        if FALSE in assumptions or not self._session.check(self._variables, self._flush(), assumed, self._deadline):
+        if FALSE in assumptions or not self._check(assumed):
             return None
         true, words = self._session.model(self._watched, self._words)
         return Assignment(true, dict(zip(self._words, map(wrap, words), strict=True)))
+
+    def _check(self, assumed: Sequence[Literal]) -> bool:
+        session, budget = self._session, self.budget
+        if budget.left == inf:
+            return session.check(self._variables, self._flush(), assumed, self._deadline)
+        if budget.left <= 0:
+            raise Spent
+        before, conflicts = session.effort(), max(budget.left / _CONFLICT_COST, _FEWEST_CONFLICTS)
+        try:
+            answer = session.check(self._variables, self._flush(), assumed, self._deadline, conflicts)
+        except Spent:
+            budget.spend(budget.left)
+            raise
+        budget.spend(max(session.effort() - before, 0) * _STEP_COST + (1 + len(self._watched)) * _VARIABLE_COST)
+        return answer

@@ -11,6 +11,7 @@ from itertools import pairwise, permutations
 from axiomatic.program.events import Event
 from axiomatic.relations.evaluate import Evaluation
 from axiomatic.relations.graph import Node
+from axiomatic.solver.budget import Spent
 from axiomatic.solver.candidates import Candidates
 from axiomatic.solver.circuit import Assignment, Literal
 from axiomatic.solver.execution import Execution
@@ -71,10 +72,9 @@ class Induction:
         flow = self._candidates.flow
         self._rest -= 1
         while self._lemmas.long_paths:
-            closure, end = self._lemmas.long_paths.pop()
+            closure, end = path = self._lemmas.long_paths.pop()
             like = flow.events[end].address, flow.events[end].tags
             if self._rest < 0 and like[0] in self._crowded and (closure, like) not in self._tried:
-                self._tried.add((closure, like))
                 # A lock's release is not in the order itself, so each event goes by the nearest write that is.
                 family = {
                     min(writes, key=lambda write: abs(write.index - event.index)): event
@@ -82,7 +82,12 @@ class Induction:
                     for event in flow.threads[thread]
                     if (event.address, event.tags) == like
                 }
-                self._prove_chain(closure, family)
+                try:
+                    self._prove_chain(closure, family)
+                except Spent:
+                    self._lemmas.long_paths.append(path)  # for Z3's next turn
+                    raise
+                self._tried.add((closure, like))
 
     def _prove_chain(self, closure: Node, family: dict[Event, Event]) -> None:
         """If the closure joins each of the family to the next in the order, it joins each to all later ones."""

@@ -20,6 +20,7 @@ _SIGNATURES = {
     "mk_solver_for_logic": "ppp", "solver_inc_ref": "-pp", "solver_set_params": "-ppp",
     "solver_push": "-pp", "solver_pop": "-ppu", "solver_from_string": "-pps", "solver_check_assumptions": "ippup",
     "solver_interrupt": "-pp", "solver_get_reason_unknown": "spp", "solver_get_model": "ppp",
+    "solver_get_statistics": "ppp", "stats_inc_ref": "-pp", "stats_dec_ref": "-pp", "stats_to_string": "spp",
     "mk_optimize": "pp", "optimize_inc_ref": "-pp", "optimize_dec_ref": "-pp", "optimize_set_params": "-ppp",
     "optimize_from_string": "-pps", "optimize_check": "ippup", "optimize_get_reason_unknown": "spp",
     "optimize_get_model": "ppp",

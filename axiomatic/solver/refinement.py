@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice, pairwise
+from typing import TypeAlias
 
 from axiomatic.program.flow import Flow
 from axiomatic.program.shortcuts import uses
@@ -21,6 +22,7 @@ from axiomatic.solver.induction import Induction
 from axiomatic.solver.layout import Layout
 from axiomatic.solver.lemmas import Lemmas
 
+_Test: TypeAlias = Callable[[Evaluation, Assignment], bool]
 _PATIENCE = 6  # refuted candidates, after which lemmas are worth generalising
 _FEW_THREADS, _MOST_LISTED = 4, 200
 _MOST_VALUES = 8
@@ -31,13 +33,14 @@ class Refinement:
     """The formula for one test under one model. What one question learns serves the next; see `Search` for each."""
 
     def __init__(self, flow: Flow, layout: Layout, theory: Theory, circuit: Circuit, reads_in_order: bool) -> None:
-        self.unrolled, self.layout, self.theory, self._circuit = flow.unrolled, layout, theory, circuit
+        self.unrolled, self.layout, self.theory, self.circuit = flow.unrolled, layout, theory, circuit
         self._candidates = Candidates(flow, circuit, reads_in_order)
         self._values = self._candidates.values
         self._bases = Bases(theory, layout, self._candidates)
         self._lemmas = Lemmas(self._bases, circuit)
         self.on_refuted: Callable[[Execution, Axiom], None] | None = None
         self._refutations = 0
+        self._claims: dict[Axiom, tuple[Literal, _Test]] = {}
         self._latest: tuple[Execution, Evaluation] | None = None
 
     def find(self, *conditions: Value) -> Execution | None:
@@ -49,7 +52,14 @@ class Refinement:
     def find_raising(self, flag: Axiom, *conditions: Value) -> Execution | None:
         if not self.may_raise(flag):
             return None
-        circuit, lemmas, node = self._circuit, self._lemmas, flag.offenders
+        if flag not in self._claims:
+            self._claims[flag] = self._claim(flag)
+        wanted, raises = self._claims[flag]
+        return self._find(conditions, [wanted], raises)
+
+    def _claim(self, flag: Axiom) -> tuple[Literal, _Test]:
+        """A literal which claims that the flag is raised, and the test that teaches Z3 where it is not."""
+        circuit, lemmas, node = self.circuit, self._lemmas, flag.offenders
         wanted = circuit.variable()
         # One claim for each edge, so that a lemma need only say why that edge is missing.
         edges = members(self._bases.may[node] if flag.negated else 0)
@@ -72,10 +82,10 @@ class Refinement:
                     lemmas.state(lemmas.absent(values, node, 1 << bit), -claim)
             return False
 
-        return self._find(conditions, [wanted], raises)
+        return wanted, raises
 
     def states(self, *conditions: Value) -> Iterator[tuple[Execution, list[str]]]:
-        unrolled, values, new = self.unrolled, self._values, self._circuit.variable()
+        unrolled, values, new = self.unrolled, self._values, self.circuit.variable()
         observed = {each.name: unrolled.observed[each.name] for each in unrolled.program.observables if each.shown}
         values.encode(observed.values())
         words = [name for name, value in observed.items() if values.cases(value) is None]
@@ -85,7 +95,7 @@ class Refinement:
             facts = [
                 values.equal(value, found.value(value)) for name, value in observed.items() if name not in arbitrary
             ]
-            self._circuit.clause(-new, *{-each for each in facts + (same if arbitrary else [])})
+            self.circuit.clause(-new, *{-each for each in facts + (same if arbitrary else [])})
             yield found, arbitrary
 
     def _is_arbitrary(self, value: Value, conditions: Sequence[Value], execution: list[Literal]) -> bool:
@@ -96,9 +106,9 @@ class Refinement:
         return len(others) == _MOST_VALUES
 
     def executions(self, *conditions: Value) -> Iterator[Execution]:
-        new = self._circuit.variable()
+        new = self.circuit.variable()
         while found := self._find(conditions, [new]):
-            self._circuit.clause(-new, *{-each for each in self._identify(found)})
+            self.circuit.clause(-new, *{-each for each in self._identify(found)})
             yield found
 
     def _identify(self, found: Execution) -> list[Literal]:
@@ -118,13 +128,13 @@ class Refinement:
         self,
         conditions: Sequence[Value],
         assumptions: list[Literal],
-        accept: Callable[[Evaluation, Assignment], bool] | None = None,
+        accept: _Test | None = None,
     ) -> Execution | None:
         self._values.encode(conditions)
         assumptions = [*assumptions, *map(self._values.truth, conditions)]
         while True:
             self._values.link()
-            assignment = self._circuit.solve(assumptions)
+            assignment = self.circuit.solve(assumptions)
             if assignment is None:
                 return None
             candidate, values = self._examine(assignment, conditions)

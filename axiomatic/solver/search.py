@@ -1,13 +1,16 @@
-"""Answers the questions about one test under one model: by running it forwards where that is enough, else with Z3."""
+"""Answers the questions about one test under one model, with Z3 or, for a whole program, with the explorer too.
+
+Either can take exponential time where the other does not, so they take turns. Turns are counted in work, not in time.
+"""
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from math import inf
 from types import TracebackType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
@@ -18,6 +21,7 @@ from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Value
 from axiomatic.relations.axioms import Axiom, Theory
 from axiomatic.relations.evaluate import Evaluation
+from axiomatic.solver.budget import Budget, Spent
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.layout import Layout, absent
 
@@ -26,9 +30,12 @@ if TYPE_CHECKING:
     from axiomatic.solver.refinement import Refinement
     from axiomatic.solver.session import Session
 
-_SMALL = 32  # events, which Z3 decides in a few milliseconds
-_MOST_LEAD = 15.0  # seconds
-_GRACE = 0.3  # seconds for other failures, once one is known
+Engine: TypeAlias = Literal["z3", "explorer"]
+
+# Budgets, of which a second is roughly 300,000.
+_LEAST_LEAD, _MOST_LEAD = 200_000, 4_500_000  # the explorer's head start
+_FIRST_TURN, _GROWTH = 20_000, 1.5
+_GRACE = 90_000  # for other failures, once one is known
 # Events that mean something else than a plain access, to a model that names one of the tags.
 _SPECIAL = (
     (("LKR", "LKW"), "spinlocks", "lock.cat"),
@@ -38,30 +45,15 @@ _SPECIAL = (
 )
 
 
-class _Enough(Exception):
-    """The question has been answered otherwise, or is no longer worth the time."""
-
-
-class _Watch(Deadline):
-    """A deadline that also calls `tick` whenever it is looked at."""
-
-    def __init__(self, deadline: Deadline) -> None:
-        self._deadline = deadline
-        self.tick: Callable[[], object] | None = None
-
-    def remaining(self) -> float | None:
-        if self.tick:
-            self.tick()
-        return self._deadline.remaining()
-
-
 class Search:
     """Use it in a `with`; what one question learns serves the next.
 
     `on_refuted`, if set, is called with each candidate that is turned down and the axiom that it breaks.
 
     `fails`, if set, says whether an execution decides the verdict. After one that does, the search is `hurried`: it
-    gives up on further questions when they take long. It then answers None, and is no longer `exhaustive`.
+    gives up on further questions when they take much work. It then answers None, and is no longer `exhaustive`.
+
+    `engine` is "z3" for as long as the explorer has had no part in any answer.
     """
 
     def __init__(
@@ -77,7 +69,6 @@ class Search:
         `only` promises that no question tells threads apart except by those values, which saves trying mirror images.
         """
         self.unrolled, self._deadline = unrolled, deadline or Deadline()
-        ranks = symmetry.ranks(unrolled, only) if only is not None and uses("twins") else {}
         tags = frozenset[str]().union(*{event.tags for event in unrolled.events})
         for names, meaning, file in _SPECIAL:
             if names[0] in tags and not any(node.label in names for node in theory.bases):
@@ -93,20 +84,30 @@ class Search:
         self._causal = up_front and (theory.causal or plain.causal)
         grounded = (lambda: set(unrolled.events)) if self._causal else None
         self.on_refuted: Callable[[Execution, Axiom], None] | None = None
+        self.engine: Engine = "z3"
+        program = unrolled.program
+        unconditional = not program.observables and program.condition == 1 and program.filter == 1
+        self._is_program = unconditional and (bool(program.routines) or len(program.threads) == 1)
+        self._explores = self._is_program and self._causal and uses("forward")
+        # What the flow concludes from ranks holds for one order of symmetric threads, and the explorer takes others.
+        ranks = symmetry.ranks(unrolled, only) if only is not None and not self._explores and uses("symmetry") else {}
         self.flow = Flow(
             unrolled, up_front and coherent, up_front and atomic, ranks, self._deadline, grounded, self._observe
         )
         self.fails: Callable[[Search, Execution], bool] | None = None
-        self.hurried: float | None = None  # since when
         self.exhaustive = True
-        self._watch = _Watch(self._deadline)
+        self._spare = Budget()  # for all further questions
         self._session: Session | None = None
         self._built: Refinement | None = None
         self._evaluations: dict[Execution, Evaluation] = {}
-        # About how many seconds it takes to encode the test. Running forwards has a head start in proportion.
-        self._cost = sum([len(writes) ** 3 for writes in self.flow.writes.values()]) * 1e-5
-        self._lead = min(0.6 + 2 * self._cost, _MOST_LEAD)
+        # About what it costs to encode the test. The explorer has a head start in proportion.
+        self._cost = 3 * sum([len(writes) ** 3 for writes in self.flow.writes.values()])
+        self._lead = Budget(min(_LEAST_LEAD + 2 * self._cost, _MOST_LEAD))
         self._failing: list[Execution] = []
+
+    @property
+    def hurried(self) -> bool:
+        return self._spare.left < inf
 
     @cached_property
     def layout(self) -> Layout:
@@ -120,11 +121,8 @@ class Search:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
-        self._close(reusable=kind is None)
-
-    def _close(self, reusable: bool) -> None:
         if self._session:
-            self._session.close(reusable)
+            self._session.close(reusable=kind is None and not self._is_program)
             self._session = None
 
     @property
@@ -134,26 +132,28 @@ class Search:
             from axiomatic.solver.refinement import Refinement
             from axiomatic.solver.session import Session
 
-            self._session = Session.open()
-            circuit = Circuit(self._session, self._watch)
+            self._session = Session.open(fresh=self._is_program)
+            self._spare.spend(self._cost)
+            circuit = Circuit(self._session, self._deadline)
             self._built = Refinement(self.flow, self.layout, self.theory, circuit, self._reads_in_order)
         self._built.on_refuted = self.on_refuted
         return self._built
 
     @cached_property
     def _scout(self) -> Scout | None:
-        unrolled = self.unrolled
-        small = len(unrolled.events) <= _SMALL and not unrolled.program.routines and uses("small")
-        if not self._causal or small or self.on_refuted or not uses("forward"):
+        if not self._explores or self.on_refuted:
             return None
         from axiomatic.solver.forward.scout import Scout
 
         cells = self.flow.cells if hasattr(self, "flow") else {}
-        return Scout.of(unrolled, cells, self._whole, lambda: self.layout, self._allows, self.raised)
+        return Scout.of(self.unrolled, cells, self._whole, lambda: self.layout, self._allows, self.raised)
 
     def _observe(self) -> Mapping[Event, list[int]] | None:
         with self._deadline.in_force():
-            return self._scout.cells(_MOST_LEAD) if self._scout else None
+            cells = self._scout.cells(Budget(_MOST_LEAD)) if self._scout else None
+        if cells is not None:
+            self.engine = "explorer"
+        return cells
 
     def _allows(self, execution: Execution) -> bool:
         values = self._evaluations[execution] = self.evaluate(execution)
@@ -171,7 +171,7 @@ class Search:
     def may_hang(self) -> bool:
         """False where it is known that threads cannot all be stuck at once."""
         question = self._scout.hang(()) if self._scout else None
-        return not (question and self.hurried is None and self._leads(question) and question.answer is None)
+        return not (question and not self.hurried and self._leads(question) and question.answer is None)
 
     def find_hang(self, *conditions: Value) -> Execution | None:
         """The same as `find`, for conditions which say that some thread is stuck and that no other can go on."""
@@ -194,7 +194,7 @@ class Search:
         return self._answer(question, lambda: self._refinement.find_raising(flag, *conditions))
 
     def stumble(self, hangs: Callable[[Execution], bool]) -> Execution | None:
-        """The first execution with a race, a hazard, a hang or a loop at its bound that running forwards comes to."""
+        """The first execution with a race, a hazard, a hang or a loop at its bound that the explorer comes to."""
         question = self._scout.trouble(hangs) if self._scout else None
         found = question.answer if question and self._leads(question) else None
         if found:
@@ -224,11 +224,11 @@ class Search:
     @contextmanager
     def patiently(self) -> Iterator[None]:
         """For questions whose answers must be right, however long they take."""
-        hurried, fails, self.hurried, self.fails = self.hurried, self.fails, None, None
+        spare, fails, self._spare, self.fails = self._spare, self.fails, Budget(), None
         try:
             yield
         finally:
-            self.hurried, self.fails = hurried, fails
+            self._spare, self.fails = spare, fails
 
     def consider(self, execution: Execution) -> None:
         """Hurries from now on, if the execution fails."""
@@ -241,60 +241,45 @@ class Search:
 
     def _hurry(self, failing: Execution) -> None:
         if self.fails and not self._failing and uses("haste"):
-            self.hurried, self._failing = time.process_time(), [failing]
+            self._spare, self._failing = Budget(_GRACE), [failing]
 
-    def _grace(self) -> float:
-        return float("inf") if self.hurried is None else self.hurried + _GRACE - time.process_time()
+    def _affords_z3(self) -> bool:
+        return self._spare.left > (0 if self._built else self._cost)
 
-    def _is_cheap(self) -> bool:
-        return self._built is not None or self._cost < self._grace()
-
-    def _leads(self, question: Question) -> bool:
-        """Runs forwards for what is left of its head start. Says whether that settles the question."""
+    def _explore(self, question: Question, budget: Budget) -> bool:
+        """Gives the explorer a turn, and says whether that settles the question."""
         assert self._scout
-        start = time.thread_time()
         with self._deadline.in_force():
-            self._scout.work(question, min(self._lead, self._grace() / (2 if self._is_cheap() else 1)))
-        self._lead -= time.thread_time() - start
+            self._scout.work(question, budget)
+        if question.settled:
+            self.engine = "explorer"
         return question.settled
 
+    def _leads(self, question: Question) -> bool:
+        """The explorer's first turn: what is left of its head start. In a hurry it leaves Z3 half."""
+        share = self._spare.left / (2 if self._affords_z3() else 1)
+        return self._explore(question, Budget(share, self._lead, self._spare))
+
     def _answer(self, question: Question | None, solve: Callable[[], Execution | None]) -> Execution | None:
-        found = None
-        if not (question and self._leads(question)):
-            with suppress(_Enough):
-                found = self._solve(question, solve)
-        if question and question.settled:
-            found = question.answer
+        found = question.answer if question and self._leads(question) else self._take_turns(question, solve)
         if found:
             self.consider(found)
         return found
 
-    def _solve(self, question: Question | None, solve: Callable[[], Execution | None]) -> Execution | None:
-        """Either way can take exponential time where the other does not, so each gets half of it."""
-        if not question and self.hurried is None:
-            return solve()
-        scout, start, spent = self._scout, time.process_time(), 0.0
-
-        def tick() -> None:
-            nonlocal spent
-            if self._grace() < 0 or not self._is_cheap():
-                self.exhaustive = False
-                raise _Enough
-            owed = (time.process_time() - start) / 2 - spent
-            if scout and question and not question.hopeless and owed > 0.02:
-                before = time.thread_time()
-                scout.work(question, min(2 * owed, 0.5))
-                spent += time.thread_time() - before
-                if question.settled:
-                    raise _Enough
-
-        tick()
-        self._watch.tick = tick
-        try:
-            return solve()
-        except _Enough:
-            self._built = None  # it may have been stopped halfway through a definition
-            self._close(reusable=False)
-            raise
-        finally:
-            self._watch.tick = None
+    def _take_turns(self, question: Question | None, solve: Callable[[], Execution | None]) -> Execution | None:
+        """Z3 and the explorer get equal turns, each longer than the last, until one of them has the answer."""
+        turn: float = _FIRST_TURN
+        while self._affords_z3():
+            rival = question if question and not question.hopeless else None
+            circuit = self._refinement.circuit
+            circuit.budget = Budget(turn if rival else inf, self._spare)
+            try:
+                with suppress(Spent):
+                    return solve()
+            finally:
+                circuit.budget = Budget()
+            if rival and self._explore(rival, Budget(turn, self._spare)):
+                return rival.answer
+            turn *= _GROWTH
+        self.exhaustive = False
+        return None

@@ -14,6 +14,7 @@ from itertools import compress
 
 from axiomatic.deadline import Deadline
 from axiomatic.errors import AxiomaticError
+from axiomatic.solver.budget import Spent
 from axiomatic.solver.library import array, z3
 
 _NO_LIMIT = 0xFFFF_FFFF
@@ -22,6 +23,7 @@ _MOST_TEXT = 2_000_000  # a context grows with all it has read, so one is replac
 # A query that is sure to be brief runs in the caller's thread, where nothing can stop it.
 _BRIEF_TEXT, _BRIEF_CONFLICTS = 100_000, 1000
 _COSTLY = re.compile(r"bv(mul|.div|.rem)")
+_EFFORT = re.compile(rb":rlimit-count +([0-9.]+)")
 _idle: list[Session] = []
 
 
@@ -37,7 +39,7 @@ class Session:
         self._parameters = z3.mk_params(context)
         z3.params_inc_ref(context, self._parameters)
         z3.params_set_bool(context, self._parameters, self._symbol("ctrl_c"), False)
-        self._limit(_BRIEF_CONFLICTS)
+        self._brief, self._conflicts = True, _NO_LIMIT
         self._true = self._keep(z3.mk_true(context))
         self._boolean, self._word = self._keep(z3.mk_bool_sort(context)), self._keep(z3.mk_bv_sort(context, 64))
         self._literals: dict[int, int] = {}
@@ -48,14 +50,16 @@ class Session:
         z3.solver_push(context, self._solver)
 
     @staticmethod
-    def open() -> Session:
-        while True:
+    def open(fresh: bool = False) -> Session:
+        """Which solution a context gives can depend on its earlier problems, unless it is `fresh`."""
+        while not fresh:
             try:
                 session = _idle.pop()
             except IndexError:
                 return Session()
             if session._process == os.getpid():
                 return session
+        return Session()
 
     def close(self, reusable: bool) -> None:
         self._stop()
@@ -71,8 +75,7 @@ class Session:
             z3.solver_push(self._context, self._solver)
             self._pending = "(pop)(push)"  # the parser has scopes of its own, for names
         self._declared, self._start = _SPARE_VARIABLES, self._read
-        if not self._brief:
-            self._limit(_BRIEF_CONFLICTS)
+        self._brief = True
 
     def _symbol(self, name: str) -> int:
         return int(z3.mk_string_symbol(self._context, name.encode()))
@@ -82,9 +85,10 @@ class Session:
         return ast
 
     def _limit(self, conflicts: int) -> None:
-        self._brief = conflicts != _NO_LIMIT
-        z3.params_set_uint(self._context, self._parameters, self._symbol("max_conflicts"), conflicts)
-        z3.solver_set_params(self._context, self._solver, self._parameters)
+        if conflicts != self._conflicts:
+            self._conflicts = conflicts
+            z3.params_set_uint(self._context, self._parameters, self._symbol("max_conflicts"), conflicts)
+            z3.solver_set_params(self._context, self._solver, self._parameters)
 
     def _declare(self, variables: int) -> str:
         first, self._declared = self._declared + 1, max(self._declared, variables)
@@ -113,23 +117,40 @@ class Session:
             z3.solver_from_string(self._context, self._solver, text.encode())
             self._raise_any_error()
             if self._brief and (self._read - self._start > _BRIEF_TEXT or _COSTLY.search(text)):
-                self._limit(_NO_LIMIT)
+                self._brief = False
 
-    def check(self, variables: int, text: str, assumptions: Sequence[int], deadline: Deadline) -> bool:
-        """Adds the text, and says whether all so far is satisfiable with the assumptions: 3 is b3, -3 its negation."""
+    def check(
+        self, variables: int, text: str, assumptions: Sequence[int], deadline: Deadline, conflicts: float = _NO_LIMIT
+    ) -> bool:
+        """Adds the text, and says whether all so far is satisfiable with the assumptions: 3 is b3, -3 its negation.
+
+        Raises Spent if that takes more than about so many conflicts.
+        """
         deadline.remaining()
         self.add(variables, text)
         context, solver, assumed = self._context, self._solver, array(list(map(self._literal, assumptions)))
         query = partial(z3.solver_check_assumptions, context, solver, len(assumed), assumed)
-        answer = query() if self._brief else 0
+        answer = 0
+        if self._brief:
+            self._limit(_BRIEF_CONFLICTS)
+            answer = query()
         if not answer:
-            if self._brief:
-                self._limit(_NO_LIMIT)
+            self._brief = False
+            self._limit(int(min(conflicts, _NO_LIMIT)))
             answer = self._wait(query, partial(z3.solver_interrupt, context, solver), deadline)
         if not answer:
             self._raise_any_error()
-            raise _failure(z3.solver_get_reason_unknown(context, solver))
+            reason = z3.solver_get_reason_unknown(context, solver)
+            raise Spent() if conflicts < _NO_LIMIT and b"conflicts" in reason else _failure(reason)
         return bool(answer > 0)
+
+    def effort(self) -> float:
+        """Z3's own count of all the steps that it has taken in this context."""
+        statistics = z3.solver_get_statistics(self._context, self._solver)
+        z3.stats_inc_ref(self._context, statistics)
+        found = _EFFORT.search(z3.stats_to_string(self._context, statistics))
+        z3.stats_dec_ref(self._context, statistics)
+        return float(found[1]) if found else 0
 
     def satisfiable(self, text: str, deadline: Deadline) -> bool:
         """Decides a problem that is all in the text, and forgets it."""

@@ -70,13 +70,13 @@ def program(*bodies, before="", between="", after=""):
 
 @pytest.fixture
 def no_z3(monkeypatch):
-    monkeypatch.setattr(Session, "open", lambda: pytest.fail("Z3 was asked"))
+    monkeypatch.setattr(Session, "open", lambda **_: pytest.fail("Z3 was asked"))
 
 
 @pytest.fixture
 def states(monkeypatch):
     visited, visit = [], Survey._visit
-    monkeypatch.setattr(Survey, "_visit", lambda *arguments: visited.append(visit(*arguments)))
+    monkeypatch.setattr(Survey, "_visit", lambda *arguments: visited.append(None) or visit(*arguments))
     return visited
 
 

@@ -33,6 +33,10 @@ class Role(NamedTuple):
     ordered: bool  # it is in the one order of seq_cst events
 
 
+def synchronise(write: Role, read: Role) -> bool:
+    return write.atomic and write.releases and read.atomic and read.acquires
+
+
 class _Guess(NamedTuple):
     atomic: Node
     acquiring: Node

@@ -9,6 +9,8 @@ from axiomatic.solver.forward.machine import Machine, State, Thread
 from axiomatic.solver.forward.memory import Cell, History, Memory, Message
 from axiomatic.solver.forward.outlook import Outlook, Outlooks
 
+_ATOMIC_WRITE = 1  # the kind of access whose rivals are all the plain ones
+
 
 class Forgetter:
     def __init__(self, machine: Machine, outlooks: Outlooks) -> None:
@@ -24,7 +26,7 @@ class Forgetter:
             if cell.number < len(memory) and (floor := memory[cell.number].loose):
                 if not memory[cell.number].messages[floor].final:
                     views = self._views(threads, memory) if views is None else views
-                    floor = self._floor(cell, memory[cell.number], views)
+                    floor = self._floor(cell, memory[cell.number], views, done)
                 if floor:
                     floors[cell.number] = floor
         if not floors:
@@ -47,12 +49,14 @@ class Forgetter:
             self._cleaned[history, floor, gone] = self._machine.store.history(messages)
         return self._cleaned[history, floor, gone]
 
-    def _floor(self, cell: Cell, history: History, views: list[tuple[int, Outlook]]) -> int:
-        floor, address = history.loose, cell.address
+    def _floor(self, cell: Cell, history: History, views: list[tuple[int, Outlook]], done: int) -> int:
+        floor, address, plain = history.loose, cell.address, cell.rivals[_ATOMIC_WRITE] & done
         for view, outlook in views:
             if outlook.touches[address] >= outlook.at:
                 own = history.oldest(view)
-                while own < floor and outlook.cell is cell and self._is_useless(history, own, outlook.points):
+                # To read an old message may be a race, where a later one would bring news of the plain access.
+                waits = outlook.cell is cell and not plain & ~view
+                while own < floor and waits and self._is_useless(history, own, outlook.points):
                     own += 1
                 if not (floor := min(floor, own)):
                     break

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 from axiomatic.deadline import keep_time
 from axiomatic.program.events import Event, Stop
 from axiomatic.program.memory import FREED, UNWRITTEN
+from axiomatic.program.shortcuts import uses
 from axiomatic.solver.forward import tokens
 from axiomatic.solver.forward.automaton import Automaton, Edge, Place, Point
 from axiomatic.solver.forward.discipline import Discipline, Role
@@ -24,7 +25,6 @@ from axiomatic.solver.forward.twins import Cast
 
 RACE, TWICE, OVERWRITTEN = "race", "twice", "overwritten"
 WAITS = ("spin", "blocked", "grace", "join")
-_SILENT, _LOUD = 1, 2  # a step's writes: one read-modify-write that changed nothing, or more
 _FEW_MOVES, _MOST_MOVES = 100, 200_000  # in one step: before runs that meet are merged, and in all
 
 
@@ -60,20 +60,27 @@ Needs: TypeAlias = tuple[tuple[Cell, Datum, bool], ...]
 
 
 class Run:
-    """One way through a step, so far."""
+    """One way through a step, so far. Once it is `due`, it ends at the next place that is not eager.
 
-    __slots__ = ("done", "heads", "log", "memory", "pending", "place", "released", "sent", "trace", "view", "wrote")
+    If it `wrote` only an update that changed nothing, and has made no shared access since, that one is `silent`.
+    """
+
+    __slots__ = (
+        "done", "due", "heads", "log", "memory", "pending", "place", "released", "sent", "silent", "trace", "view",
+        "wrote",
+    )  # fmt: skip
 
     def __init__(self, thread: Sequence[Any], memory: Memory, done: int, trace: Trace) -> None:
         self.place, self.view, self.pending, self.released, self.heads, self.log = thread
         self.memory, self.done, self.trace = memory, done, trace
-        self.wrote = 0
-        self.sent: tuple[Any, ...] = ()  # for each write: its cell, its position there, its value and its view
+        self.due = self.wrote = False
+        self.silent: Event | None = None
+        self.sent: tuple[Any, ...] = ()  # for each write: its position, its message's bit and value, and its view
 
     def copy(self) -> Run:
         own = self.place, self.view, self.pending, self.released, self.heads, self.log
         other = Run(own, self.memory, self.done, self.trace)
-        other.wrote, other.sent = self.wrote, self.sent
+        other.due, other.wrote, other.silent, other.sent = self.due, self.wrote, self.silent, self.sent
         return other
 
     def thread(self) -> Thread:
@@ -86,17 +93,17 @@ class Step:
     """`runs` lead to new states. They have `looked` at the cells where it matters what others have written by now.
 
     `waits` says, for each way in which the thread can wait from here, what would keep it waiting. It `awaits`
-    if it can come to a read whose one write has not been made.
+    if it can come to a read whose one write has not been made. It `stutters` if it can stop without making a state.
     """
 
-    __slots__ = ("awaits", "fresh", "looked", "number", "runs", "state", "trace", "waits", "whole")
+    __slots__ = ("awaits", "fresh", "looked", "number", "runs", "state", "stutters", "trace", "waits", "whole")
 
     def __init__(self, state: State, number: int, trace: Trace, whole: bool, fresh: bool) -> None:
         self.state, self.number, self.trace, self.whole, self.fresh = state, number, trace, whole, fresh
         self.runs: list[Run] = []
         self.waits: set[Needs] = set()
         self.looked: set[Cell] = set()
-        self.awaits = False
+        self.awaits = self.stutters = False
 
 
 class Machine:
@@ -109,6 +116,11 @@ class Machine:
         discipline = discipline.with_heads if mode.exact else discipline
         self.roles, self._heads, self.orders = discipline.roles, discipline.heads, mode.exact and discipline.orders
         self.store = Store(unrolled.program.memory)
+        self.moves = 0  # so far, as a measure of its work
+        self._lazy_reads, self._eager_stores = uses("lazy-reads"), uses("eager-stores")
+        self._eager_plain = mode.races and uses("eager-plain-reads")
+        self._stutters, self._silent = uses("stuttering"), uses("silent-updates") and not mode.watch
+        self._subsumes, self._forgets = uses("subsumption"), uses("forgetting")
         self._awaited, self.starts = threads.awaited, set(threads.starts.values())
         self._fenced = {it.thread for it in unrolled.events if "F" in it.tags and self.roles[it.tags].acquires}
         self._fences = self.marks = 0  # the bits of all seq_cst fences, and of all accesses that could race
@@ -135,9 +147,9 @@ class Machine:
         if len(place.points) == 1:
             point, event = place.points[0], place.points[0].subject
             reads = point.kind == "access" and event.read is not None
-            place.eager = not reads or event.private
+            place.eager = not isinstance(event, Event) or event.private or (not reads and self._eager_stores)
             if reads and event.written is None:
-                plain = self.mode.races and not point.role.atomic
+                plain = self._eager_plain and not point.role.atomic
                 place.eager |= event.source.thread == event.thread if event.source else plain
 
     def _name(self, point: Point, cell: Cell, event: Event, role: Role) -> None:
@@ -167,13 +179,14 @@ class Machine:
 
     def _take(self, step: Step, run: Run) -> Step:
         runs, moves, seen = [run], 0, set[Hashable]()
+        subsumes = self._subsumes and not step.whole
         while runs:
             run = runs.pop()
             place = run.place
-            if run.wrote and not place.eager:
+            if run.due and not place.eager:
                 step.runs += [run] if place.points else []
                 continue
-            if moves > _FEW_MOVES and place.points and not step.whole:
+            if moves > _FEW_MOVES and place.points and subsumes:
                 if (key := self._key(step, run)) in seen:
                     continue
                 seen.add(key)
@@ -187,17 +200,19 @@ class Machine:
                 keep_time()
                 if moves > _MOST_MOVES:
                     raise Beyond
-        if len(step.runs) > 1 and not step.whole:
+        self.moves += moves
+        if len(step.runs) > 1 and subsumes:
             step.runs = _least_knowing(step.runs)
         return step
 
     def _key(self, step: Step, run: Run) -> Hashable:
         """All that the rest of the step depends on. A wait also depends on what its round has read."""
-        since, read, trace = self.automata[step.number].script.round_start(run.place.points[0].at), [], run.trace
+        since = self.automata[step.number].script.round_start(min([point.at for point in run.place.points]))
+        read, trace = [], run.trace
         while trace and trace is not step.trace and trace[1].at >= since:
             read.append((trace[1].subject, trace[1].cell, trace[2] and trace[2].value))
             trace = trace[0]
-        return run.thread(), run.memory, run.done, run.wrote, *read
+        return run.thread(), run.memory, run.done, run.due, run.wrote, run.silent, *read
 
     def _access(self, step: Step, run: Run, point: Point, runs: list[Run]) -> None:
         event, cell, (atomic, acquires, _, _) = point.subject, point.cell, point.role
@@ -212,7 +227,7 @@ class Machine:
                 return
         else:
             places = range(history.oldest(run.view), last + 1)
-            if event.read and not event.private and (atomic or not self.mode.races):
+            if event.read and not event.private and (atomic or not self._eager_plain):
                 step.looked.add(cell)
         if step.fresh and not event.source:
             places = [last]
@@ -229,8 +244,9 @@ class Machine:
             own = run if at == places[-1] else run.copy()
             own.place, own.trace = edge.place, (own.trace, point, message, edge, last - at)
             own.view |= history.below[at] | mark
-            # Whatever would race with an earlier access now races with a plain write that follows it.
-            own.done = (own.done ^ rivals if writes and not atomic and not rivals & ~own.view else own.done) | mark
+            if writes and not atomic and self._forgets and not rivals & ~own.view:
+                own.done ^= rivals  # whatever would race with those now races with this write, which follows them
+            own.done |= mark
             if event.read and atomic:
                 if acquires:
                     own.view |= message.view
@@ -242,8 +258,8 @@ class Machine:
                 self._write(own, point, at, message, bit, edge.written)
                 if messages[last].value == FREED or (edge.written == FREED and at < last):
                     self._tell(OVERWRITTEN, step, own)
-            elif own.wrote and not event.private:
-                own.wrote = _LOUD
+            elif not event.private:
+                own.due, own.silent = own.due or not self._lazy_reads, None
             if rivals & ~own.view:
                 self._tell(RACE, step, own)
             runs.append(own)
@@ -273,10 +289,10 @@ class Machine:
             bit, value, view, attached, event if event in self._awaited else None, point.mark > 0 and not atomic
         )
         run.memory = self.store.insert(run.memory, cell, after, message)
-        run.sent += cell.number, after, value, view
+        run.sent += after, bit, value, view
         if not event.private:
-            silent = attached and atomic and value == before.value and not run.wrote and not self.mode.watch
-            run.wrote = _SILENT if silent else _LOUD
+            silent = self._silent and attached and atomic and value == before.value and not run.wrote
+            run.due, run.wrote, run.silent = True, True, event if silent else None
 
     def _other(self, step: Step, run: Run, point: Point, runs: list[Run]) -> None:
         edge = None
@@ -298,19 +314,20 @@ class Machine:
             case "death":
                 if run.done & (bit := self.store.bit(point.cell)):
                     self._tell(TWICE, step, run)
-                run.done, run.wrote = run.done | bit, _LOUD
+                run.done, run.due, run.wrote, run.silent = run.done | bit, True, True, None
             case "stop":
                 if point.subject not in self.noticed:
                     run.place = Place((point,))
                     run.place.eager = True
                     self.notice(point.subject, step, run)
                 needs = _needs(point, run.trace, step.trace)
-                if run.wrote == _LOUD or step.whole:
+                # Another update can take a silent one's place. Only a round that is made again can do without it.
+                if (run.wrote and run.silent not in point.subject.watched) or step.whole or not self._stutters:
                     self._finish(step, run, point, needs)
-                elif needs is not None:
-                    step.waits.add(needs)
-                    if point.cell:
-                        step.looked.add(point.cell)
+                else:
+                    step.stutters = True
+                    if needs is not None:
+                        step.waits.add(needs)
             case "end":
                 self._finish(step, run, point, ())
 
@@ -358,7 +375,10 @@ def are_met(needs: Needs, memory: Memory) -> bool:
 
 
 def _least_knowing(runs: list[Run]) -> list[Run]:
-    """Of runs that differ only in their views, one that knows less can go on in every way that the other can."""
+    """Of runs that differ only in their views, one that knows less can go on in every way that the other can.
+
+    A message's bit stands for its event and its cell, so a store is never taken for an update of the same value.
+    """
     groups: dict[Any, list[tuple[Run, tuple[int, ...]]]] = {}
     for run in runs:
         sent = run.sent

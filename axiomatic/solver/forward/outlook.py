@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from axiomatic.program.events import Event
 from axiomatic.solver.forward.automaton import Place, Point
-from axiomatic.solver.forward.machine import Machine, Step, are_met
+from axiomatic.solver.forward.discipline import synchronise
+from axiomatic.solver.forward.machine import Machine, Step
 from axiomatic.solver.forward.memory import Cell
 
 
@@ -55,7 +56,7 @@ class Outlooks(dict[Place, Outlook]):
         while len(points) == 1 and points[0].kind == "access":
             point, event = points[0], points[0].subject
             automaton, write = machine.automata[point.thread], event.source
-            if not (event.handshake and write and point.role.acquires and machine.roles[write.tags].releases):
+            if not (event.handshake and write and synchronise(machine.roles[write.tags], point.role)):
                 break
             if automaton.script.is_used(automaton.script.items[point.at].result):
                 break
@@ -69,8 +70,8 @@ class Outlooks(dict[Place, Outlook]):
         return self[place]
 
     def is_alone(self, step: Step) -> bool:
-        """Whether nothing that others do could give the thread another way to take this step, or keep it from it."""
-        if step.awaits:
+        """Whether every execution from here has one of the step's runs, whatever the other threads do first."""
+        if step.awaits or step.stutters:
             return False
         cells = step.looked
         for number, thread in enumerate(step.state[0] if cells else ()):
@@ -78,4 +79,4 @@ class Outlooks(dict[Place, Outlook]):
                 _, writers, _, _, _, writes, at = self[thread.place]
                 if step.number not in writers and any(writes[cell.address] >= at for cell in cells):
                     return False
-        return not any(are_met(needs, step.state[1]) for needs in step.waits)
+        return True

@@ -6,24 +6,22 @@ does come to is offered to the evaluator, like any candidate of Z3's.
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 
 from axiomatic.program.events import Event, Hazard, Stop, Unrolled
 from axiomatic.program.shortcuts import uses
-from axiomatic.program.terms import Term, Value
+from axiomatic.program.terms import Value
 from axiomatic.relations.axioms import Axiom, Theory
+from axiomatic.solver.budget import Budget
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.forward.discipline import Discipline, discipline_of
 from axiomatic.solver.forward.machine import RACE, WAITS, Mode, Unwatched
 from axiomatic.solver.forward.script import Script, Threads
-from axiomatic.solver.forward.survey import HANG, Outcome, Subject, Survey
+from axiomatic.solver.forward.survey import ENDS, HANG, Subject, Survey
 from axiomatic.solver.forward.tokens import Asymmetric, Beyond
 from axiomatic.solver.layout import Layout
 
-ENDS = "ends"  # stands for every outcome
 _NOTHING = "nothing"  # to be sought, where all that matters is to have been everywhere
-_STRIDE = 50  # states between looks at the clock
 
 
 class Question:
@@ -39,7 +37,10 @@ class Question:
 
 
 class Scout:
-    """`allows` is the model's word on an execution, and `raised` gives its flags."""
+    """For a program with no final condition. `allows` is the model's word on an execution; `raised` gives its flags.
+
+    `cells` must have every cell that an access touches in any execution, whatever the order of symmetric threads.
+    """
 
     def __init__(
         self,
@@ -57,21 +58,16 @@ class Scout:
         for each in unrolled.assumptions:
             if (owner := threads.owner(each)) is not None:
                 assumptions[owner].append(each)
-        outputs: list[list[Value]] = [[] for _ in range(count)]
-        observed = unrolled.terms.below(unrolled.observed.values())
-        finals = [cell for cell, final in unrolled.finals.items() if final in observed]
-        for observable in unrolled.program.observables:
-            if observable.thread is not None and isinstance(value := unrolled.observed[observable.name], Term):
-                outputs[observable.thread].append(value)
-        scripts = [Script(threads, number, assumptions[number], outputs[number]) for number in range(count)]
+        scripts = [Script(threads, number, assumptions[number]) for number in range(count)]
         self._mishaps: list[Hazard | Stop] = [*unrolled.stops, *unrolled.hazards]
         self._guards = {each.guard: each for each in self._mishaps}
-        self._subject = Subject(threads, scripts, finals, cells)
+        self._subject = Subject(threads, scripts, cells)
         self._placed = {hazard for script in scripts for hazard in script.placed}
         self._survey: Survey | None = None
         self._executions: dict[Hashable, Execution | None] = {}
         self._race: Execution | None = None
-        self._mode: Mode | None = Mode(twins=uses("twins"))  # None once it has given up
+        self._first = Mode(uses("twins"), watch=not uses("lazy-races"), exact=not uses("lazy-sc"))
+        self._mode: Mode | None = self._first  # None once it has given up
 
     @staticmethod
     def of(
@@ -125,9 +121,7 @@ class Scout:
             if (signs := self._signs(condition)) is not None:
                 return Question(signs, accepts, provable=True)
         exits = [stop for stop in unrolled.stops if stop.kind == "exit"]
-        known = (unrolled.counted, unrolled.condition, unrolled.terms.negate(unrolled.condition), unrolled.filter, 1)
-        ended = unrolled.counted in conditions or not unrolled.stops
-        return Question([ENDS, *exits], accepts, ended and all(each in known for each in conditions))
+        return Question([ENDS, *exits], accepts, provable=unrolled.counted in conditions)
 
     def _signs(self, condition: Value, depth: int = 4) -> list[Hashable] | None:
         """Hazards and stops, of which one happens wherever the condition holds."""
@@ -143,24 +137,24 @@ class Scout:
             return next(filter(None, (self._signs(part, depth - 1) for part in condition.args)), None)
         return None
 
-    def cells(self, seconds: float) -> dict[Event, list[int]] | None:
-        """Those that each access can touch, if that can be found in time."""
-        self.work(question := Question([_NOTHING], lambda _: False, provable=True), seconds)
+    def cells(self, budget: Budget) -> dict[Event, list[int]] | None:
+        """Those that each access can touch, if that can be found within the budget."""
+        self.work(question := Question([_NOTHING], lambda _: False, provable=True), budget)
         found = self._survey.cells() if self._survey and question.settled else None
         if self._mode and not self._mode.races:
-            self._mode = Mode(self._mode.twins)  # to find the race again, once it can be made an execution
+            # The race is to be found again, once it can be made an execution.
+            self._mode = self._first._replace(twins=self._mode.twins)
         return found
 
-    def work(self, question: Question, seconds: float) -> None:
-        """Spends about this much of the processor's time."""
-        end = time.thread_time() + seconds
+    def work(self, question: Question, budget: Budget) -> None:
+        """Goes on from where it was, until the question is settled or hopeless, or the budget is spent."""
         while self._mode and not question.settled:
             mode = self._mode
             try:
                 if not self._survey or self._survey.mode != mode:
                     self._survey, self._executions = None, {}
                     self._survey = Survey(self._subject, self.discipline, mode)
-                self._pursue(self._survey, question, end)
+                self._pursue(self._survey, question, budget)
             except Asymmetric:
                 self._mode = mode._replace(twins=False)
             except Unwatched:
@@ -175,8 +169,8 @@ class Scout:
                 return
         question.hopeless = True
 
-    def _pursue(self, survey: Survey, question: Question, end: float) -> None:
-        """Returns when it is out of time, has no more to say, or has changed the mode."""
+    def _pursue(self, survey: Survey, question: Question, budget: Budget) -> None:
+        """Returns when it has spent the budget, has no more to say, or has changed the mode."""
         mode, wanted = survey.mode, {self._key(survey, each) for each in question.sought}
         provable, known = question.provable and None not in wanted, 0
         # A wait that leads nowhere may be left out.
@@ -188,23 +182,21 @@ class Scout:
         while wanted - {None} and not question.settled:
             for what in list(survey.found)[known:] if len(survey.found) > known else ():
                 known += 1
-                if what in wanted or (ENDS in wanted and isinstance(what, Outcome)):
+                if what in wanted:
                     execution = self._execution(survey, what)
                     accepted = execution is not None and question.accepts(execution)
                     if execution and accepted and self._allows(execution):
                         question.answer, question.settled = execution, True
                         return
-                    if not accepted and execution and isinstance(what, Outcome) and question.provable:
-                        continue  # nor would any other execution with this outcome do
                     if not mode.exact and (accepted or what == RACE):
                         self._mode = mode._replace(exact=True)
                         return
                     provable = False
             if survey.done:
                 break
-            if time.thread_time() > end:
+            if budget.left <= 0:
                 return
-            survey.advance(_STRIDE)
+            survey.advance(budget)
         else:
             question.settled |= provable
             question.hopeless = True

@@ -22,8 +22,8 @@ ZERO, ONE = 0, 1  # the slots that hold these constants
 class Item(NamedTuple):
     """It happens where the slot `guard` is not 0, except that an assumption must hold.
 
-    The operands of an access are its address and what it writes; of a stop, its lock and whether it lasts; of a death,
-    its address; and of the end, what is observed.
+    The operands of an access are its address and what it writes; of a stop, its lock and whether it lasts; and of a
+    death, its address.
     """
 
     kind: Literal["access", "fence", "stop", "choice", "assume", "hazard", "death", "end"]
@@ -90,7 +90,7 @@ class Script:
     `placed` are the hazards that have an item. Any other speaks of several threads.
     """
 
-    def __init__(self, threads: Threads, number: int, assumptions: Sequence[Value], outputs: Sequence[Value]) -> None:
+    def __init__(self, threads: Threads, number: int, assumptions: Sequence[Value]) -> None:
         unrolled, self.number = threads.unrolled, number
         events, unknowns = threads.events[number], unrolled.unknowns[number]
         self._ranks = {it: rank for rank, it in enumerate(it for it in unknowns if it.op != "any")}
@@ -113,7 +113,7 @@ class Script:
         deaths = (it for it in unrolled.deaths if it.thread == number and it.heap)
         checks += [Item("death", it, self._slot(it.guard), (self._slot(it.address),)) for it in deaths]
         self.placed = [item.subject for item in checks if item.kind == "hazard"]
-        self.items = [*self._merge(line, guesses, checks), Item("end", None, ONE, tuple(map(self._slot, outputs)))]
+        self.items = [*self._merge(line, guesses, checks), Item("end", None, ONE)]
         self.positions = {item.subject: at for at, item in enumerate(self.items)}
         self._schedule()
         starts = (
@@ -202,7 +202,7 @@ class Script:
         return self._operation("eq" if term.op == "ne" else term.op, *map(self._slot, term.args)), term.op == "ne"
 
     def _merge(self, line: list[Item], guesses: list[Item], checks: list[Item]) -> list[Item]:
-        """A choice is made as late as it can be, and a check as early."""
+        """A choice is made as late as it can be, and a check as early. No check is left behind a stop or a wait."""
         times, after = self._times, defaultdict[int, list[Item]](list)
         for item in checks:
             # A guess is not known to be good until the read that follows it.
@@ -221,14 +221,18 @@ class Script:
 
         guesses.reverse()
         add_checks(-1)
-        for item in line:
+        reads = [times[item.result] if item.result else len(self._ranks) for item in reversed(line)]
+        for item, next_read in zip(line, reversed(list(accumulate(reads, min))), strict=True):
             guess(max([times[slot] for slot in (item.guard, item.result, *item.operands)]))
-            # A death goes with its writes, if it has any, and in any case before the thread can stop or wait.
             subject = item.subject
             assert isinstance(subject, Event | Stop)
+            if isinstance(subject, Stop):
+                guess(max([rank for rank in after if rank < next_read], default=-1))
+            # A death goes with its writes, which saves a step.
+            halts = isinstance(subject, Stop) or subject.handshake
             for death in deaths.copy():
                 assert isinstance(death.subject, Death)
-                if death.subject.span == subject.span or not self._has_writes(death.subject, line):
+                if halts or death.subject.span == subject.span:
                     items.append(death)
                     deaths.remove(death)
             items.append(item)
@@ -238,10 +242,6 @@ class Script:
         if after:
             raise Beyond
         return items + deaths
-
-    @staticmethod
-    def _has_writes(death: Death, line: list[Item]) -> bool:
-        return any(isinstance(it.subject, Event) and it.subject.span == death.span for it in line)
 
     def _schedule(self) -> None:
         places = {self._times[item.result]: at for at, item in enumerate(self.items) if item.result} | {-1: -1}

@@ -10,6 +10,7 @@ from axiomatic.deadline import keep_time
 from axiomatic.program.events import Event
 from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Term
+from axiomatic.solver.budget import Budget
 from axiomatic.solver.forward.automaton import Edge, Point
 from axiomatic.solver.forward.discipline import Discipline
 from axiomatic.solver.forward.forgetting import Forgetter
@@ -17,17 +18,12 @@ from axiomatic.solver.forward.machine import Machine, Mode, Run, State, Step, Tr
 from axiomatic.solver.forward.memory import Cell, Message
 from axiomatic.solver.forward.outlook import Outlooks
 from axiomatic.solver.forward.script import Script, Threads
-from axiomatic.solver.forward.tokens import Asymmetric, Beyond, Datum, Token, concrete, uniform
+from axiomatic.solver.forward.tokens import Asymmetric, Beyond, Token, concrete
 from axiomatic.solver.forward.twins import Cast
 
-HANG = "hang"
+HANG, ENDS = "hang", "ends"  # every thread waits or has ended; every thread has ended
 _MOST_STATES = 600_000  # about a gigabyte
-
-
-class Outcome(NamedTuple):
-    """What is observed where every thread has ended."""
-
-    values: tuple[Datum, ...]
+_STATE_COST = 8  # for each successor, in moves
 
 
 class _Lead(NamedTuple):
@@ -50,15 +46,14 @@ class Choices(NamedTuple):
 class Subject(NamedTuple):
     threads: Threads
     scripts: Sequence[Script]
-    finals: Sequence[int]  # the cells that are observed
     cells: Mapping[Event, Sequence[int]]  # those that each event may touch
 
 
 class Survey:
-    """`found` has each race, hang, outcome, hazard and stop so far. Once `done`, there are no others."""
+    """`found` has each race, hang, end, hazard and stop so far. Once `done`, there are no others."""
 
     def __init__(self, subject: Subject, discipline: Discipline, mode: Mode) -> None:
-        threads, scripts, self._finals, cells = subject
+        threads, scripts, cells = subject
         self.mode, self._threads = mode, threads
         self.cast = Cast(threads, scripts, discipline.roles, mode.twins)
         self.found: dict[Hashable, _Lead] = {}
@@ -68,7 +63,7 @@ class Survey:
         self._forgetter = Forgetter(self._machine, self._outlooks) if forgets else None
         self._firsts = {family.threads[0]: family for family in self.cast.families}
         self._pending: list[tuple[State, Trace]] = [(self._machine.initial, None)]
-        self._seen = {self._machine.initial}
+        self._seen, self._caches = {self._machine.initial}, uses("state-caching")
         self.done = False
 
     def _notice(self, what: Hashable, step: Step, run: Run) -> None:
@@ -76,29 +71,31 @@ class Survey:
             self._machine.noticed.add(what)
             self.found.setdefault(self.cast.alike.get(what, what), _Lead(step.state, None, step.number, run.copy()))
 
-    def advance(self, states: int) -> None:
-        """Visits so many more states, or fewer if it finds something."""
-        known, pending = len(self.found), self._pending
-        keep_time()
-        while pending and states and len(self.found) == known:
-            self._visit(*pending.pop())
-            states -= 1
-        if len(self._seen) > _MOST_STATES:
-            raise Beyond
+    def advance(self, budget: Budget) -> None:
+        """Visits states until it finds something, or the budget is spent."""
+        known, pending, machine = len(self.found), self._pending, self._machine
+        while pending and budget.left > 0 and len(self.found) == known:
+            keep_time()
+            moves = machine.moves
+            successors = self._visit(*pending.pop())
+            budget.spend(machine.moves - moves + _STATE_COST * (1 + successors))
+            if len(self._seen) > _MOST_STATES:
+                raise Beyond
         if not pending and not self.done:
-            if not self.cast.holds(self._machine.store) or any(map(self.cast.is_owned, self._finals)):
+            if not self.cast.holds(self._machine.store):
                 raise Asymmetric
             self.done = True
             self._seen.clear()
 
-    def _visit(self, state: State, trace: Trace) -> None:
+    def _visit(self, state: State, trace: Trace) -> int:
+        """Says how many successors the state has."""
         machine, elder, threads = self._machine, self.cast.elder, state[0]
         fresh, steps = machine.initial[0], dict[int, Step]()
         for number, thread in enumerate(threads):
             if thread.place.last or (number in elder and threads[elder[number]] is fresh[elder[number]]):
                 continue
             step = steps[number] = machine.step(state, number, trace)
-            if number in self._firsts and thread is fresh[number] and not step.awaits:
+            if number in self._firsts and thread is fresh[number] and (step.runs or not step.awaits):
                 self.cast.note_beginning(self._firsts[number], state[1])
             if step.runs and self._alone and self._outlooks.is_alone(step):
                 steps = {number: step}
@@ -111,8 +108,10 @@ class Survey:
                 if self._forgetter:
                     after = self._forgetter.forget(after, self._touched(step, run))
                 self._seen.add(after)
-                if len(self._seen) > known and not (machine.orders and machine.is_cyclic(step, run)):
+                new = len(self._seen) > known or not self._caches
+                if new and not (machine.orders and machine.is_cyclic(step, run)):
                     self._pending.append((after, run.trace))
+        return sum([len(step.runs) for step in steps.values()])
 
     def _touched(self, step: Step, run: Run) -> Iterable[Cell]:
         """A thread that ends lets go of every cell."""
@@ -134,19 +133,13 @@ class Survey:
             elif not step.awaits:
                 return
             ended &= threads[number] is self._machine.initial[0][number] and number in self._threads.starts
-        values: list[Datum] = []
         for place in (thread.place for thread in threads):
-            if place.last and place.last.kind == "end":
-                values += place.last.operands
-            elif place.last:
+            if place.last and place.last.kind == "stop":
                 if place.seen is None or not are_met(place.seen, memory):
                     return
                 waiting = True
-        if waiting:
-            self.found.setdefault(HANG, _Lead(state, trace))
-        elif ended:
-            values += [self._machine.store.cell(address).final(memory) for address in self._finals]
-            self.found.setdefault(Outcome(tuple(map(uniform, values))), _Lead(state, trace))
+        if waiting or ended:
+            self.found.setdefault(HANG if waiting else ENDS, _Lead(state, trace))
 
     def cells(self) -> dict[Event, list[int]]:
         """Those that each access has touched, or its twins would have."""

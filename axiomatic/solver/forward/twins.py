@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from axiomatic.program.events import Death, Event, Hazard, Stop
-from axiomatic.solver.forward.discipline import Role
+from axiomatic.solver.forward.discipline import Role, synchronise
 from axiomatic.solver.forward.memory import Memory, Store
 from axiomatic.solver.forward.script import Item, Script, Threads
 from axiomatic.solver.forward.tokens import Asymmetric, Datum, Family, Token, concrete
@@ -32,7 +32,8 @@ class Cast:
         }
         self._asides: set[Event] = set()  # accesses in the midst of starting or joining a family
         self._users: dict[int, set[Event | Stop | Death]] = defaultdict(set)  # of cells, by their plain addresses
-        self._vectors: set[tuple[Family, tuple[int, ...]]] = set()
+        # The cells that twins have one each of, and the accesses that come to them by a token.
+        self._vectors: dict[tuple[Family, tuple[int, ...]], set[Event | Stop | Death]] = defaultdict(set)
         self._beginnings: dict[Family, set[Memory]] = defaultdict(set)
         kin: dict[Hashable, list[int]] = defaultdict(list)
         for script in scripts if twins and not threads.joins_blindly else ():
@@ -47,7 +48,7 @@ class Cast:
         threads, number = self._threads, script.number
         start, joins = threads.starts.get(number), threads.joins.get(number, [])
         events, awaited = threads.events[number], threads.awaited
-        if script.items[-1].operands or len(joins) > 1:
+        if len(joins) > 1:
             return None
         if any(
             reader.thread != number and reader not in joins for event in events for reader in awaited.get(event, ())
@@ -125,7 +126,7 @@ class Cast:
     def note_address(self, user: Event | Stop | Death, address: Datum) -> None:
         if user not in self._handshakes:
             if isinstance(address, Token):
-                self._vectors.add((address.family, address.values))
+                self._vectors[address.family, address.values].add(user)
                 if user in self._asides:
                     raise Asymmetric
             else:
@@ -135,18 +136,33 @@ class Cast:
         """Memory as it is when none of the family has yet done anything."""
         self._beginnings[family].add(memory)
 
-    def is_owned(self, address: int) -> bool:
-        return any(address in values for _, values in self._vectors)
+    def _knows_of(self, user: Event | Stop | Death, earlier: Event) -> bool:
+        """Whether starting threads alone puts the access in the user's view."""
+        threads, thread = self._threads, user.thread
+        while thread != earlier.thread:
+            if thread is None or not (start := threads.starts.get(thread)):
+                return False
+            if not synchronise(self._roles[start.tags], self._roles[threads.events[thread][0].tags]):
+                return False
+            if start.thread == earlier.thread and start.index < earlier.index:
+                return False
+            thread = start.thread
+        return True
 
     def holds(self, store: Store) -> bool:
-        """Whether, in all that has been run, each twin's cells were its own and started out like the others'."""
+        """Whether, in all that has been run, each twin's cells were its own and started out like the others'.
+
+        Their last values say all about them only to those who know of every access that prepared them.
+        """
         owned = [address for _, values in self._vectors for address in values]
         if len(set(owned)) < len(owned):
             return False
-        for family, values in self._vectors:
+        for (family, values), visitors in self._vectors.items():
             start = self._threads.starts.get(family.threads[0])
             for user in (user for address in values for user in self._users.get(address, ())):
                 if not (start and isinstance(user, Event) and user.thread == start.thread and user.index < start.index):
+                    return False
+                if not all(self._knows_of(visitor, user) for visitor in visitors):
                     return False
             for memory in self._beginnings[family]:
                 if len({store.cell(address).final(memory) for address in values}) > 1:
