@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 _HOMES = {
-    "analyses.check": "Verdict",
+    "analyses.check": "Verdict using_engine",
     "analyses.compare": "StateGroup models_to_compare",
     "analyses.explain": "Account Action Explanation Link Remark Rule Scene explain explain_briefly",
     "analyses.failures": "Failure",
@@ -37,6 +37,7 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from axiomatic.analyses.check import Verdict as Verdict
+    from axiomatic.analyses.check import using_engine as using_engine
     from axiomatic.analyses.compare import StateGroup as StateGroup
     from axiomatic.analyses.compare import models_to_compare as models_to_compare
     from axiomatic.analyses.explain import Account as Account

@@ -61,7 +61,9 @@ def check(
     counts: bool = False,
     unroll: int = DEFAULT_BOUND,
     timeout: float | None = None,
+    engine: str = "auto",
 ) -> Verdict:
     """The verdict under a model, by default the test's own. `states` and `counts` cost as much as they list."""
     chosen = model_for(test, model)
-    return checking.check(test, chosen, states=states, counts=counts, unroll=unroll, timeout=timeout)
+    with checking.using_engine(engine):
+        return checking.check(test, chosen, states=states, counts=counts, unroll=unroll, timeout=timeout)

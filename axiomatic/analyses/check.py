@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -13,18 +14,19 @@ from axiomatic.analyses.waiting import unfiltered
 from axiomatic.analyses.warnings import find_warnings
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
-from axiomatic.errors import Timeout, Unsupported
+from axiomatic.errors import InputError, Timeout, Unsupported
 from axiomatic.litmus.expectation import stated_results
 from axiomatic.litmus.test import Test
 from axiomatic.program.code import registers
 from axiomatic.program.events import Stop, Unrolled
 from axiomatic.program.program import Caution
+from axiomatic.program.shortcuts import without
 from axiomatic.program.terms import Value
 from axiomatic.program.unroll import DEFAULT_BOUND
 from axiomatic.progress import established, working_on
 from axiomatic.relations.graph import Kind
 from axiomatic.solver.execution import Execution
-from axiomatic.solver.search import Search
+from axiomatic.solver.search import Engine, Search
 from axiomatic.source import Span
 
 Observation: TypeAlias = Literal["Never", "Sometimes", "Always"]
@@ -46,6 +48,7 @@ class Verdict:
     counts: tuple[int, int] | None = None  # of the executions in which the condition holds, and does not
     warnings: tuple[Caution, ...] = ()
     exhaustive: bool = True  # or else it fails, and there may be more flags and failures than these
+    engine: Engine = "z3"  # "explorer" if any part of it rests on exploring the states
 
     @property
     def observation(self) -> Observation:
@@ -58,6 +61,13 @@ class Verdict:
     @property
     def deadlock(self) -> bool:
         return self.witness is None and self.counterexample is None
+
+
+def using_engine(engine: str) -> AbstractContextManager[None]:
+    """As `--engine`: within it, "z3" leaves every search to Z3."""
+    if engine not in ("auto", "z3"):
+        raise InputError(f"there is no engine '{engine}'", hint="give auto or z3")
+    return without("forward") if engine == "z3" else nullcontext()
 
 
 def check(
@@ -94,7 +104,7 @@ def check(
             unobserved = replace(program, observables=needed, condition=1)
             with searching(unobserved, model, unroll, deadline, only=asked) as search:
                 if not (rest := decide(search)).bounded:
-                    return replace(verdict, raised=rest.raised, failures=rest.failures, bounded=False)
+                    return replace(verdict, raised=rest.raised, failures=rest.failures, bounded=False, engine=rest.engine)
         except Timeout as error:
             error.partial = verdict
             raise
@@ -143,10 +153,13 @@ def decide(search: Search, states: bool = False, counts: bool = False, test: Tes
             _counts(search, scope) if counts else None,
             (*cautions, *find_warnings(search, witness, counterexample, test)),
             search.exhaustive,
+            search.engine,
         )
     except Timeout as error:
         if witness or counterexample or raised or failures:
-            error.partial = Verdict(witness, counterexample, raised, tuple(failures), (), True, exhaustive=False)
+            error.partial = Verdict(
+                witness, counterexample, raised, tuple(failures), (), True, exhaustive=False, engine=search.engine
+            )
         raise
 
 

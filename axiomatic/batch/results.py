@@ -115,6 +115,7 @@ class Result:
     exhaustive: bool = True  # False where it is known to fail, and the search for other failures was given up
     compiler: str | None = None  # the command whose code was decided
     compiled: Departure | None = None  # how that code stands to its source
+    engine: str | None = None  # what decided it: "z3" or "explorer"
 
     @property
     def column(self) -> str | None:
@@ -144,6 +145,7 @@ class Result:
             "bounded": self.bounded if decided else None,
             "expected": self.expected and self.expected.removesuffix(" DATARACE"),
             "passed": self.passed,
+            "engine": self.engine,
         }
         if self.expected and self.expected.endswith("DATARACE"):
             found["expected_race"] = True

@@ -96,6 +96,7 @@ reading = _together(
 limits = _together(
     click.option("--unroll", type=click.IntRange(0), metavar="N", help="The bound on loops. Default: 2."),
     click.option("--timeout", type=float, callback=_seconds, metavar="S", help="Seconds for each test."),
+    click.option("--engine", type=click.Choice(["auto", "z3"]), help="z3 leaves every search to Z3. Default: auto."),
 )
 expect = click.option(
     "--expect",
@@ -155,6 +156,12 @@ def one_input(path: str) -> axiomatic.Input:
     return axiomatic.find_inputs([path])[0] if path == "-" else axiomatic.Input(path)
 
 
+def _on_engine(engine: str, job: Callable[[axiomatic.Input], T], file: axiomatic.Input) -> T:
+    """The choice travels with the job, so that it holds in a worker too."""
+    with axiomatic.using_engine(engine):
+        return job(file)
+
+
 def run(
     job: Callable[[axiomatic.Input], T],
     files: Sequence[axiomatic.Input],
@@ -164,6 +171,8 @@ def run(
     """`run_batch` by the `batch` options, with a progress bar. `timeout` is for a whole job."""
     jobs, scheduler = given.get("jobs"), given.get("scheduler")
     reads = [settings(given), *(settings(given, model=name) for name in given.get("models", ()))] if scheduler else []
+    if given.get("engine"):
+        job = partial(_on_engine, given["engine"], job)
     results = axiomatic.run_batch(job, files, jobs=jobs, timeout=timeout, scheduler=scheduler, reads=reads)
     # The command may stop half way; its workers must not outlive it.
     click.get_current_context().with_resource(closing(results))

@@ -68,6 +68,7 @@ _FOUND = {
 }
 _MARKS = {"passed": ("PASS", "green"), "failed": ("FAIL", "red"), "undecided": ("OPEN", "yellow")}
 _REACH = {"Never": "is unreachable", "Sometimes": "is reachable", "Always": "always holds"}
+_ENGINES = {"z3": " (by Z3)", "explorer": " (by the explorer)"}
 _MARGIN = " " * 5
 _LONGEST_CONDITION = 200
 
@@ -116,7 +117,8 @@ def as_text(result: Result) -> str:
         lines.append(f"{len(result.states)} final state{'s' * (len(result.states) != 1)}:")
         lines += [f"  {state_text(state)}" for state in result.states]
     name = result.file if names_a_program(result.file) else f"{result.file}: {result.test}"
-    heading = for_log(f"{name}: {_verdict(result)}".replace("\n", "\ufffd"))
+    engine = _ENGINES.get(result.engine or "", "") if names_a_program(result.file) else ""
+    heading = for_log(f"{name}: {_verdict(result)}{engine}".replace("\n", "\ufffd"))
     details = indent(for_log("".join(f"\n{line}" for line in lines)), _MARGIN)
     return f"{style(mark, fg=colour, bold=True)} {heading}{details}"
 
