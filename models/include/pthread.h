@@ -5,14 +5,14 @@
 #include <stddef.h>
 
 typedef unsigned long pthread_t;
-typedef int pthread_once_t, pthread_key_t, pthread_spinlock_t;
+typedef int pthread_once_t, pthread_key_t;
 typedef struct { int state; } pthread_attr_t;
 typedef struct { int kind; } pthread_mutexattr_t;
-typedef struct { int unused; } pthread_condattr_t, pthread_rwlockattr_t, pthread_barrierattr_t;
-typedef struct { int held, kind; } pthread_mutex_t;
+typedef struct { int state; } pthread_condattr_t, pthread_rwlockattr_t, pthread_barrierattr_t;
+typedef struct { int held, kind; } pthread_mutex_t, pthread_spinlock_t;
 typedef struct { int readers, kind; } pthread_rwlock_t;
 typedef struct { int waiters, kind; } pthread_cond_t;
-typedef struct { int arrivals, count; } pthread_barrier_t;
+typedef struct { int arrivals, count, departures; } pthread_barrier_t;
 
 #define PTHREAD_MUTEX_NORMAL 0
 #define PTHREAD_MUTEX_DEFAULT 0
@@ -29,6 +29,7 @@ typedef struct { int arrivals, count; } pthread_barrier_t;
 #define PTHREAD_PRIO_INHERIT 1
 #define PTHREAD_PRIO_PROTECT 2
 #define PTHREAD_BARRIER_SERIAL_THREAD (-1)
+#define PTHREAD_DESTRUCTOR_ITERATIONS 4
 
 #define PTHREAD_ONCE_INIT 0
 #define PTHREAD_MUTEX_INITIALIZER { 0 }

@@ -15,3 +15,4 @@ enum { thrd_success, thrd_busy, thrd_error, thrd_nomem, thrd_timedout };
 enum { mtx_plain, mtx_recursive, mtx_timed };
 
 #define ONCE_FLAG_INIT 0
+#define TSS_DTOR_ITERATIONS 4

@@ -53,7 +53,11 @@ CASES = {
     ),
     "spin lock": (
         "",
-        in_threads("pthread_spinlock_t s; int n;", *["pthread_spin_lock(&s); n++; pthread_spin_unlock(&s);"] * 2),
+        in_threads(
+            "pthread_spinlock_t s; int n;",
+            *["pthread_spin_lock(&s); n++; pthread_spin_unlock(&s);"] * 2,
+            before="pthread_spin_init(&s, 0);",
+        ),
     ),
     "signal": ("", in_threads(CONDITION, WAIT, f"{COUNT} pthread_cond_signal(&c);")),
     "no signal": ("hang", in_threads(CONDITION, WAIT, COUNT)),
@@ -91,7 +95,10 @@ CASES = {
         ),
     ),
     "barrier for three": ("hang", in_threads(BARRIER, MEET, MEET, before="pthread_barrier_init(&b, 0, 3);")),
-    "semaphore": ("", in_threads("sem_t s; int n;", "n = 1; sem_post(&s);", "sem_wait(&s); assert(n);")),
+    "semaphore": (
+        "",
+        in_threads("sem_t s; int n;", "n = 1; sem_post(&s);", "sem_wait(&s); assert(n);", before="sem_init(&s, 0, 0);"),
+    ),
     "semaphore of two": (
         "data-race",
         in_threads("sem_t s; int n;", *["sem_wait(&s); n++; sem_post(&s);"] * 2, before="sem_init(&s, 0, 2);"),

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import Literal
 
-from axiomatic.c.lower import access, defs, gcc, heap, herd, images, macros, order, rmc, threads
+from axiomatic.c.lower import access, defs, gcc, heap, herd, macros, order, output, rmc, threads
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Argument, Binding, Held, Operand, Record, Stored, Variable
 from axiomatic.c.lower.uses import ANY, OPERATORS, Builtin, Use, choose
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import INT, LONG, Opaque, Pointer, without_atomic
+from axiomatic.c.read.types import INT, LONG, Pointer, without_atomic
 from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
 from axiomatic.program.code import (
@@ -117,10 +118,10 @@ def _block(use: Use) -> Operand:
     return None
 
 
-def _assert(use: Use, fault: bool = False) -> Operand:
+def _assert(use: Use, rule: Literal["assertion", "fault", "assumption"] = "assertion") -> Operand:
     condition, text = access.condition(use.t, use.arguments[0]), " ".join(use.span.text.split())
     if not isinstance(condition, int) or not condition:
-        use.t.code.append(Assert(use.span, condition, f"{text} {use.word(1)}", "fault" if fault else "assertion"))
+        use.t.code.append(Assert(use.span, condition, f"{text} {use.word(1)}", rule))
     return None
 
 
@@ -220,32 +221,6 @@ def _is_operator(argument: Argument) -> bool:
     return isinstance(node, s.Name) and node.name in OPERATORS and (node.name != "nand" or scope.site is not None)
 
 
-def _ignore(use: Use) -> Operand:
-    """Its arguments are still evaluated."""
-    order.unsequenced(use.t, use.span, *(partial(_read, use.t, node) for node in use.arguments))
-    return Value(0, INT)
-
-
-def _read(t: Thread, node: s.Expression) -> None:
-    """A floating-point value that is only printed need not be computed, but its reads can race."""
-    restore = t.checkpoint()
-    try:
-        operand = None if isinstance(node, s.Text | s.Float) else t.evaluate(node)
-        if isinstance(operand, Stored) and isinstance(operand.type, Opaque):
-            access.fetch(t, operand.address, images.zeros(t.world, operand.type, node.span), operand.span, True)
-        else:
-            access.loaded(t, operand)
-    except Unsupported:
-        restore()
-        match node:
-            case s.Binary(_, "+" | "-" | "*" | "/", left, right):
-                order.unsequenced(t, node.span, partial(_read, t, left), partial(_read, t, right))
-            case s.Group(_, inner) | s.Unary(_, "-", inner) | s.Cast(_, _, inner) if not isinstance(inner, s.Braces):
-                _read(t, inner)
-            case _:
-                raise
-
-
 def _refuse(use: Use) -> Operand:
     raise Unsupported(use.word(0), use.span)
 
@@ -283,7 +258,8 @@ def _table() -> dict[str, Builtin]:
         "__may_block": (_block, 1, 1),
         "__assert": (_assert, 2, 2),
         "__assertion_fails": (_assertion_fails, 1, 1),
-        "__fault_unless": (partial(_assert, fault=True), 2, 2),
+        "__fault_unless": (partial(_assert, rule="fault"), 2, 2),
+        "__warn_unless": (partial(_assert, rule="assumption"), 2, 2),
         "__nodep": (partial(_steer, "nodep"), 1, 1),
         "__pick": (partial(_steer, "pick"), 1, 1),
         "__also": (partial(_steer, "also"), 2, 2),
@@ -291,7 +267,6 @@ def _table() -> dict[str, Builtin]:
         "__after_loop": (_after_loop, 0, 0),
         "__arguments": (_arguments, 1, ANY),
         "__ordered": (_ordered, 2, 10),
-        "__ignore": (_ignore, 0, ANY),
         "__refuse": (_refuse, 1, 1),
         "__refuse_here": (lambda use: use.t.refuse(Unsupported(use.word(0)), use.span), 1, 1),
         "__integer": (_integer, 1, 1),
@@ -300,4 +275,4 @@ def _table() -> dict[str, Builtin]:
         "__undeclared": _whether(_is_undeclared),
         "__mentions": _whether(lambda use: any(use.word(i) in use.t.world.words for i in range(len(use.arguments)))),
     }
-    return herd.BUILTINS | heap.BUILTINS | threads.BUILTINS | gcc.BUILTINS | rmc.BUILTINS | own
+    return herd.BUILTINS | heap.BUILTINS | threads.BUILTINS | gcc.BUILTINS | rmc.BUILTINS | output.BUILTINS | own

@@ -110,6 +110,12 @@ def _fill(use: Use) -> Operand:
     return None
 
 
+def _peek(use: Use) -> Operand:
+    """Reads a byte that need not have been written, as a copy would."""
+    access.fetch(use.t, use.value(0).expr, {0: Value(0, Int(1))}, use.span, True)
+    return None
+
+
 def _stride(use: Use) -> Operand:
     return Value(size_of(_element(*map(use.value, range(len(use.arguments)))) or LONG) or 1, SIZE)
 
@@ -120,5 +126,6 @@ BUILTINS: dict[str, Builtin] = {
     "__free": (_free, 1, 1),
     "__copy": (_copy, 3, 3),
     "__fill": (_fill, 3, 3),
+    "__peek": (_peek, 1, 1),
     "__stride": (_stride, 1, 2),
 }

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from itertools import zip_longest
 
-from axiomatic.c.lower import access, lifetimes, pointers, statics
+from axiomatic.c.lower import access, lifetimes, macros, pointers, statics
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Callee, Operand
 from axiomatic.c.lower.uses import Builtin, Use
-from axiomatic.c.read.types import INT, SIZE, VOID, Pointer
+from axiomatic.c.read.types import INT, LONG, SIZE, VOID, Pointer
 from axiomatic.c.read.values import Value, fold
-from axiomatic.program.code import Assert, Assign, Begin, End, Expr, Join, Op, Spawn
+from axiomatic.errors import Unsupported
+from axiomatic.program.code import Allocate, Assert, Assign, Begin, End, Expr, Join, Op, Spawn
 
 MOST_HELD = 16
 EXIT, RESULT, _SELF = "thread-exit", "@result", "@self"
@@ -54,7 +55,12 @@ def _join(use: Use) -> Operand:
 def _leave(use: Use) -> Operand:
     t = use.t
     t.code.append(Assign(RESULT, use.value(0).expr))
-    lifetimes.end(t, t.lives)
+    # No `cleanup` function runs, as in a program that is built without -fexceptions.
+    lifetimes.end(t, [life for life in t.lives if isinstance(life.end, Allocate)])
+    if t.number is not None and t.world.whole:
+        if t.world.destructors:
+            t.refuse(Unsupported("destructors that run after main()'s own thread has ended are not modelled"), use.span)
+        macros.expand(t, "__main_leaves", [Value(RESULT, LONG)], use.span)
     t.jump(use.span, EXIT)
     t.structured = False
     return None
