@@ -15,6 +15,7 @@ BASE_SETS = ("R", "W", "M", "F", "IW", "FW")
 DEPENDENCIES = (
     *("addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl", "rmw", "amo"),
     *("execution-edge", "visibility-edge", "push-edge"),  # which a program declares
+    *("binds-source", "binds-target"),  # from the statement of an edge that is bound there, to that edge's ends
     "same-access",  # from each piece of an access that spans several cells to its later pieces
     "same-pair",  # those of them that are the halves of a 16-byte access
 )

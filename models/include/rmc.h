@@ -1,2 +1,5 @@
 // Its functions are built in.
 #pragma once
+
+#include <rmc-core.h>
+#include <stdatomic.h>

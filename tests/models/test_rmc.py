@@ -110,7 +110,9 @@ def test_plain_accesses(first, edges, second, races):
         ("VEDGE(write, flga); L(write, 0); L(flag, 0);", InputError, "P0 has no label 'flga'"),
         ("VEDGE(post, a); L(a, 0);", InputError, "an edge leads"),
         ("L(pre, 0);", InputError, "cannot be a label"),
-        ("XEDGE_HERE(a, a); L(a, 0);", Unsupported, "bound inside"),
+        ("XEDGE_HERE(a, b); L(a, 0);", InputError, "P0 has no label 'b'"),
+        ("XEDGE_HERE(a, b); L(a, 0); LGIVE(b, 0);", Unsupported, "LGIVE"),
+        ("rmc_bind_inside();", Unsupported, "rmc_bind_inside"),
     ],
 )
 def test_bad_edges(code, error, words):

@@ -14,16 +14,17 @@ from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import LONG
 from axiomatic.c.read.values import Value
 from axiomatic.hints import did_you_mean
-from axiomatic.program.code import Expr, Fence, Instruction, Load, Op, Relate, Store, Update
+from axiomatic.program.code import Expr, Fence, Instruction, Label, Load, Op, Relate, Store, Update
 
 _KINDS = {"XEDGE": "execution", "VEDGE": "visibility", "PEDGE": "push"}
-_LABELS = ("L", "LS", "LPRE", "LPOST")
+_LABELS = ("L", "LS", "LPRE", "LPOST", "LGIVE", "LTAKE", "__rmc_open")
 
 
 class _Edge(NamedTuple):
     kind: str
     source: str
     target: str
+    here: bool = False  # it holds only from one run of its own statement to the next
 
 
 def _declared(use: Use) -> tuple[set[str], list[_Edge]]:
@@ -32,8 +33,9 @@ def _declared(use: Use) -> tuple[set[str], list[_Edge]]:
     for node in s.walk(use.t.calls[-1].function):
         if isinstance(node, s.Call) and isinstance(node.function, s.Name):
             name, words = node.function.name, [each.name if isinstance(each, s.Name) else "" for each in node.arguments]
-            if name in _KINDS and len(words) == 2:
-                edges.append(_Edge(_KINDS[name], *words))
+            if (kind := _KINDS.get(name.removesuffix("_HERE"))) and len(words) == 2:
+                here = name.endswith("_HERE") and words[0] != "pre" and words[1] != "post"
+                edges.append(_Edge(kind, words[0], words[1], here))
             elif name in _LABELS and words:
                 labels.add(words[0])
                 if name == "LPRE":
@@ -54,16 +56,58 @@ def _edge(use: Use) -> Operand:
     return None
 
 
+def _edge_here(use: Use) -> Operand:
+    """Each run makes an event that binds the labels' later actions, up to the next run."""
+    _edge(use)
+    function, source, target, kind = use.t.calls[-1].name, use.word(0), use.word(1), use.word(2)
+    if source == "pre" or target == "post":
+        return None  # the label's own place is then one end, so there is nothing to bind
+    steps = [(kind, f"{function} {source}", f"{function} {target}")]
+    if source == target:
+        own, mark = f"{function} {source}", f"{function} {source} starts"
+        steps = [(kind, own, mark), (kind if kind == "visibility" else "execution", mark, own)]
+    for number, (step, first, second) in enumerate(steps):
+        site = f"{function} {kind} {source} {target} {number} at {use.span.start}"
+        use.t.code += [
+            Relate("binds-source", site, first),
+            *(Relate("binds-target", site, it) for it in (site, second)),
+        ]
+        use.t.code += _tagged(_expansion(use, f"__bind_{step}"), site)
+    return None
+
+
 def _label(use: Use) -> Operand:
-    t, name, start = use.t, use.word(0), len(use.t.code)
+    start = len(use.t.code)
+    result = access.loaded(use.t, use.t.evaluate(use.arguments[1]))
+    _label_from(use, start)
+    return result
+
+
+def _open(use: Use) -> Operand:
+    """With `_close`, it labels a declaration."""
+    use.t.code.append(Label(use.t.fresh(f"rmc {use.word(0)} ")))
+    return None
+
+
+def _close(use: Use) -> Operand:
+    code, prefix = use.t.code, f"rmc {use.word(0)} "
+    for start in reversed(range(len(code))):
+        if isinstance(each := code[start], Label) and each.name.startswith(prefix):
+            del code[start]
+            _label_from(use, start)
+            break
+    return None
+
+
+def _label_from(use: Use, start: int) -> None:
+    """Labels the thread's code from there on."""
+    t, name = use.t, use.word(0)
     if name in ("pre", "post"):
         raise t.error(f"'{name}' cannot be a label: in an edge it stands for many actions", use.span)
-    result = access.loaded(t, t.evaluate(use.arguments[1]))
     body, t.code[start:] = t.code[start:], []
     if not any(isinstance(each, Load | Store | Update | Fence) for each in body):
         body += _expansion(use, "__no_op")
     t.code += _around(use, name, body)
-    return result
 
 
 def _around(use: Use, name: str, body: list[Instruction]) -> list[Instruction]:
@@ -73,12 +117,14 @@ def _around(use: Use, name: str, body: list[Instruction]) -> list[Instruction]:
     stores = any(isinstance(each, Store | Update) for each in body)
     loads: list[Expr] = [each.register for each in body if isinstance(each, Load | Update)]
     edges = _declared(use)[1]
-    for kind, source, target in edges:
+    for kind, source, target, here in edges:
         relation, mark = f"{kind}-edge", f"{own} {kind}"
         if target == name and source != "pre" and (stores or kind != "visibility"):
             before += _expansion(use, f"__into_{kind}")
         # One from `pre` or from the label itself ends at a mark, which leaves the label's own actions unordered.
-        if target == name and source in ("pre", name):
+        if here:
+            before += _tagged(_expansion(use, "__no_op"), f"{own} starts") * (source == target == name)
+        elif target == name and source in ("pre", name):
             entry = _expansion(use, f"__from_all_{kind}" if source == "pre" else "__no_op")
             before += [Relate(relation, own, mark)] * (source == name) + _tagged(entry, mark)
             before.append(Relate(relation if kind == "visibility" else "execution-edge", mark, own))
@@ -87,7 +133,7 @@ def _around(use: Use, name: str, body: list[Instruction]) -> list[Instruction]:
         elif source == name and target == "post":
             after.append(Relate(relation if kind == "execution" else "visibility-edge", own, f"{mark} ends"))
             after += _tagged(_expansion(use, f"__to_all_{kind}"), f"{mark} ends")
-    if loads and any(source == name and target != "post" and kind != "push" for kind, source, target in edges):
+    if loads and any(edge.source == name and edge.target != "post" and edge.kind != "push" for edge in edges):
         after += _expansion(use, "__after_loads", [Value(reduce(lambda a, b: Op("also", (a, b)), loads), LONG)])
     return [*before, *_tagged(body, own), *after]
 
@@ -106,4 +152,10 @@ def _tagged(code: list[Instruction], tag: str) -> list[Instruction]:
     ]
 
 
-BUILTINS: dict[str, Builtin] = {"__rmc_edge": (_edge, 2, 2), "__rmc_label": (_label, 2, 2)}
+BUILTINS: dict[str, Builtin] = {
+    "__rmc_edge": (_edge, 2, 2),
+    "__rmc_edge_here": (_edge_here, 3, 3),
+    "__rmc_label": (_label, 2, 2),
+    "__rmc_open": (_open, 1, 1),
+    "__rmc_close": (_close, 1, 1),
+}
