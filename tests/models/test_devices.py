@@ -73,7 +73,7 @@ def test_accesses_arrive_in_order_only_at_one_peripheral():
     both = "writel_relaxed(1, &status); writel_relaxed(1, &bell);"
     assert weak_on(both, "r0 = bell; r1 = status;", condition="1:r0=1 /\\ 1:r1=0") == ""
     two = "r0 = bell; flag = 1;", "r0 = flag; r1 = status;"
-    assert weak_on(both, *two, condition="1:r0=1 /\\ 2:r0=1 /\\ 2:r1=0", devices=2) == "lkmm aarch64 arm riscv"
+    assert weak_on(both, *two, condition="1:r0=1 /\\ 2:r0=1 /\\ 2:r1=0", devices=2) == " ".join(MODELS)
     read_back = "writel_relaxed(1, &bell); r0 = readl_relaxed(&status);"
     assert weak_on(read_back, "status = 1; r0 = bell;", condition="0:r0=0 /\\ 1:r0=0") == ""
 
