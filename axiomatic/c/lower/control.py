@@ -18,7 +18,8 @@ MOST_BRANCHES = 20_000
 Code = list[Instruction]
 
 
-def finish(code: Code, structured: bool, flat: bool, lasting: set[str]) -> Code:
+def finish(code: Code, structured: bool, flat: bool, lasting: set[str], moves_order: bool = True) -> Code:
+    """Unless `moves_order`, a store does not wait for the condition of a `?:` that chose its value."""
     branches = [at for at, each in enumerate(code) if isinstance(each, Jump) and registers(each.condition)]
     if not branches:
         return code
@@ -30,7 +31,7 @@ def finish(code: Code, structured: bool, flat: bool, lasting: set[str]) -> Code:
     choices = any(isinstance(each, Label) and each.name[0] == "?" for each in code)
     if len(branches) > 1:
         code = _carry(code, "^", lambda jump: True, Jump, named_only=flat and structured and not choices)
-    if choices:
+    if choices and moves_order:
         # However `c ? a : b` is compiled, a store of it cannot be made before `c` is known.
         code = _carry(code, "?", lambda jump: (jump.until or "").startswith("?"), Store)
     if lasting:
