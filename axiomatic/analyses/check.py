@@ -186,7 +186,8 @@ def _cut_loops(search: Search) -> tuple[Span, ...]:
     for stop in search.unrolled.stops:
         if stop.kind == "bound":
             loops.setdefault(stop.span, []).append(stop)
-    return tuple(loop for loop, stops in loops.items() if search.find(any_of(search.unrolled, stops)))
+    reached = [loop for loop, stops in loops.items() if search.find(any_of(search.unrolled, stops))]
+    return tuple(reached or search.unrolled.overruns)
 
 
 def _states(search: Search, scope: Value) -> tuple[State, ...]:

@@ -161,12 +161,16 @@ def _hangs(search: Search) -> Iterator[Failure]:
     if not (waits := _waits(search)) or not search.may_hang():
         return
     given = _standstill(search)
-    while waits and (witness := search.find_hang(given, any_of(unrolled, waits))):
-        stuck = [stop for stop in unrolled.stops if witness.value(stop.guard)]
-        for stop in stuck:
-            if stop in waits:
-                waits = [other for other in waits if other.span != stop.span]
-                yield _hang(stop, [other for other in stuck if other is not stop], witness)
+    # A join is to blame only where nothing else waits. Otherwise it just waits for one of those.
+    direct = [stop for stop in waits if stop.kind != "join"]
+    joins = [stop for stop in waits if stop.kind == "join"]
+    for waits, others in ((direct, []), (joins, direct)):
+        while waits and (witness := search.find_hang(given, any_of(unrolled, waits), none_of(unrolled, others))):
+            stuck = [stop for stop in unrolled.stops if witness.value(stop.guard)]
+            for stop in stuck:
+                if stop in waits:
+                    waits = [other for other in waits if other.span != stop.span]
+                    yield _hang(stop, [other for other in stuck if other is not stop], witness)
 
 
 def _hang(stop: Stop, others: list[Stop], witness: Execution) -> Failure:

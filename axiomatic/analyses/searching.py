@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 from axiomatic.analyses.failures import fails, hangs
 from axiomatic.analyses.question import any_of
 from axiomatic.cat.model import Model, load_model, model_names
 from axiomatic.deadline import Deadline
-from axiomatic.errors import Unsupported
+from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program import pieces
 from axiomatic.program.attempt import Survey
@@ -18,12 +19,13 @@ from axiomatic.program.events import Event, Stop, Unrolled
 from axiomatic.program.plan import FIRST_TRIAL, Plan, Traits
 from axiomatic.program.program import Program
 from axiomatic.program.shortcuts import uses
-from axiomatic.program.strays import exposes_more
+from axiomatic.program.strays import OUT_OF_REACH, exposes_more
 from axiomatic.program.terms import Value
 from axiomatic.program.unroll import MOST_EVENTS, follow
 from axiomatic.progress import working_on
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
+from axiomatic.source import Span
 
 _MOST_RETRIES = 12  # rounds past the bound
 _MOST_KEPT = 6
@@ -61,6 +63,32 @@ def searching(
     plan.trials = {} if uses("trials") else None
     while True:
         working_on("unrolling")
+        search = _opened(survey, plan, model, deadline, up_front, only)
+        if _keeps_more(search, model):
+            continue
+        working_on("finding how many rounds the loops need")
+        with search:
+            if hasty:
+                search.fails = fails
+                search.stumble(partial(hangs, search))
+            events = len(search.unrolled.events)
+            late = search.hurried and since_failure > 0 and since_failure + events > _GRACE
+            since_failure += events * search.hurried
+            if late or not (_cuts_more(search) or _deepens(search) or _overruns(search, survey, model, deadline)):
+                search.exhaustive &= not late
+                yield search
+                return
+
+
+def _opened(
+    survey: Survey,
+    plan: Plan,
+    model: Model,
+    deadline: Deadline,
+    up_front: bool = True,
+    only: Callable[[Unrolled], list[Value]] | None = None,
+) -> Search:
+    while True:
         with deadline.in_force():
             unrolled = follow(survey, plan)
         _refuse_mixed_sizes(unrolled, model)
@@ -69,19 +97,8 @@ def searching(
         except pieces.Misfit:
             plan.exact = True
             continue
-        if exposes_more(search.flow) or _keeps_more(search, model):
-            continue
-        working_on("finding how many rounds the loops need")
-        with search:
-            if hasty:
-                search.fails = fails
-                search.stumble(partial(hangs, search))
-            late = search.hurried and since_failure > 0 and since_failure + len(unrolled.events) > _GRACE
-            since_failure += len(unrolled.events) * search.hurried
-            if late or not (_cuts_more(search) or _deepens(search)):
-                search.exhaustive &= not late
-                yield search
-                return
+        if not exposes_more(search.flow):
+            return search
 
 
 def _names(model: Model, *relations: str) -> bool:
@@ -189,16 +206,60 @@ def _deepens(search: Search) -> bool:
         short = False
         for loop in dict.fromkeys(stop.span for stop in cut):
             own = [stop for stop in cut if stop.span == loop]
-            if plan.trials is not None and any(stop.trial for stop in own):
-                plan.trials[loop], short = MOST_EVENTS if loop in plan.trials else FIRST_TRIAL**2, True
-            elif all(witness.value(stop.waiting) or _met_news(witness, stop) for stop in own) or search.find(
-                terms.any(terms.both(stop.guard, stop.waiting) for stop in stops if stop.span == loop)
+            trial = any(stop.trial for stop in own)
+            if (
+                trial
+                or all(witness.value(stop.waiting) or _met_news(witness, stop) for stop in own)
+                or search.find(terms.any(terms.both(it.guard, it.waiting) for it in stops if it.span == loop))
             ):
-                plan.extra[loop], short = min(plan.extra[loop] * 3 // 2 + 1, _MOST_RETRIES), True
+                short |= _lengthen(plan, loop, trial)
             stops = [stop for stop in stops if stop.span != loop or (stop.trial and not short)]
         if short:
             return True
     return False
+
+
+def _lengthen(plan: Plan, loop: Span, trial: bool) -> bool:
+    """Gives the loop more rounds, unless it has had its share."""
+    if trial and plan.trials is not None:
+        plan.trials[loop] = MOST_EVENTS if loop in plan.trials else FIRST_TRIAL**2
+    elif plan.extra[loop] < _MOST_RETRIES:
+        plan.extra[loop] = min(plan.extra[loop] * 3 // 2 + 1, _MOST_RETRIES)
+    else:
+        return False
+    return True
+
+
+def _overruns(search: Search, survey: Survey, model: Model, deadline: Deadline) -> bool:
+    """Gives more rounds to a loop that no execution takes to its cut, unless by a store that the cut hides.
+
+    That is load buffering. Where more rounds do not help, the loop is noted as one that leaves the result open.
+    """
+    unrolled, plan = search.unrolled, search.unrolled.plan
+    cuts = _cuts(unrolled)
+    if model.theory.causal or search.hurried or not cuts or search.find(any_of(unrolled, cuts)):
+        return False
+    working_on("looking for load buffering across the loop bound")
+    try:
+        with _opened(survey, replace(plan.copy(), overrun=True), model, deadline) as wider:
+            cuts, terms = _cuts(wider.unrolled), wider.unrolled.terms
+            # An arbitrary index must not spoil other objects.
+            strays = [each for each in wider.unrolled.hazards if each.message == OUT_OF_REACH]
+            witness = wider.find(any_of(wider.unrolled, cuts), terms.negate(any_of(wider.unrolled, strays)))
+            cuts = [stop for stop in cuts if witness and witness.value(stop.guard)]
+    except (InputError, Unsupported):  # too large, so that nothing is known
+        unrolled.overruns = [*dict.fromkeys(stop.span for stop in cuts)]
+        return False
+    loops = {stop.span: stop.trial for stop in cuts if not stop.limit}
+    if cuts and not loops:
+        why = next(it.message for it in wider.unrolled.hazards if (it.kind, it.span) == ("unsupported", cuts[0].span))
+        raise Unsupported(why, cuts[0].span, "load buffering may bring a thread here")
+    unrolled.overruns = [*loops]
+    return any([_lengthen(plan, loop, trial) for loop, trial in loops.items()])
+
+
+def _cuts(unrolled: Unrolled) -> list[Stop]:
+    return [stop for stop in unrolled.stops if stop.kind == "bound" or stop.limit]
 
 
 def _met_news(witness: Execution, stop: Stop) -> bool:

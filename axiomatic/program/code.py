@@ -88,6 +88,7 @@ class Halt:
 
     span: Span
     exits: bool = False
+    limit: bool = False  # the thread has run into a limit of ours, as on recursion, where a real one would go on
 
 
 @dataclass(frozen=True, slots=True)

@@ -95,6 +95,7 @@ class Stop:
     lasting: Value = 1  # the round did not fail spuriously
     waiting: Value = 0  # at the bound: the loop counts nothing and has written nothing, so more rounds may end it
     lock: Value = 0  # the address of the lock, SRCU domain or thread that it waits for; 0 for RCU or a known thread
+    limit: bool = False  # it is refused for one of our limits, and a real thread would go on
     trial: bool = False  # at the bound: a counting loop, which gets its other rounds if any execution comes here
     earlier: Sequence[Event] = ()  # at the bound: of the rounds before the last
     hazards: Sequence[Hazard] = ()  # of the round that spins, but for those that the round which ends the loop has too
@@ -116,6 +117,7 @@ class Unrolled:
     choices: dict[Term, Value] = field(default_factory=dict)  # each with its guard
     hazards: list[Hazard] = field(default_factory=list)
     stops: list[Stop] = field(default_factory=list)
+    overruns: list[Span] = field(default_factory=list)  # loops that may reach their cut by load buffering alone
     births: dict[int, Span] = field(default_factory=dict)  # of the objects that have a lifetime
     deaths: list[Death] = field(default_factory=list)
     mixed: Event | None = None  # a piece of an access that must not tear

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, fields
 from typing import NamedTuple
 
 from axiomatic.source import Span
@@ -33,6 +34,7 @@ class Plan:
     endless: set[Span] = field(default_factory=set)  # loops that count, but to no constant
     # How often a counting loop may get past a way out before it is cut off for now. None: it never is.
     trials: dict[Span, int] | None = None
+    overrun: bool = False  # a thread goes on past each cut, as `overrun.py` says
     shared: set[tuple[object, int]] = field(default_factory=set)  # cells whose reads are for the solver to decide
     exposed: set[object] = field(default_factory=set)  # objects that any computed address may reach
     blocking: bool = False  # a thread may wait at a lock for good
@@ -42,3 +44,10 @@ class Plan:
     splits: dict[tuple[Span, int], set[int]] = field(default_factory=dict)  # of accesses through computed addresses
     # `shared`, `exposed` and `extents` know an object by its origin: its address, or what allocates it.
     origins: dict[int, object] = field(default_factory=dict)
+
+    def copy(self) -> Plan:
+        """One that can learn without changing this one."""
+        learnt = {each.name: copy(getattr(self, each.name)) for each in fields(self)}
+        learnt["extents"] = {origin: copy(extents) for origin, extents in self.extents.items()}
+        learnt["splits"] = {access: copy(edges) for access, edges in self.splits.items()}
+        return Plan(**learnt)

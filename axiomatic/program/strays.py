@@ -6,7 +6,7 @@ from axiomatic.program.events import Hazard
 from axiomatic.program.flow import Flow
 from axiomatic.program.memory import OBJECT_SPACE, base_of
 
-_MESSAGE = "out-of-bounds access, which reaches an object that the pointer was not made from"
+OUT_OF_REACH = "out-of-bounds access, which reaches an object that the pointer was not made from"
 
 
 def exposes_more(flow: Flow) -> bool:
@@ -26,5 +26,5 @@ def exposes_more(flow: Flow) -> bool:
             offsets = (terms.apply("sub", event.address, base) for base in sorted(event.reach))
             inside = terms.any(terms.apply("ult", offset, OBJECT_SPACE) for offset in offsets)
             astray = terms.both(event.guard, terms.negate(inside))
-            unrolled.hazards.append(Hazard("fault", astray, event.thread, event.span, _MESSAGE))
+            unrolled.hazards.append(Hazard("fault", astray, event.thread, event.span, OUT_OF_REACH))
     return len(plan.exposed) > known

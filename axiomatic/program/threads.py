@@ -69,12 +69,15 @@ def join(t: Accesses, each: code.Join, wait: Callable[[Value, Value], None], cho
     """`wait` stops the thread where a condition holds. It is also given the cell that it waits for, if it must be."""
     attempt, terms = t.attempt, t.terms
     identity = t.path.evaluate(each.identity)[0]
+    twice = terms.any(
+        terms.both(when, terms.apply("eq", identity, other))
+        for other, when in attempt.joined
+        if not terms.excludes(t.path.guard, when)
+    )
+    if (twice := terms.both(t.path.guard, twice)) != 0:
+        t.out.hazards.append(Hazard("fault", twice, t.number, each.span, "this thread has been joined already"))
+    attempt.joined.append((identity, t.path.guard))
     if isinstance(identity, int) and (ending := attempt.endings.get(identity - 1)):
-        earlier = attempt.joined.get(identity, 0)
-        attempt.joined[identity] = terms.either(earlier, t.path.guard)
-        if not terms.excludes(t.path.guard, earlier):
-            twice = terms.both(t.path.guard, earlier)
-            t.out.hazards.append(Hazard("fault", twice, t.number, each.span, "this thread has been joined already"))
         wait(terms.negate(ending.event.guard), 0)
         t.path.clock = {
             it: max(t.path.clock.get(it, 0), ending.clock.get(it, 0)) for it in {**t.path.clock, **ending.clock}

@@ -8,7 +8,7 @@ from typing import Any
 
 from axiomatic.deadline import keep_time
 from axiomatic.errors import InputError
-from axiomatic.program import code, lifetimes, threads
+from axiomatic.program import code, lifetimes, overrun, threads
 from axiomatic.program.accesses import Accesses, Place
 from axiomatic.program.attempt import Attempt, Halted
 from axiomatic.program.events import Event, Hazard, Stop
@@ -53,6 +53,7 @@ class Walk(Accesses):
         self.unlucky: list[Value] = []  # the spurious failures so far
         self.positions: dict[int, int] = {}  # for each event of a loop, of its instruction
         self.at = self.steps = 0
+        self.assumed = len(self.out.hazards)  # how many there were at the last assumption
 
     def run(self) -> Path:
         self.block(0, len(self.code))
@@ -119,15 +120,18 @@ class Walk(Accesses):
                 if self.attempt.plan.blocking:
                     self.stop("blocked", self.choose(), each.span, lock=lock)
             case code.Assume():
-                self.out.assumptions.append(terms.negate(self.unless(path.evaluate(each.condition)[0])))
+                self.assume(path.evaluate(each.condition)[0])
             case code.Assert():
                 if (fails := self.unless(path.evaluate(each.condition)[0])) != 0:
                     made = len(self.out.unknowns[self.number])
                     self.out.hazards.append(
                         Hazard(each.rule, fails, self.number, each.span, each.message, unknowns=made)
                     )
+            case code.Halt(limit=True) if self.attempt.plan.overrun:
+                self.out.stops.append(Stop("assume", path.guard, self.number, each.span, limit=True))
+                overrun.leave(self, self.waiting, self.choose)
             case code.Halt():
-                self.stop("exit" if each.exits else "assume", 1, each.span)
+                self.stop("exit" if each.exits else "assume", 1, each.span, limit=each.limit)
             case code.Relate():
                 self.relations[each] = None
             case _:
@@ -166,6 +170,14 @@ class Walk(Accesses):
             lifetimes.use_lock(self, each.span, address)
         if each.register:
             self.path.registers[each.register] = 0, {(event.index, False): 1}
+
+    def assume(self, condition: Value) -> None:
+        """No choice makes a guess about dead memory good. So it does not bind there, or it would hide the fault."""
+        terms, hazards = self.terms, self.out.hazards
+        recent, self.assumed = hazards[self.assumed :], len(hazards)
+        here = [(self.number, event.span) for event in self.events[-1:]]
+        dead = terms.any(each.guard for each in recent if each.cause == "dead" and (each.thread, each.span) in here)
+        self.out.assumptions.append(terms.either(terms.negate(self.unless(condition)), dead))
 
     def choose(self) -> Term:
         choice = self.unknown("choice")
@@ -255,9 +267,14 @@ class Walk(Accesses):
             states.add(state)
             if counted and (circles or chances > _MOST_OPEN_ROUNDS or open_rounds > _MOST_WAITING_ROUNDS):
                 raise Runaway(loop.span)
-            if plan.trials is not None and chances > plan.trials.get(loop.span, FIRST_TRIAL):
+            trial = plan.trials is not None and chances > plan.trials.get(loop.span, FIRST_TRIAL)
+            cut = trial or rounds > plan.bound + plan.extra[loop.span] + len(passes)
+            if cut and plan.overrun and self.path.guard != 0:
+                self.out.stops.append(Stop("bound", self.path.guard, self.number, loop.span, trial=trial))
+                left += self.overrun(head, label, wrote != 0)
+            elif trial:
                 self.stop("bound", 1, loop.span, trial=True)
-            elif rounds > plan.bound + plan.extra[loop.span] + len(passes):
+            elif cut:
                 waiting = 0 if loop.counts or latest.ticked else terms.negate(wrote)
                 earlier = self.events[entry.events : start.events]
                 self.stop("bound", 1, loop.span, events=examiner.events, waiting=waiting, earlier=earlier)
@@ -266,6 +283,20 @@ class Walk(Accesses):
         self.path = reduce(Path.join, reversed(left), Path(terms, 0))
         self.heads.pop()
         del self.counting[depth:]
+
+    def overrun(self, head: int, label: str, writes: bool) -> list[Path]:
+        """Stands for all the rounds past the cut, and gives the paths that leave the loop."""
+        loop, outer, left = self.loops[head], self.code, list[Path]()
+        for body in overrun.rounds(outer[head + 1 : loop.end], loop, writes):
+            overrun.begin(self, body, loop)
+            self.code = [*outer[: head + 1], *body, *outer[loop.end :]]
+            self.block(head + 1, loop.end)
+            left += [self.path] * (self.path.guard != 0)
+            self.path = Path(self.terms, 0)
+            self.arrive(label)
+        self.code = outer
+        self.stop("assume", 1, loop.span)
+        return left
 
     def spin(self, idle: Value, loop: Loop, examiner: Examiner, start: Mark, unlucky: Sequence[Value]) -> None:
         terms = self.terms

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.c.support import findings, in_threads
 from tests.support.kernel import failures, run
 
 TOP = "struct box { spinlock_t lock; int v[3]; } *box;"
@@ -76,3 +77,12 @@ def test_each_round_of_a_loop_allocates_afresh():
 def test_a_round_that_frees_an_older_object_is_not_idle(loop, model):
     verdict = run(f"int *p = kmalloc(sizeof(*p), GFP_KERNEL); {loop}", "WRITE_ONCE(x, 1);", model=model)
     assert failures(verdict) == [("fault", 0)] and "double free" in verdict.failures[0].message
+
+
+@pytest.mark.parametrize("model", ["lkmm", "aarch64"])
+def test_taking_a_freed_lock_is_a_fault_even_if_the_program_then_exits(model):
+    top = "struct box { spinlock_t lock; } *b; int gone;"
+    user = "while (!smp_load_acquire(&gone)); spin_lock(&b->lock);"
+    before = "b = kzalloc(sizeof *b, 0);"
+    text = in_threads(top, user, "kfree(b); smp_store_release(&gone, 1); exit(0);", before=before)
+    assert "fault" in findings(text, model)

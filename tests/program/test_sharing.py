@@ -3,6 +3,7 @@
 import pytest
 
 from axiomatic import check, parse_test
+from tests.c.support import findings, in_threads
 
 HEAD = "#include <assert.h>\n#include <pthread.h>\n#include <stdatomic.h>\n#include <stdint.h>\n#include <string.h>\n"
 
@@ -33,3 +34,40 @@ def test_a_write_through_a_disguised_pointer_is_seen(before, address, model):
 
 def test_joining_what_is_no_thread_is_a_fault():
     assert run("pthread_join(0, 0);", "") == ["fault"]
+
+
+@pytest.mark.parametrize("model", ["rc20", "c11"])
+@pytest.mark.parametrize(("first", "found"), [("", {"data-race"}), ("pthread_join(t, 0);", set())])
+def test_a_join_in_one_leg_does_not_order_the_other(first, found, model):
+    text = f"""int x; atomic_int go;
+        void *work(void *p) {{ x = 1; go = 1; return 0; }}
+        int main(void) {{ pthread_t t; pthread_create(&t, 0, work, 0);
+            if (go) {{ pthread_join(t, 0); x = 2; }} else {{ {first} x = 3; }} }}"""
+    assert findings(text, model) == found
+
+
+@pytest.mark.parametrize(("order", "found"), [("relaxed", {"data-race"}), ("release", set())])
+@pytest.mark.parametrize("later", ["while (!used); *p = 0;", ""])
+def test_a_store_after_publication_does_not_stand_for_the_allocation(order, found, later):
+    maker = f"int *p = malloc(sizeof *p); atomic_store_explicit(&box, p, memory_order_{order}); {later}"
+    user = "int *p; while (!(p = box)); *p = 1; used = 1;"
+    assert findings(in_threads("int *_Atomic box; atomic_int used;", maker, user)) == found
+
+
+@pytest.mark.parametrize("access", ["usleep(*p);", "*p = 1;"])
+@pytest.mark.parametrize(("order", "found"), [("relaxed", {"data-race"}), ("release", set())])
+def test_a_private_access_in_a_failed_round_can_race_after_publication(access, order, found):
+    maker = f"""int *p = malloc(sizeof *p); *p = 1; atomic_thread_fence(memory_order_release);
+        while (!atomic_load_explicit(&open, memory_order_relaxed)) {access}
+        atomic_store_explicit(&box, p, memory_order_{order});"""
+    user = "open = 1; int *p; while (!(p = box)); *p = 2;"
+    assert findings(in_threads("int *_Atomic box; atomic_int open;", maker, user)) == found
+
+
+@pytest.mark.parametrize(("joiner", "found"), [("pthread_join(id, 0);", {"fault"}), ("", set())])
+def test_a_thread_is_joined_once_however_its_identity_is_known(joiner, found):
+    text = f"""_Atomic pthread_t id; void *idle(void *p) {{ return 0; }}
+        void *reap(void *p) {{ while (!id); {joiner} return 0; }}
+        int main(void) {{ pthread_t a, b; pthread_create(&a, 0, reap, 0); pthread_create(&b, 0, idle, 0);
+            id = b; pthread_join(b, 0); }}"""
+    assert findings(text) == found

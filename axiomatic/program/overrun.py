@@ -1,0 +1,58 @@
+"""Lets a thread go on past a cut, in any state that the rounds which were left out might have left it in.
+
+Under a model with load buffering, a store after a loop can be what makes the loop run long. A thread that stops at the
+cut never makes that store, so the cut seems out of reach. A program that is unrolled in this way has the store, and
+more executions than the real one. It answers one question only: whether any thread can get to a cut.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from axiomatic.program import code
+from axiomatic.program.accesses import Accesses
+from axiomatic.program.loops import Loop, assigned
+from axiomatic.program.paths import NONE, ZERO, Path
+from axiomatic.program.terms import Value
+
+_ARBITRARY = "arbitrary "  # these registers are no program's, since their names have a space
+
+
+def rounds(body: Sequence[code.Instruction], loop: Loop, writes: bool) -> list[Sequence[code.Instruction]]:
+    """The last round; and before it one for all the others, if those may write. `writes` says that some round did."""
+    if writes:
+        return [[_blurred(each, at) for at, each in enumerate(body)], body]
+    return [body, body] if loop.counts and any(isinstance(it, code.Store | code.Update) for it in body) else [body]
+
+
+def _blurred(each: code.Instruction, at: int) -> code.Instruction:
+    if isinstance(each, code.Store | code.Update) and not isinstance(each.value, int):
+        return replace(each, value=code.op("also", f"{_ARBITRARY}{at}", each.value))
+    return each
+
+
+def begin(t: Accesses, body: Sequence[code.Instruction], loop: Loop) -> None:
+    """Gives any value to what the round takes over from the one before, and to what it stores at will."""
+    stored = code.registers(*(each.value for each in body if isinstance(each, code.Store | code.Update)))
+    carried = loop.live.intersection(name for each in body for name in assigned(each))
+    _forget(t, carried.union(name for name in stored if name.startswith(_ARBITRARY)))
+
+
+def _forget(t: Accesses, registers: Iterable[str]) -> None:
+    for name in sorted(registers):
+        t.path.registers[name] = t.unknown("any"), NONE
+
+
+def leave(t: Accesses, waiting: dict[str, list[Path]], choose: Callable[[], Value]) -> None:
+    """For a thread at a limit, after which there is no code: it joins any of the paths that went round that place."""
+    for at, paths in enumerate(reversed(waiting.values()), 1):
+        here, registers = t.path, paths[-1].registers
+        t.path = here.split(choose() if at < len(waiting) else 1)
+        skipped = {name: held for name, held in registers.items() if held is not here.registers.get(name, ZERO)}
+        objects = {name: held for name, held in skipped.items() if held[0] in t.out.births}
+        t.path.registers.update(objects)  # the largest that was allocated stands for one that is too large
+        _forget(t, skipped.keys() - objects.keys())
+        paths.append(t.path)
+        t.path = here
+    t.path.guard = 0

@@ -1,0 +1,73 @@
+"""A store after a loop can be what makes the loop run past its cut, where the model has load buffering."""
+
+import pytest
+
+from axiomatic import Unsupported, check, parse_test
+from axiomatic.program.shortcuts import without
+from tests.c.support import findings, in_threads
+
+TOP = """atomic_int limit = 1, done; int rounds, slots[300]; volatile int step;
+#define GET(x) atomic_load_explicit(&x, memory_order_relaxed)
+#define SET(x, v) atomic_store_explicit(&x, v, memory_order_relaxed)
+static int depth(int n) { return n ? 1 + depth(n - 1) : 0; }"""
+# Each counts to `n` in `k`, and sets `done` with nothing to order that after the load of `n`.
+LOOPS = {
+    "for": "for (int i = 0; i < n; i++) k++; SET(done, 1);",
+    "capped": "for (int i = 0; i < 30 && i < n; i++) k++; SET(done, 1);",
+    "down": "while (n--) k++; SET(done, 1);",
+    "do": "do k++; while (k != n); SET(done, 1);",
+    "goto": "again: if (++k < n) goto again; SET(done, 1);",
+    "break": "for (;;) { if (k == n) break; k++; } SET(done, 1);",
+    "nested": "for (int j = 0; j < 2; j++) for (k = 0; k < n; k++); SET(done, 1);",
+    "in memory": "for (step = 0; step < n; step++); k = step; SET(done, 1);",
+    "writing": "for (; k < n; k++) slots[k] = 1; SET(done, 1);",
+    "two stores": "for (; k < n; k++); SET(slots[0], 1); SET(done, 1);",
+}
+
+
+def program(loop, later, load="GET(limit)"):
+    reader = f"int n = {load}, k = 0; {loop} rounds = k;"
+    writer = f"if (atomic_load_explicit(&done, memory_order_acquire)) SET(limit, {later});"
+    return in_threads(TOP, reader, writer, after="assert(rounds == 1);")
+
+
+@pytest.mark.parametrize("name", LOOPS)
+@pytest.mark.parametrize("model", ["aarch64", "c11"])
+def test_a_run_that_a_later_store_causes_is_found(name, model):
+    text = program(LOOPS[name], 7)
+    assert findings(text, model) == {"assertion"}
+    assert findings(text, "rc20") == set()
+
+
+@pytest.mark.parametrize("name", ["for", "goto", "in memory"])
+def test_one_that_is_too_long_to_find_leaves_the_result_open(name):
+    assert findings(program(LOOPS[name], 200), "power") == {"bounded"}
+
+
+@pytest.mark.parametrize("name", LOOPS)
+def test_a_loop_that_nothing_can_lengthen_is_decided(name):
+    assert findings(program(LOOPS[name], 1), "aarch64") == set()
+    assert findings(program(LOOPS[name], 200, load="atomic_load(&limit)"), "aarch64") == set()
+
+
+def test_trials_agree_with_unrolling_whole():
+    with without("trials"):
+        assert findings(program(LOOPS["capped"], 25), "riscv") == {"assertion"}
+    assert findings(program(LOOPS["capped"], 25), "riscv") == {"assertion"}
+
+
+@pytest.mark.parametrize("work", ["k = depth(n);", "free(malloc(n * sizeof(int))); k = n;"])
+def test_another_limit_that_a_later_store_breaks_is_refused(work):
+    assert findings(program(f"{work} SET(done, 1);", 1), "c11") == set()
+    with pytest.raises(Unsupported, match="load buffering"):
+        findings(program(f"{work} SET(done, 1);", 99), "c11")
+
+
+@pytest.mark.parametrize(("barrier", "bounded"), [("", True), ("smp_mb();", False)])
+def test_never_is_not_claimed_of_a_litmus_test(barrier, bounded):
+    text = f"""C overrun\n{{}}\nint size, taken;
+        P0() {{ int n = READ_ONCE(size), i; for (i = 0; i < n; i++); {barrier} WRITE_ONCE(taken, 1); }}
+        P1() {{ if (smp_load_acquire(&taken)) WRITE_ONCE(size, 50); }}
+        exists (0:i=50)"""
+    verdict = check(parse_test(text), "lkmm")
+    assert (verdict.observation, verdict.bounded) == ("Never", bounded)
