@@ -18,7 +18,7 @@ def model_for(test: Test, model: Model | str | Path | None) -> Model:
 
 
 def target_of(model: Model) -> Target:
-    return Target(model.name if model.bundled else None, model.macros, model.variants)
+    return Target(model.name if model.bundled else None, model.macros, model.variants, model.original)
 
 
 def compile_for(test: Test, model: Model) -> Program:

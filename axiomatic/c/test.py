@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import PurePath
+from typing import Any
 
-from axiomatic.c.lower import whole
+from axiomatic.c.apis import likely_apis
+from axiomatic.c.lower import standins, whole
 from axiomatic.c.lower.cautions import idle_functions, root
 from axiomatic.c.lower.compiler import compile_test, names
-from axiomatic.c.lower.context import Findings, World
-from axiomatic.c.lower.defs import default_model, primitives_for
+from axiomatic.c.lower.context import Findings, Thread, World
+from axiomatic.c.lower.defs import default_model, primitives_for, unlike_original
+from axiomatic.c.lower.operands import Operand
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.unit import Text, read_unit
 from axiomatic.errors import InputError, Unsupported
@@ -21,21 +24,12 @@ from axiomatic.litmus.outcome import describe
 from axiomatic.litmus.state import Ending, Symbol
 from axiomatic.litmus.test import Reading, Target, Test
 from axiomatic.program.memory import Memory
-from axiomatic.program.program import Program
+from axiomatic.program.program import Caution, Program
 from axiomatic.source import Source, Span
 
 _CPUS = 8  # of a whole program, where it has per-CPU variables
-_RMC = re.compile(r" (rmc_(int|uint|load|store|fetch_\w+|exchange|compare_exchange_\w+)|[XVP]EDGE\w*) ")
+_BYTEWISE = ("memcmp", "__builtin_memcmp", "bcmp", "memcpy", "__builtin_memcpy")  # these see a struct's padding
 _THREAD = re.compile(r"P\d{1,6}")
-_C11_CALL = re.compile(
-    r" (memory_order_\w+|atomic_(load|store|exchange|compare_exchange_\w+|init|thread_fence|flag_\w+|\w+_explicit)"
-    r"|__sync_\w+|__atomic_(?!op|fetch_op|add_unless)\w+) "
-)
-_C11_TYPE = re.compile(r" (_Atomic|atomic_(u?int|u?l?long|u?short|[su]?char|bool|size_t|flag)(\d+_t|ptr_t)? )")
-_KERNEL_CALL = re.compile(
-    r" (\w+_ONCE|smp_(?!memb)|s?rcu_|(raw_)?spin_|synchronize_|(cmp)?xchg|__LKMM_"
-    r"|atomic(64|_long)?_(t|read|set|inc|dec) )"
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,15 +42,18 @@ class CTest(Test):
     apis: tuple[str, ...]  # whose primitives it may be calling, the likeliest first
     is_program: bool = False
 
-    def compile(self, target: Target) -> Program:
+    def compile(self, target: Target, rules: Mapping[type, Callable[[Thread, Any], Operand]] = whole.RULES) -> Program:
         primitives, whereabouts = primitives_for(self.apis, target), cache(self.text.whereabouts)
         functions = {each.name.name: each for each in self.unit if isinstance(each, s.Function)}
         for thread in () if self.is_program else self.threads:
             del functions[thread.name.name]
+        guesses = self._guesses(target)
+        barred = standins.Bar(self.text, bool(self.reading.kernel), bool(_stated(self.frame, self.reading))).reason
 
         def attempt(findings: Findings) -> Program:
+            findings.padding |= not self.text.words.isdisjoint(_BYTEWISE)
             world = World(
-                whole.RULES,
+                rules,
                 primitives,
                 findings,
                 flat=len(self.unit) == len(self.threads) and not (self.is_program or self.reading.kernel),
@@ -70,6 +67,8 @@ class CTest(Test):
                 missing=self.text.hint(),
                 whereabouts=whereabouts,
                 functions=functions.copy(),
+                barred=barred,
+                cautions=guesses.copy(),
             )
             if not self.is_program:
                 return compile_test(world, self.frame, self.text, self.threads)
@@ -77,6 +76,15 @@ class CTest(Test):
             return whole.main_thread(world, self.unit)
 
         return whole.settled(attempt, self.frame.title)
+
+    def _guesses(self, target: Target) -> list[Caution]:
+        """Where what is checked may not be what is built. A real compiler settles its own headers and macros."""
+        found = list(self.text.turned_off)
+        if self.reading.predefined is None:
+            found += self.text.guesses(target.model or target.original)
+            if why := unlike_original(self.apis, target):
+                found.append(Caution("assumption", self.frame.title, why))
+        return found
 
     def _cpus(self) -> int:
         if not self.is_program:
@@ -90,10 +98,12 @@ def parse(frame: Frame, reading: Reading) -> CTest:
         raise Unsupported(f"'Variant={variant}' is not modelled", frame.title)
     values = [each for entry in frame.initial for each in (entry.value if type(entry.value) is list else [entry.value])]
     given = (*(entry.place for entry in frame.initial), *(each for each in values if isinstance(each, Symbol)))
-    text = read_unit(frame.body, reading, False, {*names(frame), *(root(each.name) for each in given)})
-    functions = _functions(text.unit)
-    apis = _stated(frame, reading) or _apis(f" {' '.join(text.words.difference(functions))} ")
-    return _test(frame, reading, text, _threads(frame, functions), apis)
+    named = {*names(frame), *(root(each.name) for each in given)}
+    text = read_unit(frame.body, reading, False, named)
+    threads = _threads(frame, _functions(text.unit))
+    roots = (*named, *(each.name.name for each in threads))
+    apis = _stated(frame, reading) or likely_apis(text.unit, roots, named, False)
+    return _test(frame, reading, text, threads, apis)
 
 
 def parse_program(source: Source, reading: Reading) -> CTest:
@@ -103,7 +113,7 @@ def parse_program(source: Source, reading: Reading) -> CTest:
     if "main" not in (functions := _functions(text.unit)):
         hint = "a .c file is a whole program; write a main() that starts threads, and #include this file"
         raise InputError("the program has no main()", start, hint)
-    apis = _stated(frame, reading) or _program_apis(text, functions)
+    apis = _stated(frame, reading) or likely_apis(text.unit, ("main",), (), True)
     test = _test(frame, reading, text, (functions["main"],), apis)
     return replace(test, is_program=True, default_model="rc20" if apis[0] == "c11" else test.default_model)
 
@@ -133,29 +143,6 @@ def _test(frame: Frame, reading: Reading, text: Text, threads: tuple[s.Function,
 def _stated(frame: Frame, reading: Reading) -> tuple[str, ...]:
     api = reading.api or frame.header.get("Api") or (reading.kernel and "linux")
     return (api,) if api else ()
-
-
-def _program_apis(text: Text, functions: Collection[str]) -> tuple[str, ...]:
-    """Only a call counts, since a program may name a member or a variable as it likes."""
-    words = f" {' '.join(text.words.difference(functions))} "
-    if _RMC.search(words):
-        return ("rmc",)
-    if _KERNEL_CALL.search(words) and not _C11_CALL.search(words):
-        calls = (each.function for each in s.walk(text.unit) if isinstance(each, s.Call))
-        called = {each.name for each in calls if isinstance(each, s.Name)}.difference(functions)
-        if _KERNEL_CALL.search(f" {' '.join(called)} "):
-            return ("linux",)
-    return ("c11",) if _C11_CALL.search(words) or _C11_TYPE.search(words) else ("c11", "linux")
-
-
-def _apis(words: str) -> tuple[str, ...]:
-    if _RMC.search(words):
-        return ("rmc",)
-    if "atomic_" not in words and "_Atomic" not in words and "__sync_" not in words:
-        return ("linux",) if _KERNEL_CALL.search(words) else ("linux", "c11")
-    if _KERNEL_CALL.search(words):
-        return ("c11",) if _C11_CALL.search(words) else ("linux",)
-    return ("c11",) if _C11_CALL.search(words) or _C11_TYPE.search(words) else ("linux", "c11")
 
 
 def _functions(unit: s.Unit) -> dict[str, s.Function]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from axiomatic.cat.originals import original_of
 from axiomatic.cat.statements import LIBRARY, Interpreter
 from axiomatic.errors import InputError
 from axiomatic.files import MODELS
@@ -24,6 +25,7 @@ class Model:
     macros: Path | None = None  # a user's def file, for the primitives of C tests
     variants: frozenset[str] = frozenset()
     partial_order: Node | None = None  # where it orders only some of the writes, or none: that part of `co`
+    original: str | None = None  # the bundled model that a user's file copies or includes
 
     @property
     def assertions(self) -> frozenset[str]:
@@ -84,7 +86,8 @@ def _build(
     title = interpreter.read(MODELS / f"{name}.cat" if bundled else Path(name))
     theory = Theory(interpreter.axioms, interpreter.flags)
     part = None if contains(interpreter.order, base("co", Kind.RELATION)) else interpreter.order
-    return Model(name, title, bundled, theory, interpreter.run.names, Path(macros) if macros else None, variants, part)
+    defs, original = Path(macros) if macros else None, None if bundled or macros else original_of(interpreter.texts)
+    return Model(name, title, bundled, theory, interpreter.run.names, defs, variants, part, original)
 
 
 _build_once = cache(_build)

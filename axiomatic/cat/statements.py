@@ -37,6 +37,7 @@ class Interpreter:
         self.axioms: list[Axiom] = []
         self.flags: list[Axiom] = []
         self.order = graph.NOTHING  # the part of the coherence order that the model has asked for
+        self.texts: list[str] = []  # of the last file that was read, and then of what it includes
         self._folders = [*folders, LIBRARY, MODELS]
         self._values = builtins.environment()
         self._reading: list[Path] = []
@@ -44,11 +45,13 @@ class Interpreter:
 
     def read(self, path: Path) -> str:
         """Returns the file's title."""
+        self.texts = []
         return self._file(path, self._values)
 
     def _file(self, path: Path, values: dict[str, Value]) -> str:
         self._reading.append(path.resolve())
         source, title, block = _parse(str(path), read_source(path).text)
+        self.texts.append(source.text)
         self._block(block, Scope(self.run, source, values))
         self._reading.pop()
         return title

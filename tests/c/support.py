@@ -1,5 +1,7 @@
 """Ways to check a whole program."""
 
+import subprocess
+
 from axiomatic.analyses.check import check
 from axiomatic.cat.model import load_model
 from axiomatic.litmus.test import Reading
@@ -33,3 +35,19 @@ def in_threads(declarations, *bodies, before="", after=""):
     starts = "".join(f"pthread_create(&t[{i}], 0, run{i}, 0);" for i in numbers)
     joins = "".join(f"pthread_join(t[{i}], 0);" for i in numbers)
     return f"{declarations}\n{functions}int main(void) {{ pthread_t t[8]; {before} {starts} {joins} {after} }}"
+
+
+def printed(text, folder, compiler="cc"):
+    """What the program prints when a real compiler builds it."""
+    (folder / "t.c").write_text(PRELUDE + text)
+    subprocess.run([compiler, "-w", "-o", folder / "t", folder / "t.c"], check=True, capture_output=True)
+    return subprocess.run([folder / "t"], check=True, capture_output=True, text=True).stdout
+
+
+def notes_differently(text, folder):
+    """The program passes numbers to NOTE(), and ends with END. Gives the failures, if ours are not the compiler's."""
+    numbers = printed(f'#define NOTE(x) printf("%ldL,", (long)(x))\n#define END\n{text}', folder)
+    checks = f"const long noted[] = {{ {numbers} -99 }}; int at;\n#define NOTE(x) assert((x) == noted[at++])\n"
+    result = verdict(f"{checks}#define END assert(noted[at] == -99); abort();\n{text}", "sc")
+    messages = [failure.message for failure in result.failures]
+    return [] if messages == ["END is reached"] else [*messages, numbers]

@@ -296,6 +296,7 @@ def operate(t: Thread, operator: str, left: Operand, right: Operand, span: Span)
         left, right = loaded(t, left), loaded(t, right)
         if t.scope.site and operator in ("==", "!=") and isinstance(left, Record) and isinstance(right, Record):
             same: Expr = 1  # a def file may compare structs, as a compare-exchange does
+            images.show_padding(t.world, left.type)
             for at, part in left.parts.items():
                 same = fold("both", same, fold("eq", part.expr, right.parts[at].expr))
             return binary(operator, Value(same, LONG), Value(1, LONG), span)

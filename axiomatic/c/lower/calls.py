@@ -10,16 +10,18 @@ from axiomatic.c.lower.context import Activation, Exit, Thread
 from axiomatic.c.lower.defs import Macro
 from axiomatic.c.lower.operands import Alias, Argument, Bundle, Callee, Held, Operand, Scope, Variable
 from axiomatic.c.read import syntax as s
-from axiomatic.c.read.types import INT, VOID, Int, Opaque, Pointer, Prototype, Struct, Type
+from axiomatic.c.read.types import INT, VOID, Int, Opaque, Pointer, Prototype, Struct, Type, size_of
 from axiomatic.c.read.values import Value
 from axiomatic.errors import AxiomaticError, InputError, Unsupported
 from axiomatic.hints import did_you_mean
 from axiomatic.program.code import Assign
+from axiomatic.program.program import Caution
 from axiomatic.source import Span
 
 # How many calls of one function may be open: if only constants steer it, if an argument counts, and otherwise.
 DEEPEST, DEEP, SHALLOW = 64, 16, 8
 _PRIMITIVE = Opaque("a primitive")
+_STEPPING = {f"atomic_fetch_{way}{form}" for way in ("add", "sub") for form in ("", "_explicit")}
 
 
 def call(t: Thread, node: s.Call) -> Operand:
@@ -41,6 +43,12 @@ def _call(t: Thread, node: s.Call) -> Operand:
     # A test's own function takes the place of a primitive in the test's text, but not inside other primitives.
     if name in world.functions and not scope.site:
         return _inline(t, world.functions[name], node, _arguments(t, node))
+    if not scope.site and (name in world.primitives.macros or builtins.knows(name)) and (why := world.barred(name)):
+        if not t.live and world.lenient:
+            return _nothing(t, node, getattr(world.prototypes.get(name), "result", INT))
+        raise (Unsupported if world.lenient else InputError)(why[0], function.span, why[1])
+    if name in _STEPPING and world.whole and t.live and not scope.site and node.arguments:
+        _mind_the_step(t, name, node)
     if macro := world.primitives.macros.get(name):
         if not (other := _builtin_for(macro)):
             return macros.expand(t, name, [Argument(argument, t.scope) for argument in node.arguments], node.span)
@@ -54,11 +62,20 @@ def _call(t: Thread, node: s.Call) -> Operand:
     raise _unknown(t, name, function.span, scope)
 
 
+def _mind_the_step(t: Thread, name: str, node: s.Call) -> None:
+    held = getattr(typenames.type_of(t, node.arguments[0]), "target", None)
+    if isinstance(held, Pointer) and (size_of(held.target) or 1) > 1:
+        message = f"{name}() on a pointer counts elements here and in Clang, but bytes in GCC; use += or -= on it"
+        t.world.cautions.append(Caution("assumption", node.span, message))
+
+
 def bare(t: Thread, node: s.Name) -> Operand:
     """A name that is no variable's."""
     name, world, defined = node.name, t.world, t.world.primitives.macros
     if name in world.functions and not t.scope.site:
         return Callee(name, typenames.function_type(t, world.functions[name]), node.span)
+    if name in world.prototypes and not t.scope.site and world.barred(name):
+        return Callee(name, world.prototypes[name], node.span)
     if builtins.knows(name):
         return builtins.run(t, name, (), node.span)
     if name in defined and defined[name].parameters is None and not _builtin_for(defined[name]):

@@ -32,6 +32,7 @@ class Findings:
     changed: dict[int, set[str]] = field(default_factory=dict)  # the names that each function seems to assign
     pointed_to: dict[str, Span] = field(default_factory=dict)  # the functions whose address is taken
     depths: dict[str, int] = field(default_factory=dict)  # how deep a function that branches out may recurse
+    padding: bool = False  # the padding of a struct can show, so it is part of the struct's value
     stale: bool = False  # this pass rests on a guess that has proved wrong, so it goes on only to learn more
     cuts: Counter[object] = field(default_factory=Counter)  # in this pass
 
@@ -43,7 +44,7 @@ class Findings:
             self.depths[name], self.stale = depth if self.stale else depth * 3 // 4, True
 
     def extent(self) -> tuple[int, ...]:
-        return len(self.assigned), len(self.escaped), len(self.pointed_to), *self.depths.values()
+        return len(self.assigned), len(self.escaped), len(self.pointed_to), self.padding, *self.depths.values()
 
     def gives_up(self, name: str) -> bool:
         return name in self.cuts
@@ -63,6 +64,7 @@ class World:
     controls: bool = True  # the model may ask for control dependencies
     cpus: int = 8
     words: Set[str] = frozenset()  # every name in the text
+    barred: Callable[[str], tuple[str, str] | None] = lambda name: None  # why a primitive is not what a name means
     missing: str | None = None  # says which headers were not found
     whereabouts: Callable[[str], str | None] = lambda name: None  # says which file defines a function
     locate: Callable[[str], Stored | None] = lambda name: None  # a location of the initial state
@@ -78,6 +80,7 @@ class World:
     routines: dict[str, tuple[int, Span]] = field(default_factory=dict)
     entries: dict[int, tuple[s.Statement, list[s.Labelled | s.Case]]] = field(default_factory=dict)  # of statements
     refusals: dict[int, Halt] = field(default_factory=dict)  # by identity
+    realigned: list[Type] = field(default_factory=list)  # some typedef gives each of these another alignment
     cautions: list[Caution] = field(default_factory=list)
     dispatched: bool = False  # some call has gone through all of `findings.pointed_to`
     allocations: int = 0
@@ -121,7 +124,7 @@ class Activation:
     returns: bool = False
     exits: dict[str, Exit] = field(default_factory=dict)  # where `break` and `continue` go
     cases: dict[int, Exit] | None = None
-    labels: set[str] = field(default_factory=set)
+    labels: dict[str, tuple[Life, ...]] = field(default_factory=dict)  # so far, each with the lives begun before it
     local_labels: dict[str, str] = field(default_factory=dict)
     gotos: list[tuple[str, s.Goto]] = field(default_factory=list)
 

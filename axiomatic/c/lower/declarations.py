@@ -14,6 +14,7 @@ from axiomatic.c.read.types import (
     Scalar,
     Struct,
     Type,
+    alignment_of,
     is_wide,
     size_of,
     without_atomic,
@@ -42,10 +43,12 @@ def declare(t: Thread, node: s.Declaration) -> None:
                 t.world.prototypes[declarator.name] = type_
             else:
                 statics.declare(t, words, declarator, type_)
+                _note_alignment(t, words, declarator)
             continue
         else:
             _local(t, base, words, declarator)
         if declarator.attributes or len(words) > 1:
+            _note_alignment(t, words, declarator)
             _cleanup(t, words, declarator)
 
 
@@ -84,8 +87,16 @@ def _is_function(node: s.Declarator) -> bool:
 def _typedef(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declarator) -> None:
     typenames.only(t, typenames.attributes(words, node).values())
     type_, qualifiers = typenames.declared_type(t, base, words, node), typenames.qualifiers(t, words, node.derivations)
-    aligned = typenames.alignment(t, () if "*" in node.derivations else words, node.attributes)
+    asked = typenames.asked_alignments(t, node.attributes, words)
+    aligned = asked[-1] if asked else typenames.stated_alignment(t, type_, words, node.derivations)
+    if aligned and (size_of(type_) is None or aligned != alignment_of(type_)):
+        t.world.realigned.append(type_)
     t.scope.names[node.name] = Alias(type_, qualifiers, aligned)
+
+
+def _note_alignment(t: Thread, words: tuple[s.Specifier, ...], node: s.Declarator) -> None:
+    if asked := typenames.asked_alignments(t, words, node.attributes, node.derivations[:1]):
+        t.scope.alignments = (t.scope.alignments or {}) | {node.name: max(asked)}
 
 
 def _cleanup(t: Thread, words: tuple[s.Specifier, ...], node: s.Declarator) -> None:
@@ -126,7 +137,7 @@ def _local(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declar
         given = None
         if value and isinstance(type_, Array) and type_.length is None:
             type_, given = initialisers.flatten(t, type_, value)
-        place = _in_memory(t, node, node.name, type_, length, typenames.alignment(t, words, node.attributes))
+        place = _in_memory(t, node, node.name, type_, length, typenames.object_alignment(t, type_, words, node))
         if value:
             image = initialisers.flatten(t, type_, value)[1] if given is None else given
             access.deposit(t, place.address, image, t.at(node.span))

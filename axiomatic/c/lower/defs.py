@@ -84,6 +84,32 @@ def primitives_for(apis: tuple[str, ...], target: Target) -> Primitives:
     return known
 
 
+def unlike_original(apis: tuple[str, ...], target: Target) -> str | None:
+    """A warning, if a copy of a bundled model does not get the primitives that the model itself would."""
+    if not (original := target.original) or target.macros:
+        return None
+    start = f"this cat file is derived from {original}.cat"
+    try:
+        if _for_model(apis, original) is _for_model(apis, None):
+            return None
+    except Unsupported:
+        return f"{start}, under which the primitives of the {apis[0]} API have no meaning; name a def file in --conf"
+    api = next(api for api in apis if _has_mapping(original, api) or original in _for_model((api,), None).models)
+    if not _machines(original):
+        return f"{start}, which would read this test with the {api} API; give --api {api}"
+    advice = f"give --conf a file whose 'macros' line names a def file with the line: include \"{original}/{api}.def\""
+    return f"{start}, but gets the language's primitives and not that machine's instructions; {advice}"
+
+
+@cache
+def library() -> frozenset[str]:
+    """The names that belong to the C library and POSIX."""
+    found = Primitives()
+    for file in ("libc.def", "threads.def"):
+        _read(PRIMITIVES / "common" / file, found)
+    return frozenset(found.macros)
+
+
 def read_macros(path: Path) -> Primitives:
     """A def file and what it includes, read afresh."""
     return _read(path, Primitives())

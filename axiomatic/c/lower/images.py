@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import or_
 
 from axiomatic.c.lower.context import World
 from axiomatic.c.lower.operands import Image, Record
@@ -81,9 +83,34 @@ def zeros(world: World, type_: Type, span: Span) -> Image:
     """The pieces that plain accesses may touch: all but the locks."""
     if (size_of(type_) or 0) > LARGEST:
         raise InputError(f"no room for this: an object has at most {LARGEST} bytes", span)
-    image = {part.offset: Value(0, Int(part.size)) for part in parts(type_, copying=True) if not part.lock}
+    pieces: Iterable[Part] = parts(type_, copying=True)
+    if world.findings.padding and isinstance(type_, Struct | Array):
+        pieces = padded(pieces, size_of(type_) or 0)
+    image = {part.offset: Value(0, Int(part.size)) for part in pieces if not part.lock}
     world.spend(len(image), span)
     return image
+
+
+def padding_bits(type_: Type) -> int:
+    """A mask of those that belong to no member. The first byte is the lowest."""
+    return ~_member_bits(type_) & (1 << 8 * (size_of(type_) or 0)) - 1
+
+
+def _member_bits(type_: Type) -> int:
+    if isinstance(type_, Bits):
+        return (1 << type_.width) - 1 << type_.shift
+    if isinstance(type_, Struct):
+        return reduce(or_, (_member_bits(member) << 8 * at for at, member in type_.members.values()), 0)
+    everything = (1 << 8 * (size_of(type_) or 0)) - 1
+    if isinstance(type_, Array) and everything:  # the quotient has a 1 where each element starts
+        return _member_bits(type_.element) * (everything // ((1 << 8 * (size_of(type_.element) or 0)) - 1))
+    return everything
+
+
+def show_padding(world: World, type_: Type) -> None:
+    """The bytes of such an object are looked at. Until some are, padding costs no access and no register."""
+    if not world.findings.padding and (size_of(type_) or 0) <= LARGEST and padding_bits(type_):
+        world.findings.padding = world.findings.stale = True
 
 
 def read(world: World, image: Image, offset: int, type_: Int | Pointer | Struct | Bits, span: Span) -> Value | Record:

@@ -12,9 +12,11 @@ from axiomatic.c.lower.operands import Held, Image, Record
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.literals import characters
 from axiomatic.c.read.types import INT, Array, Int, Struct, Type, is_wide, size_of, without_atomic
-from axiomatic.c.read.values import Value
+from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.hints import did_you_mean
+from axiomatic.program.arithmetic import wrap
+from axiomatic.program.code import Choose
 from axiomatic.source import Span
 
 _ZERO = Value(0, INT)
@@ -60,11 +62,28 @@ def flatten(t: Thread, type_: Type, node: s.Expression | s.Braces) -> tuple[Type
     if isinstance(type_, Array) and type_.length is None:
         type_ = Array(type_.element, count)
     image = images.zeros(t.world, type_, node.span)
+    if t.world.findings.padding and not t.constant and isinstance(node, s.Braces) and not _clears(node):
+        _scramble_padding(t, image, type_)
     for offset, part, value in reader.writes:
         if offset >= (size_of(type_) or 0) and size_of(part):
             raise Unsupported("an initialiser for a flexible array member is not modelled", t.at(node.span))
         images.write(image, offset, part, value)
     return type_, image
+
+
+def _clears(node: s.Braces) -> bool:
+    """`{}` and `{0}`."""
+    return not node.items or [(way, getattr(item, "value", 1)) for way, item in node.items] == [((), 0)]
+
+
+def _scramble_padding(t: Thread, image: Image, type_: Type) -> None:
+    """A compiler stores only the members, so the padding keeps whatever the stack held."""
+    padding = images.padding_bits(type_)
+    for at, piece in image.items():
+        bits = 8 * (size_of(piece.type) or 0)
+        if mask := padding >> 8 * at & (1 << bits) - 1:
+            t.code.append(Choose(register := t.fresh(), any_word=True))
+            image[at] = Value(fold("sext", fold("and", register, wrap(mask)), bits), piece.type)
 
 
 def _has_parts(type_: Type) -> bool:

@@ -18,13 +18,14 @@ from axiomatic.source import Span
 
 # The numbers of elements that an object may have, if that is not a constant.
 COUNTS = (*range(65), 100, 128, 256)
+_VARIABLE = Shape(0, ())  # stands for that of a variable-length array
 
 
 def local(t: Thread, name: str, type_: Type, span: Span, length: Expr | None = None, alignment: int = 1) -> Stored:
     """A local in memory, which lives until the present scope ends. An array may have its `length` apart."""
     span, register = t.at(span), t.fresh()
     name = f"{t.calls[-1].name if t.world.whole else t.name[1:]}:{name}"
-    made = Allocate(span, register, name, Shape(0, ()), False)
+    made = Allocate(span, register, name, _VARIABLE, False)
     if length is not None and isinstance(type_, Array):
         size = fold("mul", length, size_of(type_.element) or 0)
         any_size(t, size, type_, span, lambda shape: t.code.append(replace(made, shape=shape)))
@@ -76,6 +77,11 @@ def end(t: Thread, lives: Sequence[Life]) -> None:
             if not certain or not t.world.words.isdisjoint(("goto", "case")):  # see `revive`
                 t.code.append(Assign(ending.register, 0))
             t.place(unborn)
+
+
+def ends_with_its_name(life: Life) -> bool:
+    """A jump back over the declaration runs a cleanup, and ends a variable-length array. Other objects live on."""
+    return isinstance(life.end, s.Call) or life.end.shape is _VARIABLE
 
 
 def close(t: Thread, outer: int) -> None:

@@ -82,7 +82,7 @@ class Alias(NamedTuple):
 
     type: Type
     qualifiers: frozenset[str] = frozenset()
-    alignment: int = 1
+    alignment: int | None = None  # where it is not that of the type
 
 
 @dataclass(eq=False, slots=True)
@@ -119,6 +119,7 @@ class Scope:
     site: Span | None = None  # in a def macro: the user's call that led here
     kind: str = "block"  # or "thread" for a thread's outermost block, or "leg" for a leg of an `if` in one
     node: s.Statement | None = None  # the statement that opened it
+    alignments: dict[str, int] | None = None  # of the variables that do not have that of their type
 
     def find(self, name: str) -> Binding:
         scope: Scope | None = self

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from axiomatic.c.lower import access, control, declarations, lifetimes, macros, typenames
-from axiomatic.c.lower.context import Exit, Thread
+from axiomatic.c.lower.context import Exit, Life, Thread
 from axiomatic.c.lower.operands import Broken, Held, Scope
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import promoted
@@ -233,7 +233,7 @@ def _labelled(t: Thread, node: s.Labelled) -> None:
     if t.evaluated:
         if (label := active.local_labels.get(node.label, node.label)) in active.labels:
             raise t.error(f"{active.name} already has a label '{node.label}'", node.span)
-        active.labels.add(label)
+        active.labels[label] = tuple(t.lives)
         t.place(f"{active.end.label}:{label}")
         t.live = True  # a later goto may come back here
         t.repeats += 1
@@ -246,8 +246,8 @@ def _goto(t: Thread, node: s.Goto) -> None:
     if node.label not in ("break", "continue"):
         label = active.local_labels.get(node.label, node.label)
         active.gotos += [(label, node)] * t.evaluated
-        lives, target = t.lives[active.end.lives :], f"{active.end.label}:{label}"
-        lifetimes.end(t, [life for life in lives if not _has_label(life.scope, node.label)])
+        target = f"{active.end.label}:{label}"
+        lifetimes.end(t, _left_behind(t, node, active.labels.get(label)))
     elif node.label in active.exits:
         target, outer = active.exits[node.label]
         lifetimes.end(t, t.lives[outer:])
@@ -257,8 +257,32 @@ def _goto(t: Thread, node: s.Goto) -> None:
     t.structured = False
 
 
-def _has_label(scope: Scope, label: str) -> bool:
-    return any(isinstance(each, s.Labelled) and each.label == label for each in s.walk(scope.node))
+def _left_behind(t: Thread, goto: s.Goto, earlier: Sequence[Life] | None) -> list[Life]:
+    """The lives that a goto ends. If it goes back, `earlier` are those that had begun at its label."""
+    lives = t.lives[t.calls[-1].end.lives :]
+    if not lives:
+        return []
+    blocks = [scope.node for scope in t.scope.outwards() if scope.node]
+    home = next((block for block in blocks if _has_local_label(block, goto.label)), blocks[-1])
+    target = _find_label(home, goto.label)
+    return [
+        life
+        for life in lives
+        if not any(each is target for each in s.walk(life.scope.node))
+        or (earlier is not None and lifetimes.ends_with_its_name(life) and not any(life is it for it in earlier))
+    ]
+
+
+def _has_local_label(node: object, label: str) -> bool:
+    return isinstance(node, s.Block) and any(type(it) is s.LocalLabels and label in it.labels for it in node.statements)
+
+
+def _find_label(home: s.Statement, label: str) -> s.Labelled | None:
+    """Not in an inner block that has its own label of this name."""
+    inner = [each for each in s.walk(home) if each is not home and _has_local_label(each, label)]
+    hidden = {id(each) for each in s.walk(tuple(inner))}
+    labels = (each for each in s.walk(home) if isinstance(each, s.Labelled) and id(each) not in hidden)
+    return next((each for each in labels if each.label == label), None)
 
 
 def _return(t: Thread, node: s.Return) -> None:

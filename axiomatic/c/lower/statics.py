@@ -93,7 +93,7 @@ def _make(world: World, scope: Scope, specifiers: tuple[s.Specifier, ...], node:
         type_, t.live, static.made = initialisers.flatten(t, type_, node.value)[0], True, None
         del t.code[mark:]
     copies = world.cpus if "per_cpu" in typenames.attributes(specifiers, node) else 1
-    static.alignment = typenames.alignment(t, specifiers, node.attributes)
+    static.alignment = typenames.object_alignment(t, type_, specifiers, node)
     place = Stored(0, type_, span)
     if not static.per_thread:
         place = allocate(world, static.name, type_, span, 0, copies, static.alignment)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cache
 
-from axiomatic.c.lower import access
+from axiomatic.c.lower import access, images
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Alias, Broken, Operand, Reference, Scope
 from axiomatic.c.read import syntax as s
@@ -43,11 +43,16 @@ _SIZES = {"": 4, "char": 1, "short": 2, "long": 8, "long long": 8}
 _FLOATS = {"float": 4, "double": 8, "double long": 16}
 _MODES = {"QI": 1, "byte": 1, "HI": 2, "SI": 4, "DI": 8, "word": 8, "pointer": 8, "TI": 16}
 _QUALIFIERS = frozenset({"const", "volatile"})
-_LAYOUT = ("aligned", "packed", "mode")
+_RETYPING = ("vector_size", "ext_vector_type", "address_space")
+_ALIGNING = ("aligned", "_Alignas")
+_LAYOUT = (*_ALIGNING, "packed", "pack", "mode")
 
 
 def named_type(t: Thread, node: s.TypeName | s.Parameter) -> Type:
     base = base_type(t, node.specifiers, node.span)
+    if len(node.specifiers) > 1 and (given := [each for each in node.specifiers if isinstance(each, s.Attribute)]):
+        only(t, [each for each in given if each.name in _RETYPING])
+        base = _in_mode(t, base, given, bool(node.derivations))
     return derive(t, base, node.derivations, node.span, qualifiers(t, node.specifiers)) if node.derivations else base
 
 
@@ -108,25 +113,85 @@ def only(t: Thread, found: Collection[s.Attribute], *known: str) -> None:
             raise Unsupported(f"the attribute '{each.name}' is not modelled", t.at(each.span))
 
 
-def alignment(t: Thread, specifiers: Sequence[s.Specifier], more: Sequence[s.Attribute]) -> int:
-    """What attributes ask for."""
-    asked = [1, *(alias.alignment for alias in _aliases(t, specifiers))]
-    for each in (*specifiers, *more):
-        if isinstance(each, s.Attribute) and each.name == "aligned":
-            node = each.arguments[0] if each.arguments else s.Number(each.span, 16, INT)
-            asked.append(alignment_of(named_type(t, node)) if type(node) is s.TypeName else access.constant(t, node))
-    return max(asked)
+def asked_alignments(t: Thread, *parts: Sequence[object]) -> list[int]:
+    """What the attributes among these ask for, in order."""
+    found = (each for part in parts for each in part if isinstance(each, s.Attribute) and each.name in _ALIGNING)
+    asked = (access.constant(t, each.arguments[0]) if each.arguments else 16 for each in found)
+    return [each for each in asked if each]
+
+
+def stated_alignment(
+    t: Thread, type_: Type, specifiers: Sequence[s.Specifier], derivations: Sequence[s.Derivation]
+) -> int | None:
+    """That of a declared type, if a typedef or an attribute after a `*` sets it. These may also lower it."""
+    stated: int | None = None
+    if "*" in derivations:
+        derivations = derivations[: derivations.index("*")]
+        stated = next(reversed(asked_alignments(t, derivations)), None)
+    elif aliases := _aliases(t, specifiers):
+        stated = aliases[0].alignment
+    elif inner := next((each.operand for each in specifiers if isinstance(each, s.Typeof)), None):
+        stated = _stated_of(t, inner, type_)
+    while isinstance(type_, Array):
+        type_ = type_.element
+    if stated and "_Atomic" in (*specifiers, *derivations) and size_of(type_) in (2, 4, 8, 16):
+        return max(stated, size_of(type_) or 0)
+    return stated
+
+
+def _stated_of(t: Thread, operand: s.Expression, type_: Type) -> int | None:
+    scope, (node, t.scope) = t.scope, t.follow(operand)
+    stated = stated_alignment(t, type_, node.specifiers, node.derivations) if isinstance(node, s.TypeName) else None
+    t.scope = scope
+    while isinstance(type_, Array):
+        type_ = type_.element
+    if not isinstance(node, s.TypeName) and type_ in t.world.realigned:
+        hint = "a typedef changes the alignment of this type; name the typedef or the type"
+        raise Unsupported("the alignment of this expression is not modelled", t.at(node.span), hint)
+    return stated
+
+
+def object_alignment(t: Thread, type_: Type, specifiers: Sequence[s.Specifier], node: s.Declarator) -> int:
+    """What the declaration of a variable promises, beside its type."""
+    named = [each for each in specifiers if not isinstance(each, s.Typeof)]
+    stated = stated_alignment(t, type_, named, node.derivations) or 1
+    return max(asked_alignments(t, specifiers, node.attributes), default=stated)
+
+
+def alignment(t: Thread, node: s.Expression) -> int:
+    """What `_Alignof` gives. GCC also takes a variable or a member, and gives its own."""
+    while isinstance(node, s.Group):
+        node = node.inner
+    type_ = type_of(t, node)
+    if isinstance(node, s.Member):
+        whole = type_of(t, s.Unary(node.span, "*", node.base) if node.arrow else node.base)
+        for name in (whole.find(node.name) or [])[:-1] if isinstance(whole, Struct) else ():
+            whole = getattr(whole, "members", {})[name][1]
+        if isinstance(whole, Struct):
+            return whole.alignments[node.name]
+    if isinstance(node, s.Name):
+        home = next((scope for scope in t.scope.outwards() if node.name in scope.names), t.scope)
+        if own := (home.alignments or {}).get(node.name):
+            return own
+    return _stated_of(t, node, type_) or alignment_of(type_)
 
 
 def declared_type(t: Thread, base: Type, specifiers: Sequence[s.Specifier], declarator: s.Declarator) -> Type:
+    if len(specifiers) > 1 or declarator.attributes:
+        base = _in_mode(t, base, attributes(specifiers, declarator).values(), bool(declarator.derivations))
     if declarator.derivations:
         return derive(t, base, declarator.derivations, declarator.span, qualifiers(t, specifiers))
-    if mode := attributes(specifiers, declarator).get("mode"):
-        size = _MODES.get(getattr(mode.arguments and mode.arguments[0], "name", "").strip("_"))
-        if not size or not isinstance(base, Int):
-            raise Unsupported("this 'mode' attribute is not modelled", t.at(mode.span))
-        return Int(size, base.signed) if size < 16 else INT128 if base.signed else UINT128
     return base
+
+
+def _in_mode(t: Thread, base: Type, given: Collection[s.Attribute], derived: bool = False) -> Type:
+    """The attribute `mode` gives an integer another size."""
+    if not (mode := next((each for each in given if each.name == "mode"), None)):
+        return base
+    size = _MODES.get(getattr(mode.arguments and mode.arguments[0], "name", "").strip("_"))
+    if not size or not isinstance(base, Int) or derived or base.atomic:
+        raise Unsupported("this 'mode' attribute is not modelled", t.at(mode.span))
+    return Int(size, base.signed) if size < 16 else INT128 if base.signed else UINT128
 
 
 def base_type(t: Thread, specifiers: Sequence[s.Specifier], span: Span) -> Type:
@@ -234,7 +299,12 @@ def _aggregate(t: Thread, node: s.Aggregate) -> Type:
     restore = t.checkpoint()
     try:
         only(t, node.attributes)
-        return struct.define(_fields(t, node), alignment(t, (), node.attributes))
+        limits = (access.constant(t, each.arguments[0]) for each in node.attributes if each.name == "pack")
+        struct.define(_fields(t, node), [1, *asked_alignments(t, node.attributes)][-1], next(limits, 0))
+        for _, member in struct.members.values() if struct.union else ():
+            if isinstance(member, Struct | Array):
+                images.show_padding(t.world, member)
+        return struct
     except (InputError, Unsupported) as error:
         if not t.world.lenient:
             raise
@@ -253,7 +323,8 @@ def _fields(t: Thread, node: s.Aggregate) -> list[Field]:
         specifiers = declaration.specifiers
         base = base_type(t, specifiers, declaration.span)
         if not declaration.declarators and isinstance(base, Struct) and " " not in base.name:
-            fields.append(Field(str(len(fields)), base, None, alignment(t, specifiers, ()), packed))
+            asked = asked_alignments(t, [each for each in specifiers if getattr(each, "name", "") == "_Alignas"])
+            fields.append(Field(str(len(fields)), base, None, max([0, *asked]), packed))
         for declarator in declaration.declarators:
             span, name, type_ = declarator.span, declarator.name, declared_type(t, base, specifiers, declarator)
             only(t, (given := attributes(specifiers, declarator)).values())
@@ -264,8 +335,11 @@ def _fields(t: Thread, node: s.Aggregate) -> list[Field]:
             width = None if declarator.bits is None else access.constant(t, declarator.bits)
             if width is not None and not (isinstance(type_, Int) and bool(name) <= width <= 8 * type_.size):
                 raise t.error("a bit-field is an integer, and no wider than its type", span)
-            asked = alignment(t, specifiers, declarator.attributes)
-            fields.append(Field(name, type_, width, asked, packed or "packed" in given))
+            asked = asked_alignments(t, specifiers, declarator.attributes)
+            stated = stated_alignment(t, type_, specifiers, declarator.derivations)
+            if width and stated:
+                raise Unsupported("a bit-field whose typedef has an alignment is not modelled", t.at(span))
+            fields.append(Field(name, type_, width, max([0, *asked]), packed or "packed" in given, stated))
     return fields
 
 
@@ -285,6 +359,9 @@ def _enumeration(t: Thread, node: s.Enumeration) -> Type:
     low, high = min(numbers[1:]), max(numbers[1:])
     sizes = (1, 2, 4) if any(each.name == "packed" for each in node.attributes) else (4,)
     type_ = Int(next((size for size in sizes if max(high, ~low) < 1 << 8 * size - (low < 0)), 8), low < 0)
+    if not isinstance(sized := _in_mode(t, type_, node.attributes), Int) or asked_alignments(t, node.attributes):
+        raise Unsupported("an enum of this size or alignment is not modelled", t.at(node.span))
+    type_ = sized
     for (name, _), number in zip(node.constants, numbers[1:], strict=True):
         t.scope.names[name.name] = _constant(number, type_)
     if node.tag:

@@ -70,7 +70,8 @@ def file_scope(world: World, unit: s.Unit) -> Thread:
                     raise
                 restore()
                 names = (each.name for each in item.declarators if each.name not in world.functions)
-                world.globals.names |= {name: Broken(error) for name in names if name not in world.primitives.macros}
+                others = (name for name in names if name not in world.primitives.macros or world.barred(name))
+                world.globals.names |= {name: Broken(error) for name in others}
     for name, attribute in _marked(unit, "alias") + _marked(unit, "asm"):
         other = getattr(attribute.arguments and attribute.arguments[0], "text", None)
         if other in world.functions:
@@ -143,7 +144,9 @@ def main_thread(world: World, unit: s.Unit) -> Program:
     top, t, main = file_scope(world, unit), Thread(world, "main", number=0), world.functions["main"]
     for each in constructors(top, unit):
         t.call(each.name, (), each.span)
-    t.call("main", _command_line(t, main)[: len(main.parameters)], main.name.span)
+    status = access.loaded(t, t.call("main", _command_line(t, main)[: len(main.parameters)], main.name.span))
+    if isinstance(status, Value) and t.live:
+        macros.expand(t, "__exit_status", [status], main.name.span)
     for each in world.destructors:
         t.call(each.name, (), each.span)
     return completed(world, Program(world.memory, [finish(t, main.name.span)], names=("main",)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.macros import Macros
@@ -20,10 +20,27 @@ _ARITHMETIC: _Operators = {"+": operator.add, "-": operator.sub, "*": operator.m
 _ARITHMETIC |= {"&": operator.and_, "|": operator.or_, "^": operator.xor}
 
 
-def holds(line: list[Token], macros: Macros, span: Span) -> bool:
-    macros.testing = True
-    tokens, rest = [], iter(macros.expand(line))
-    macros.testing = False
+def value(line: list[Token], macros: Macros, span: Span) -> int:
+    def operand(name: str, only_defined: bool, at: Span) -> Token:
+        return Token("NUMBER", str(int(name in macros if only_defined else name == "true")), at)
+
+    try:
+        return _compute(parse_macro(operands(macros.expand_condition(line), operand), span), True, {})[0]
+    except RecursionError:
+        raise InputError("this #if is nested too deeply", span) from None
+
+
+def outcome(tree: s.Expression | s.Block, values: Mapping[str, int]) -> bool | None:
+    """With these values for its names. None if that is an error."""
+    try:
+        return bool(_compute(tree, True, values)[0])
+    except (InputError, Unsupported):
+        return None
+
+
+def operands(expanded: list[Token], operand: Callable[[str, bool, Span], Token]) -> list[Token]:
+    """`operand` gives the token for each name that is left, and is told whether it follows `defined`."""
+    tokens, rest = [], iter(expanded)
     for token in rest:
         kind, word, at = token
         if word == "defined":
@@ -33,45 +50,47 @@ def holds(line: list[Token], macros: Macros, span: Span) -> bool:
                 name = name if closer.value == ")" else token
             if name is token:
                 raise InputError("'defined' needs a name", at)
-            token = Token("NUMBER", "1" if name.value in macros else "0", at)
+            token = operand(name.value, True, at)
         elif kind == "NAME" or word.isidentifier():
-            token = Token("NUMBER", "1" if word == "true" else "0", at)
+            token = operand(word, False, at)
         elif kind == "NUMBER" and len(word) > 8 and word[-1] not in "uUlL'":  # 0xffffffff is signed here
             token = Token(kind, word + "L", at)
         tokens.append(token)
-    try:
-        return bool(_compute(parse_macro(tokens, span), True)[0])
-    except RecursionError:
-        raise InputError("this #if is nested too deeply", span) from None
+    return tokens
 
 
 def _fitted(value: int, signed: bool) -> tuple[int, bool]:
     return (narrow(value, 64, True) if signed else value % (1 << 64)), signed
 
 
-def _compute(node: s.Expression | s.Block, live: bool) -> tuple[int, bool]:
+def _compute(node: s.Expression | s.Block, live: bool, values: Mapping[str, int]) -> tuple[int, bool]:
     """The value, and whether it is signed. A side that is not `live` has a type, but cannot fail."""
     match node:
         case s.Number(_, number, type_):
             return _fitted(number, type_.signed)
+        case s.Name(_, name):
+            return values[name], values[name] < 1 << 63
         case s.Group(_, inner):
-            return _compute(inner, live)
+            return _compute(inner, live, values)
         case s.Conditional(_, condition, then, otherwise):
-            taken = bool(_compute(condition, live)[0])
-            yes, no = _compute(then or condition, live and taken), _compute(otherwise, live and not taken)
+            taken = bool(_compute(condition, live, values)[0])
+            yes, no = (
+                _compute(then or condition, live and taken, values),
+                _compute(otherwise, live and not taken, values),
+            )
             return _fitted((yes if taken else no)[0], yes[1] and no[1])
         case s.Binary(_, "&&" | "||" as sign, left, right):
-            first = bool(_compute(left, live)[0])
+            first = bool(_compute(left, live, values)[0])
             decided = first == (sign == "||")
-            second = bool(_compute(right, live and not decided)[0])
+            second = bool(_compute(right, live and not decided, values)[0])
             return int(first if decided else second), True
         case s.Unary(_, "+" | "-" | "!" | "~" as sign, operand):
-            value, signed = _compute(operand, live)
+            value, signed = _compute(operand, live, values)
             return (
                 (int(not value), True) if sign == "!" else _fitted({"+": value, "-": -value, "~": ~value}[sign], signed)
             )
         case s.Binary(span, sign, left, right):
-            a, b = _compute(left, live), _compute(right, live)
+            a, b = _compute(left, live, values), _compute(right, live, values)
             if sign in "/%" and not b[0] and live:
                 raise InputError("division by zero", span)
             return b if sign == "," else _binary(sign, a, b)

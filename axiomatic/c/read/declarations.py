@@ -18,7 +18,8 @@ def _specifiers(items: Items) -> tuple[s.Specifier, ...]:
     specifiers: list[s.Specifier] = []
     for item in items:
         last = specifiers[-1] if specifiers else None
-        if isinstance(item, s.Attribute) and isinstance(last, s.Aggregate | s.Enumeration) and _defines(last):
+        trails = isinstance(item, s.Attribute) and item.name != "_Alignas"
+        if trails and isinstance(last, s.Aggregate | s.Enumeration) and _defines(last):
             specifiers[-1] = last._replace(attributes=(*last.attributes, item))
         else:
             specifiers.append(item.value if isinstance(item, Token) else item)
@@ -36,6 +37,11 @@ def nodes(items: Items) -> tuple[Any, ...]:
 
 def _attributes(items: Items) -> tuple[s.Attribute, ...]:
     return tuple(each for item in items if type(item) is list for each in item if isinstance(each, s.Attribute))
+
+
+def _shapes_pointer(part: object) -> bool:
+    """After a `*`, these attributes belong to the pointer's type, and others to what is declared."""
+    return not isinstance(part, s.Attribute) or part.name in ("aligned", "packed")
 
 
 def _tag(items: Items) -> str | None:
@@ -79,7 +85,7 @@ class Declarations(Expressions):
 
     def attribute(self, items: Items) -> s.Attribute:
         arguments = tuple(items[2]) if len(items) == 4 else ()
-        if items[0].value == "aligned":
+        if items[0].value in ("aligned", "_Alignas"):
             arguments = tuple(s.Alignof(each.span, each) if type(each) is s.TypeName else each for each in arguments)
         return s.Attribute(whole(items), items[0].value, arguments)
 
@@ -120,8 +126,8 @@ class Declarations(Expressions):
     def pointer(self, items: Items) -> Any:
         span, name, derivations, _, attributes, _ = items[-1]
         if len(items) == 3:
-            derivations += tuple(each for each in items[1] if type(each) is str)
-            attributes += _attributes(items)
+            derivations += tuple(filter(_shapes_pointer, items[1]))
+            attributes += tuple(each for each in _attributes(items) if not _shapes_pointer(each))
         return new(s.Declarator, (span, name, (*derivations, "*"), None, attributes, None))
 
     def decorated(self, items: Items) -> Any:
@@ -148,7 +154,8 @@ class Declarations(Expressions):
         return s.Signature(() if void else parameters, len(items) > 3)
 
     def parameter(self, items: Items) -> s.Parameter:
-        return s.Parameter(items[1].span, items[1].name, _specifiers(items[0]), items[1].derivations)
+        specifiers = (*_specifiers(items[0]), *items[1].attributes)
+        return s.Parameter(items[1].span, items[1].name, specifiers, items[1].derivations)
 
     def unnamed(self, items: Items) -> s.Parameter:
         return s.Parameter(items[0].span, None, items[0].specifiers, items[0].derivations)
@@ -157,7 +164,7 @@ class Declarations(Expressions):
         return s.TypeName(whole(items[0]), _specifiers(items[0]), items[1] if len(items) == 2 else ())
 
     def abstract(self, items: Items) -> tuple[s.Derivation, ...]:
-        return (*(each for part in reversed(items[1:]) for each in part if type(each) is not s.Attribute), "*")
+        return (*(each for part in reversed(items[1:]) for each in part if _shapes_pointer(each)), "*")
 
     def abstract_derived(self, items: Items) -> tuple[s.Derivation, ...]:
         return (*(items[0] if len(items) == 2 else ()), items[-1])

@@ -56,7 +56,10 @@ def without_extensions(tokens: list[Token], whole_c: bool) -> list[Token]:
             elif word == "__attribute__":
                 kept += _attributes(tokens, i + 3, done - 2, ends)
             elif word not in _IGNORED_CALLS:
-                kept += [Token("ATTRIBUTE_CALL", "aligned", span), *_inside(tokens[i + 1 : done])]
+                kept += [
+                    Token("ATTRIBUTE_CALL", word if word == "_Alignas" else "aligned", span),
+                    *_inside(tokens[i + 1 : done]),
+                ]
         elif word == "asm" and not whole_c and (end := _barrier_end(tokens, i)):
             kept += [*made("barrier (", span), tokens[end]]
             done = end + 1

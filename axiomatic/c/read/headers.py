@@ -7,8 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from axiomatic.files import is_file
+from axiomatic.files import MODELS, is_file
 from axiomatic.source import Source
+
+STANDARD = MODELS / "include"
 
 
 class Header(NamedTuple):
@@ -22,6 +24,7 @@ class Search:
     roots: tuple[str, ...] = ()  # only for "file", and last
     spellings: Callable[[str], Sequence[str]] = lambda name: (name,)  # the names to try in the folders
     edited: tuple[Source, ...] = ()  # these take the place of the files of their names
+    quoted: tuple[str, ...] = ()  # only for "file", and before the folders
 
     def find(self, name: str, beside: str | None = None, after: int = -1) -> Header | None:
         """`beside` is the including file, for "file". #include_next looks only `after` the folder of that file."""
@@ -31,7 +34,7 @@ class Search:
         spellings = self.spellings(name) if after < 0 else (name,)
         places = [(folder, spelling, i) for spelling in spellings for i, folder in folders]
         if beside is not None:
-            nearest = [(os.path.dirname(beside), name, -1)] * (after < 0)
+            nearest = [(folder, name, -1) for folder in (os.path.dirname(beside), *self.quoted) if after < 0]
             places = [*nearest, *places, *((root, name, -1) for root in self.roots)]
         for folder, spelling, i in places:
             if is_file(path := os.path.join(folder, spelling.removeprefix("./"))):

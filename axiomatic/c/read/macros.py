@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from axiomatic.c.read.expressions import join
 from axiomatic.c.read.lexer import COMMENT, SPLICE, is_one_token, scan
@@ -19,7 +19,10 @@ MOST_TOKENS = 5_000_000
 MOST_TOKENS_PER_USE = 300_000
 MOST_NESTING = 200
 _HEAD = re.compile(rf"(?:\s|{SPLICE}|{COMMENT})*+((?:[^\W\d]|\$)[\w$]*)(?:{SPLICE})*(\()?")
+_ASSERTION = re.compile(r"(?i)(?!.*static).*assert.*")
 _new: Any = tuple.__new__
+# Is given a macro's name, first argument and expansion, and may give a word to stand for that use.
+Shield: TypeAlias = Callable[[str, list[Token], list[Token]], str | None]
 
 
 class _Painted(Token):
@@ -49,6 +52,8 @@ class Macro:
     body: Sequence[_Part] = ()
     busy: bool = False
     line: Span | None = None  # all that follows `define`
+    hidden: bool = False  # from #ifdef, since no compiler has it
+    is_idle_assertion: bool = False
 
 
 class Macros:
@@ -56,11 +61,13 @@ class Macros:
         self.defined: dict[str, Macro] = {}
         self.used: list[Span] = []  # the lines of those that were expanded
         self.spent = 0
-        self.testing = False  # in an #if, `defined` is an operator
+        self.dropped: list[Span] = []  # the assertions that expanded to nothing
+        self._testing = False  # in an #if, `defined` is an operator
+        self._shield: Shield | None = None
         self._limit = 0
 
     def __contains__(self, name: str) -> bool:
-        return name in self.defined
+        return name in self.defined and not self.defined[name].hidden
 
     def define(self, line: Span, whole: Span) -> None:
         """`line` starts after the word `define`."""
@@ -73,9 +80,24 @@ class Macros:
         if self.spent > MOST_TOKENS:
             raise InputError(f"macros and includes expand to more than {MOST_TOKENS} tokens", span)
 
+    def build_in(self, name: str) -> None:
+        """Makes a word that the front end knows a macro, which stands for itself."""
+        self.defined[name] = Macro(name, None, False, lambda _, at: [Token(kind_of(name), name, at)])
+
+    def expand_condition(self, line: Sequence[Token], shield: Shield | None = None) -> list[Token]:
+        self._testing, self._shield = True, shield
+        try:
+            return self.expand(line)
+        except InputError:
+            for macro in self.defined.values():
+                macro.busy = False
+            raise
+        finally:
+            self._testing, self._shield = False, None
+
     def expand(self, tokens: Sequence[Token], depth: int = 0) -> list[Token]:
         done: list[Token] = []
-        find, testing, busy = self.defined.get, self.testing, 0
+        find, testing, busy = self.defined.get, self._testing, 0
         stack: list[Any] = list(reversed(tokens))  # a macro in it marks the end of its expansion
         while stack:
             token = stack.pop()
@@ -107,6 +129,10 @@ class Macros:
                     body = macro.compute(arguments[0] if arguments else [], span)
                 else:
                     body = self._substitute(macro, macro.body, arguments, {}, span, depth)
+                if self._shield and (word := self._shield(macro.name, arguments[0] if arguments else [], body)):
+                    body = [_Painted("NAME", word, span)]
+                if macro.is_idle_assertion and (macro.name == "assert" or "NDEBUG" in self.defined):
+                    self.dropped.append(span)
                 self.spend(len(body) + sum(map(len, arguments)) + 1, span)
                 if self.spent > self._limit:
                     raise InputError(f"this macro expands to more than {MOST_TOKENS_PER_USE} tokens", span)
@@ -237,6 +263,9 @@ def _read(macro: Macro, text: Span) -> None:
         tokens = tokens[end + 1 :]
     macro.body = _parts(tokens, {name: i for i, name in enumerate(names)}, variadic)
     macro.text, macro.parameters, macro.variadic = None, names, variadic
+    if names and _ASSERTION.fullmatch(macro.name):
+        evaluated = re.sub(r"sizeof \(.*\)", "", " ".join(token.value for token in tokens))
+        macro.is_idle_assertion = set(names).isdisjoint(evaluated.split())
 
 
 def _parts(tokens: list[Token], numbers: dict[str, int], variadic: bool) -> list[_Part]:

@@ -8,12 +8,14 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from axiomatic.c.read.conditions import holds
+from axiomatic.c.read.conditions import value
 from axiomatic.c.read.extensions import HARMLESS
-from axiomatic.c.read.headers import Header, Search
+from axiomatic.c.read.guesses import KERNEL_HEADERS, Guesses
+from axiomatic.c.read.headers import STANDARD, Header, Search
 from axiomatic.c.read.lexer import COMMENT, SPLICE, directives, scan_c
 from axiomatic.c.read.literals import characters
 from axiomatic.c.read.macros import Macro, Macros, spelled
+from axiomatic.c.read.packing import marker
 from axiomatic.c.read.predefined import predefined
 from axiomatic.c.read.words import made
 from axiomatic.deadline import keep_time
@@ -45,19 +47,22 @@ class _Condition:
 
 
 class Preprocessor:
-    def __init__(self, defines: Iterable[tuple[str, str]] = (), search: Search | None = None) -> None:
+    def __init__(
+        self, defines: Sequence[tuple[str, str]] = (), search: Search | None = None, compilers: str | None = None
+    ) -> None:
+        """`compilers` has the lines that define a real compiler's own macros, in place of ours."""
         self.macros, self.search = Macros(), search or Search()
+        self.guesses = Guesses(self.macros, (name for name, _ in defines), self.search.roots)
         self.missing: dict[str, Span] = {}  # each <header> that was not found
         self.sources: list[Source] = []  # each file that was included
         self._guards: dict[str, str | None] = {}  # a file is skipped while this macro is defined; None: always
         self._open: list[Header] = []
         self._marks: dict[Source, tuple[int, str]] = {}  # what #line adds to each line's number, and the file's name
         self._pushed: dict[str, list[Macro | None]] = {}
-        self._packing = [False]
         self._build_in()
-        self.read(_whole(predefined()))
-        for name, value in defines:
-            line = _whole(Source("-D", f"{name} {value}"))
+        self.read(_whole(predefined() if compilers is None else Source("<built in>", compilers)))
+        for name, text in defines:
+            line = _whole(Source("-D", f"{name} {text}"))
             self.macros.define(line, line)
 
     def read(self, span: Span) -> list[Token]:
@@ -115,24 +120,14 @@ class Preprocessor:
                 self._condition(word, line, span, conditions)
             elif active:
                 if pending:
-                    done += self.expand(pending)
+                    done += self.macros.expand(pending)
                     pending = []
                 done += self._command(word, line, span)
         if conditions:
             raise InputError("this #if has no #endif", conditions[-1].span)
         if key and [word for word, _ in outermost] == ["ifndef"]:
             self._guards.setdefault(key, scan_c(outermost[0][1])[0].value)
-        return done + self.expand(pending)
-
-    def expand(self, tokens: list[Token]) -> list[Token]:
-        tokens = self.macros.expand(tokens)
-        if not self._packing[-1]:
-            return tokens
-        done: list[Token] = []
-        for i, token in enumerate(tokens):
-            defines = token.type == "STRUCT" and any(after.value == "{" for after in tokens[i + 1 : i + 3])
-            done += [token, *made("__attribute__ ( ( packed ) )" * defines, token.span)]
-        return done
+        return done + self.macros.expand(pending)
 
     def _condition(self, word: str, line: Span, span: Span, conditions: list[_Condition]) -> None:
         if word.startswith("if"):
@@ -150,8 +145,10 @@ class Preprocessor:
             raise InputError(f"#{word} needs something to test", span)
         elif word.endswith("def"):
             top.active = (tokens[0].value in self.macros) != word.endswith("ndef")
+            self.guesses.test([*made("defined", span), tokens[0]], span)
         else:
-            top.active = holds(tokens, self.macros, span)
+            top.active = bool(value(tokens, self.macros, span))
+            self.guesses.test(tokens, span)
         top.settled |= top.active
 
     def _command(self, word: str, line: Span, span: Span) -> list[Token]:
@@ -160,12 +157,13 @@ class Preprocessor:
         elif word == "undef":
             for name in scan_c(line)[:1]:
                 self.macros.defined.pop(name.value, None)
+                self.guesses.undefine(name.value)
         elif word in ("include", "include_next"):
             return self._include(line, span, word == "include_next")
         elif word == "error":
             raise InputError(span.text.strip(), span, self.hint())
         elif word == "pragma":
-            self._pragma(line.text, span)
+            return self._pragma(line.text, span)
         elif word in ("line", ""):
             self._mark(self.macros.expand(scan_c(line)), span)
         elif word not in _COMMANDS:
@@ -179,7 +177,7 @@ class Preprocessor:
         listed = ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
         if self.search.roots:
             return f"not in the tree, or left out: {listed}"
-        if any(name.startswith(("linux/", "asm/", "asm-generic/")) for name in self.missing):
+        if any(name.startswith(KERNEL_HEADERS) for name in self.missing):
             return f"not found: {listed}; give a Linux tree with --kernel, or a folder with -I"
         return f"not found: {listed}; give the folder with -I"
 
@@ -198,14 +196,19 @@ class Preprocessor:
     def _include(self, line: Span, span: Span, is_next: bool) -> list[Token]:
         tokens = scan_c(line)
         written, header = self._find(tokens, span, is_next)
+        name = written[1:-1]
         if header:
+            if header.path == os.path.join(STANDARD, name) and header.folder >= 0:
+                hidden = self.search.find(name, None, header.folder)
+                self.guesses.stand_in(name, span, hidden and hidden.path)
             return self.include(header, span)
         if written[0] == '"':
             raise InputError(f"cannot include {written}: there is no such file", tokens[0].span)
-        self.missing.setdefault(written[1:-1], span)
+        self.missing.setdefault(name, span)
+        self.guesses.miss(name, span)
         return []
 
-    def _pragma(self, text: str, span: Span) -> None:
+    def _pragma(self, text: str, span: Span) -> list[Token]:
         words = re.findall(r"\w+", re.sub(COMMENT, " ", text))
         match words:
             case ["once"]:
@@ -216,14 +219,14 @@ class Preprocessor:
                 self.macros.defined.pop(name, None)
                 if macro := self._pushed[name].pop():
                     self.macros.defined[name] = macro
-            case ["pack", "pop"]:
-                self._packing = self._packing[:-1] or [False]
-            case ["pack", "push"] | ["pack", "push", "1"]:
-                self._packing.append(self._packing[-1] or "1" in words)
-            case ["pack"] | ["pack", "1"]:
-                self._packing[-1] = "1" in words
-            case ["pack" | "omp" | "acc" | "redefine_extname", *_] | ["weak", _, _]:
+            case ["axiomatic", "built_in", *names]:
+                for name in names:
+                    self.macros.build_in(name)
+            case ["pack", *arguments]:
+                return [marker(arguments, self.macros.defined, span)]
+            case ["omp" | "acc" | "redefine_extname" | "scalar_storage_order" | "ms_struct", *_] | ["weak", _, _]:
                 raise Unsupported(f"'#pragma {text.strip()}' is not modelled", span)
+        return []
 
     def _mark(self, line: list[Token], span: Span) -> None:
         """A line marker changes __LINE__ and __FILE__ alone: reports and edits need the real place."""
@@ -241,13 +244,12 @@ class Preprocessor:
     def _build_in(self) -> None:
         counter = itertools.count()
 
-        def number(value: object, span: Span) -> list[Token]:
-            return made(str(value if type(value) is int else int(bool(value))), span)
+        def number(answer: object, span: Span) -> list[Token]:
+            return made(str(answer if type(answer) is int else int(bool(answer))), span)
 
         def pragma(tokens: list[Token], span: Span) -> list[Token]:
             text = "".join(token.value[1:-1] for token in self.macros.expand(tokens, 1))
-            self._pragma(characters(text).decode(errors="replace"), span)
-            return []
+            return self._pragma(characters(text).decode(errors="replace"), span)
 
         computed: dict[str, Callable[[list[Token], Span], list[Token]]] = {
             "__FILE__": lambda _, at: [Token("STRING", self._place(at)[1], at)],
@@ -262,7 +264,7 @@ class Preprocessor:
             "__has_builtin": lambda name, at: number(re.fullmatch(_BUILTINS, spelled(name)), at),
         }
         for name, compute in computed.items():
-            self.macros.defined[name] = Macro(name, None, not name.endswith("__"), compute)
+            self.macros.defined[name] = Macro(name, None, not name.endswith("__"), compute, hidden=name == "IS_ENABLED")
 
 
 def _whole(source: Source) -> Span:

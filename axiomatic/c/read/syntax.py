@@ -130,7 +130,7 @@ class StatementExpression(NamedTuple):
 class Attribute(NamedTuple):
     """One attribute, named without its underscores. Those known to change nothing that we model are left out.
 
-    `_Alignas(x)` is `aligned`, and a declarator's `asm("name")` is `asm`.
+    `_Alignas(x)` counts as one. A declarator's `asm("name")` is `asm`, and `#pragma pack` gives `pack`.
     """
 
     span: Span
@@ -179,8 +179,8 @@ class Signature(NamedTuple):
 
 # A keyword has one spelling: `__volatile__` is "volatile", and `__thread` is "_Thread_local".
 Specifier: TypeAlias = str | Aggregate | Enumeration | Typeof | Attribute
-# From the name outwards: `*a[2]` is (Dimension, "*"). A qualifier stands before the "*" that it follows in the text.
-Derivation: TypeAlias = str | Dimension | Signature
+# From the name outwards: `*a[2]` is (Dimension, "*"). A qualifier or an attribute comes before its "*".
+Derivation: TypeAlias = str | Dimension | Signature | Attribute
 
 
 class TypeName(NamedTuple):

@@ -58,8 +58,9 @@ class Field(NamedTuple):
     name: str
     type: Type
     width: int | None = None
-    alignment: int = 1  # what an attribute asks for
+    alignment: int = 0  # what an attribute asks for
     packed: bool = False
+    stated: int | None = None  # the alignment of its type, where a typedef has changed that
 
 
 @dataclass(eq=False, slots=True)
@@ -71,6 +72,7 @@ class Struct:
     members: dict[str, tuple[int, Type]] = field(default_factory=dict)
     size: int | None = None  # None until it is defined
     alignment: int = 1
+    alignments: dict[str, int] = field(default_factory=dict)  # of the members
     plain: Struct | None = None  # if this is an _Atomic struct, the one without _Atomic
     error: Exception | None = None  # why its definition could not be read
 
@@ -78,18 +80,22 @@ class Struct:
     def atomic(self) -> bool:
         return self.plain is not None
 
-    def define(self, members: Sequence[Field | tuple[str, Type]], alignment: int = 1) -> Struct:
+    def define(self, members: Sequence[Field | tuple[str, Type]], alignment: int = 1, limit: int = 0) -> Struct:
+        """`limit` is that of `#pragma pack` on the alignment of a member, or 0."""
         fields, end, self.alignment = [Field(*member) for member in members], 0, alignment
         starts: list[int] = []  # in bits, as is `end`
-        for name, type_, width, asked, packed in fields:
-            natural, at = 1 if packed and width != 0 else alignment_of(type_), 0 if self.union else end
-            if asked > 1 or not width:
-                at = _rounded(at, 8 * (asked if width else max(asked, natural)))
-            if width and not packed and at % (8 * natural) + width > 8 * natural:
+        for name, type_, width, asked, packed, stated in fields:
+            natural, at = stated or alignment_of(type_), 0 if self.union else end
+            own = max(asked, 1 if packed and width != 0 and not (width and limit) else natural)
+            if limit and width != 0:
+                own, asked = min(own, limit), min(asked, limit)
+            if not width or asked:
+                at = _rounded(at, 8 * (asked if width else own))
+            if width and not packed and not limit and _straddles(at, width, natural, size_of(type_) or 0):
                 at = _rounded(at, 8 * natural)
             starts.append(at)
             end = max(end, at + (8 * (size_of(type_) or 0) if width is None else width))
-            self.alignment = max(self.alignment, asked, natural if name else 1)
+            self.alignment, self.alignments[name] = max(self.alignment, own if name else 1), own
         self.size = _rounded(end, 8 * self.alignment) // 8
         for in_run, group in groupby(enumerate(fields), lambda each: bool(each[1].width) and each[0] * self.union + 1):
             run = [(starts[i], i, member) for i, member in group]
@@ -106,7 +112,7 @@ class Struct:
         units = tuple(
             (at - first, size) for at, size in chunks(first, first + whole if first + whole <= limit else last)
         )
-        for at, (name, type_, width, _, _) in run:
+        for at, (name, type_, width, *_) in run:
             if name and width and isinstance(type_, Int):
                 self.members[name] = first, Bits(type_, at - 8 * first, width, units)
 
@@ -131,6 +137,11 @@ _LOCK = Int(4, lock=True)
 
 def _rounded(number: int, unit: int) -> int:
     return -(-number // unit) * unit
+
+
+def _straddles(at: int, width: int, alignment: int, size: int) -> bool:
+    """Whether a bit-field would lie in more units of its type's alignment than the type itself does."""
+    return _rounded(at % (8 * alignment) + width, 8 * alignment) > 8 * (size - size % alignment)
 
 
 def chunks(start: int, end: int) -> Iterator[tuple[int, int]]:

@@ -7,21 +7,24 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from axiomatic.c.read import syntax as s
+from axiomatic.c.read.headers import STANDARD, Header, Search
 from axiomatic.c.read.lexer import operators_as_names, scan, settle
 from axiomatic.c.read.names import Names
+from axiomatic.c.read.packing import packed
 from axiomatic.c.read.parser import parse_macro, parse_unit
 from axiomatic.c.read.words import made
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.files import MODELS
 from axiomatic.litmus.test import Reading
 from axiomatic.litmus.tokens import Token
+from axiomatic.program.program import Caution
 from axiomatic.source import Source, Span
 
 if TYPE_CHECKING:  # most litmus tests have no directive, and need not load it
     from axiomatic.c.read.outline import Piece
     from axiomatic.c.read.preprocessor import Preprocessor
 
-STANDARD = MODELS / "include"
+__all__ = ["STANDARD", "Text", "read_unit"]
+
 _MACROS = frozenset({"__FILE__", "__LINE__", "__COUNTER__", "_Pragma", "IS_ENABLED"})
 
 
@@ -31,6 +34,16 @@ class Text:
     words: set[str]  # the values of its tokens
     preprocessor: Preprocessor | None = None
     names: Names | None = None
+    turned_off: tuple[Caution, ...] = ()  # about the assertions
+
+    def guesses(self, model: str | None) -> list[Caution]:
+        """Where the real build, for this model's machine, may be of another text."""
+        return self.preprocessor.guesses.cautions(model) if self.preprocessor else []
+
+    @property
+    def foreign(self) -> tuple[str, ...]:
+        """The missing <headers> that are neither the system's nor the kernel's."""
+        return tuple(self.preprocessor.guesses.foreign) if self.preprocessor else ()
 
     @property
     def missing(self) -> tuple[str, ...]:
@@ -47,6 +60,11 @@ class Text:
         """Of each macro that was used: what follows the word `define`."""
         return tuple(self.preprocessor.macros.used) if self.preprocessor else ()
 
+    def builds_in(self, name: str) -> bool:
+        """Whether one of our headers has declared that this name is built in."""
+        macro = self.preprocessor and self.preprocessor.macros.defined.get(name)
+        return bool(macro and macro.compute)
+
     def hint(self) -> str | None:
         """For an error about an unknown name."""
         return self.preprocessor.hint() if self.preprocessor else None
@@ -62,7 +80,7 @@ class Text:
     def constant(self, name: str, span: Span) -> s.Expression | None:
         """What a macro without parameters stands for."""
         macro = self.preprocessor and self.preprocessor.macros.defined.get(name)
-        if not (macro and self.preprocessor and self.names) or macro.takes_arguments:
+        if not (macro and self.preprocessor and self.names) or macro.takes_arguments or macro.compute:
             return None
         node = parse_macro(self.names.settle(self.preprocessor.macros.expand(made(name, span))), span)
         return None if isinstance(node, s.Block) else node
@@ -75,13 +93,13 @@ def read_unit(span: Span, reading: Reading, program: bool = False, wanted: Itera
         tokens = _without_klitmus(scan(span))
         words = {token.value for token in tokens}
         directed = "#" in span.text and any(token.type == "DIRECTIVE" for token in tokens)
-        if not (directed or reading.defines or reading.kernel or words & _MACROS):
+        if not (directed or reading.defines or reading.kernel or reading.forced or words & _MACROS):
             return Text(parse_unit(settle(_as_herd7(tokens, span), words), span), words)
     preprocessor, first = _start(reading, program)
     names = Names(program or bool(reading.kernel))
     try:
         tokens = first + (preprocessor.read(span) if program else _as_herd7(preprocessor.run(tokens), span))
-        words = set()
+        tokens, words = packed(tokens), set()
         if reading.kernel:
             _check_tree(preprocessor, span.source, reading.kernel)
         if preprocessor.sources:
@@ -96,16 +114,30 @@ def read_unit(span: Span, reading: Reading, program: bool = False, wanted: Itera
         raise
     except RecursionError:
         raise InputError("macros or includes are nested too deeply", span._replace(end=span.start)) from None
-    return Text(unit, words, preprocessor, names)
+    return Text(unit, words, preprocessor, names, _turned_off(preprocessor.macros.dropped, unit))
+
+
+def _turned_off(dropped: list[Span], unit: s.Unit) -> tuple[Caution, ...]:
+    """A warning, if an assertion was dropped from one of these functions."""
+    bodies = [each.body.span for each in unit if isinstance(each, s.Function)]
+    spans = [
+        span
+        for span in dict.fromkeys(dropped)
+        if any(body.source is span.source and body.start <= span.start < body.end for body in bodies)
+    ]
+    if not spans:
+        return ()
+    more = f", with {len(spans) - 1} more" * (len(spans) > 1)
+    message = f"this assertion is turned off{more}; check without NDEBUG, and with an assert() that tests its argument"
+    return (Caution("assumption", spans[0], message),)
 
 
 def _start(reading: Reading, program: bool) -> tuple[Preprocessor, list[Token]]:
     """A preprocessor, and the tokens of the files that come before the test."""
-    from axiomatic.c.read.headers import Header, Search
     from axiomatic.c.read.preprocessor import Preprocessor
 
     folders, first, defines = reading.includes, [STANDARD / "prelude.h"] * program, reading.defines
-    search = Search(edited=reading.edited)
+    search = Search(edited=reading.edited, quoted=reading.quoted)
     if reading.kernel:
         from axiomatic.c.kernel import tree
 
@@ -114,8 +146,8 @@ def _start(reading: Reading, program: bool) -> tuple[Preprocessor, list[Token]]:
         first.append(tree.PRELUDE)
     # A program's -I may well lead to another tool's <pthread.h>.
     search = replace(search, folders=(str(STANDARD), *folders) if program else (*folders, str(STANDARD)))
-    preprocessor = Preprocessor(defines, search)
-    headers = [Header(str(path)) for path in first]
+    preprocessor = Preprocessor(defines, search, reading.predefined)
+    headers = [Header(str(path)) for path in (*first, *reading.forced)]
     return preprocessor, [token for header in headers for token in preprocessor.include(header, None)]
 
 

@@ -109,7 +109,7 @@ def test_an_edited_header_takes_its_files_place(read):
 def test_pragmas_that_change_meaning_are_not_ignored(read):
     text = read("#pragma pack(push, 1)\nstruct a { int x; };\n#pragma pack(pop)\nstruct b { int x; };", {})
     assert [len(each.specifiers[0].attributes) for each in text.unit[-2:]] == [1, 0]
-    for pragma in ("pack(2)", "omp parallel for"):
+    for pragma in ("pack(3)", "scalar_storage_order big-endian", "omp parallel for"):
         with pytest.raises(Unsupported, match="not modelled"):
             read(f"#pragma {pragma}", {})
 
