@@ -7,7 +7,7 @@ from collections.abc import Container, Iterable, Iterator
 
 from axiomatic.c.read import syntax as s
 
-_RMC = re.compile(r"rmc_(int|uint|load|store|fetch_\w+|exchange|compare_exchange_\w+)|[XVP]EDGE\w*")
+_RMC = re.compile(r"rmc_(int|uint|load|store|fetch_\w+|exchange|compare_exchange_\w+|\w+_sc|push\w*)|[XVP]EDGE\w*")
 _C11_CALL = re.compile(
     r"memory_order_\w+|atomic_(load|store|exchange|compare_exchange_\w+|init|thread_fence|flag_\w+|\w+_explicit)"
     r"|__sync_\w+|__c11_atomic_\w+|__atomic_(?!op|fetch_op|add_unless)\w+"

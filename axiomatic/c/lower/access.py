@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from axiomatic.c.lower import addresses, images, macros, pointers, wide
+from axiomatic.c.lower import addresses, images, macros, pointers, tearing, wide
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Bundle, Callee, Held, Image, Operand, Record, Reference, Stored, Variable
 from axiomatic.c.read import syntax as s
@@ -194,13 +194,14 @@ def fetch(t: Thread, address: Expr, pieces: Image, span: Span, copies: bool) -> 
     """Reads these pieces of an object, with plain loads."""
     image, tags = {at: Value(t.fresh(), piece.type) for at, piece in pieces.items()}, t.world.primitives.plain
     for at, (register, type_) in image.items():
-        t.code.append(Load(span, str(register), _beyond(address, at), tags, access_size(t, type_), copies=copies))
+        piece = Load(span, str(register), _beyond(address, at), tags, access_size(t, type_), copies=copies)
+        tearing.emit(t, piece, type_)
     return image
 
 
 def deposit(t: Thread, address: Expr, image: Image, span: Span) -> None:
     for at, (expr, type_) in image.items():
-        t.code.append(Store(span, _beyond(address, at), expr, t.world.primitives.plain, access_size(t, type_)))
+        tearing.emit(t, Store(span, _beyond(address, at), expr, t.world.primitives.plain, access_size(t, type_)), type_)
 
 
 def _beyond(address: Expr, offset: int) -> Expr:
@@ -282,13 +283,13 @@ def one_size(t: Thread, place: Stored) -> int | None:
 def load(t: Thread, place: Stored, tags: Tags, reserve: bool = False) -> Value | Record:
     image = words(t, place)
     low, high = str(image[0].expr), str(image[8].expr) if 8 in image else None
-    t.code.append(Load(place.span, low, place.address, tags, one_size(t, place), reserve, high=high))
+    tearing.emit(t, Load(place.span, low, place.address, tags, one_size(t, place), reserve, high=high), place.type)
     return from_words(t, place, image)
 
 
 def store(t: Thread, place: Stored, source: Operand, tags: Tags, pair: Any = None, status: str | None = None) -> None:
     low, *high = to_words(t, place, source)
-    t.code.append(Store(place.span, place.address, low, tags, one_size(t, place), pair, status, *high))
+    tearing.emit(t, Store(place.span, place.address, low, tags, one_size(t, place), pair, status, *high), place.type)
 
 
 def operate(t: Thread, operator: str, left: Operand, right: Operand, span: Span) -> Value | Record:

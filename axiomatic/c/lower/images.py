@@ -8,7 +8,21 @@ from operator import or_
 
 from axiomatic.c.lower.context import World
 from axiomatic.c.lower.operands import Image, Record
-from axiomatic.c.read.types import INT, Array, Bits, Int, Pointer, Struct, Type, alignment_of, chunks, size_of
+from axiomatic.c.read.types import (
+    INT,
+    Array,
+    Bits,
+    Doubleword,
+    Int,
+    Pointer,
+    Struct,
+    Type,
+    alignment_of,
+    chunks,
+    is_doubleword,
+    scalars,
+    size_of,
+)
 from axiomatic.c.read.values import Value, fold, from_cell, to_cell
 from axiomatic.errors import InputError
 from axiomatic.program.arithmetic import wrap
@@ -87,6 +101,10 @@ def zeros(world: World, type_: Type, span: Span) -> Image:
     if world.findings.padding and isinstance(type_, Struct | Array):
         pieces = padded(pieces, size_of(type_) or 0)
     image = {part.offset: Value(0, Int(part.size)) for part in pieces if not part.lock}
+    if "__TEARS" in world.primitives.macros:
+        image |= {
+            at: Value(0, Doubleword(8)) for _, at, it in scalars(type_) if is_doubleword(it) and _is_word(image, at)
+        }
     world.spend(len(image), span)
     return image
 
@@ -111,6 +129,10 @@ def show_padding(world: World, type_: Type) -> None:
     """The bytes of such an object are looked at. Until some are, padding costs no access and no register."""
     if not world.findings.padding and (size_of(type_) or 0) <= LARGEST and padding_bits(type_):
         world.findings.padding = world.findings.stale = True
+
+
+def _is_word(image: Image, offset: int) -> bool:
+    return offset in image and size_of(image[offset].type) == 8
 
 
 def read(world: World, image: Image, offset: int, type_: Int | Pointer | Struct | Bits, span: Span) -> Value | Record:

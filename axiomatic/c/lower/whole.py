@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from axiomatic.c.lower import (
     access,
-    control,
     declarations,
     expressions,
     lifetimes,
     macros,
+    selections,
     statements,
     threads,
     typenames,
@@ -116,7 +116,7 @@ def finish(t: Thread, span: Span, start: int = 0) -> list[Instruction]:
     t.code[start:start] = t.prologue
     if t.world.findings.stale or not t.world.controls:
         return t.code
-    return control.finish(t.code, t.structured, t.world.flat, t.lasting)
+    return selections.finish(t)
 
 
 def completed(world: World, program: Program) -> Program:

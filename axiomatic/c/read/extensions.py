@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from axiomatic.c.read import labels
 from axiomatic.c.read.words import SPELLINGS, closers, kind_of, made
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.tokens import Token
@@ -34,6 +35,7 @@ WORDS = frozenset({*_IGNORED, *CALLS, *_DEFINERS, *SPELLINGS, "asm"})
 
 def without_extensions(tokens: list[Token], whole_c: bool) -> list[Token]:
     """Unless this is `whole_c`, the compiler barrier becomes a call of `barrier()`."""
+    tokens = labels.opened(tokens)
     marked = [i for i, token in enumerate(tokens) if token.value in WORDS or token.value == "[" == tokens[i - 1].value]
     if not marked:
         return tokens

@@ -10,7 +10,7 @@ from axiomatic.c.read.words import made
 from axiomatic.litmus.tokens import Token
 
 # Litmus tests have locations called `u8`, and registers called `continue`.
-_UNSETTLED = {"typedef", "continue", "break", "sizeof", "_Alignof", *extensions.WORDS}
+_UNSETTLED = {"typedef", "continue", "break", "sizeof", "_Alignof", "LS", *extensions.WORDS}
 _UNSETTLED |= {name for name in NAMED if len(name) <= 3}
 _KEEP_STATE = ("QUALIFIER", "ATTRIBUTE", "ATTRIBUTE_CALL")
 _ROUND = ("(", "parameters")

@@ -17,6 +17,12 @@ class Int(NamedTuple):
     twin: bool = False  # plain `char` or `long long`, which only _Generic tells from `signed char` and `long`
 
 
+class Doubleword(Int):
+    """`u64` and its kin. Each equals `long` or `unsigned long`, but keeps its 64 bits on a 32-bit machine."""
+
+    __slots__ = ()
+
+
 class Pointer(NamedTuple):
     target: Type
     atomic: bool = False
@@ -180,6 +186,10 @@ def is_wide(type_: object) -> bool:
     return type_ is INT128 or type_ is UINT128
 
 
+def is_doubleword(type_: Type) -> bool:
+    return isinstance(type_, Int) and type_.size == 8 and (type_.twin or isinstance(type_, Doubleword))
+
+
 def is_atomic(type_: Type) -> bool:
     return isinstance(type_, Int | Pointer | Struct) and type_.atomic
 
@@ -238,11 +248,12 @@ def common(left: Scalar, right: Scalar) -> Int:
 
 
 def _names() -> dict[str, Type]:
-    plain: dict[str, Int] = {"bool": BOOL, "size_t": SIZE, "uintptr_t": SIZE, "uintmax_t": SIZE}
-    plain |= dict.fromkeys(("ssize_t", "ptrdiff_t", "intptr_t", "intmax_t"), LONG)
+    plain: dict[str, Int] = {"bool": BOOL, "size_t": SIZE, "uintptr_t": SIZE, "uintmax_t": Doubleword(8, False)}
+    plain |= dict.fromkeys(("ssize_t", "ptrdiff_t", "intptr_t"), LONG) | {"intmax_t": Doubleword(8)}
     kernel: dict[str, Type] = {}
     for bits in (8, 16, 32, 64):
-        signed, unsigned = Int(bits // 8), Int(bits // 8, False)
+        kind = Doubleword if bits == 64 else Int
+        signed, unsigned = kind(bits // 8), kind(bits // 8, False)
         plain |= {f"int{bits}_t": signed, f"uint{bits}_t": unsigned}
         kernel |= {f"s{bits}": signed, f"u{bits}": unsigned, f"__s{bits}": signed, f"__u{bits}": unsigned}
     words = {"char": Int(1), "short": Int(2), "int": INT, "long": LONG, "llong": LONG}

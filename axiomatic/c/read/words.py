@@ -26,6 +26,7 @@ SPELLINGS = {f"__{word}{end}": word for word in _GNU_SPELLED.split() for end in 
 SPELLINGS |= dict.fromkeys(("__attribute", "__attribute__"), "__attribute__")
 SPELLINGS |= dict.fromkeys(("__thread", "thread_local"), "_Thread_local")
 SPELLINGS |= dict.fromkeys(("__alignof", "__alignof__", "alignof"), "_Alignof")
+SPELLINGS["_Rmc"] = "_Atomic"
 SPELLINGS |= {"static_assert": "_Static_assert", "alignas": "_Alignas", "__complex__": "_Complex"}
 
 
