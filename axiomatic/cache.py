@@ -1,4 +1,4 @@
-"""Keeps the parser tables, parsed model files and generated code that every run needs. No result depends on it.
+"""Keeps the parser tables and parsed model files that every run needs. No result depends on it.
 
 A file is named after what it was made from and after its own checksum, so a stale or damaged one is never used.
 To load one is to run its code, so it must be one that nobody else could have written or put in its place.
@@ -7,22 +7,14 @@ To load one is to run its code, so it must be one that nobody else could have wr
 from __future__ import annotations
 
 import contextlib
-import marshal
 import os
 import stat
-import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from types import CodeType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 _Made = TypeVar("_Made")
-
-_CODE = f"code-{zlib.crc32(sys.version.encode()):08x}"
-_MOST_CODE = 4000  # pieces, past which most must be from other versions
-_code: dict[tuple[str, ...], bytes] = {}
-_new_code: dict[tuple[str, ...], bytes] = {}
 
 
 def through_cache(
@@ -37,44 +29,6 @@ def through_cache(
         return _save(folder, stem, make)
     except (OSError, RuntimeError):  # no folder that can be trusted and written, or no home
         return make(None)
-
-
-def reuse_generated_code() -> None:
-    """For a process that is ours alone: spares it compiling the methods of each dataclass and named tuple again.
-
-    That is a fifth of a short run. Three modules of Python's get a compiler that remembers; should they come to work
-    in another way, this does nothing.
-    """
-    import atexit
-    import collections
-    import dataclasses
-    import typing
-
-    with contextlib.suppress(OSError, RuntimeError):
-        if file := _find(_folder(), _CODE):
-            _code.update(marshal.loads(file.read_bytes()))
-    vars(dataclasses)["exec"] = lambda text, *scopes: exec(_compiled(text, "<string>", "exec"), *scopes)
-    vars(collections)["eval"] = lambda text, *scopes: eval(_compiled(text, "<string>", "eval"), *scopes)
-    vars(typing)["compile"] = _compiled
-    atexit.register(save_generated_code)
-
-
-def _compiled(text: Any, *how: Any, **options: Any) -> Any:
-    if options or len(how) != 2 or not isinstance(text, str):
-        return text if isinstance(text, CodeType) else compile(text, *how, **options)
-    if (key := (text, *how)) not in _code:
-        _code[key] = _new_code[key] = marshal.dumps(compile(text, how[0], how[1], dont_inherit=True))
-    return marshal.loads(_code[key])
-
-
-def save_generated_code() -> None:
-    if _new_code:
-        table = marshal.dumps(_code if len(_code) <= _MOST_CODE else _new_code)
-        _new_code.clear()
-        with contextlib.suppress(OSError, RuntimeError):
-            while old := _find(folder := _folder(), _CODE):
-                old.unlink()
-            _save(folder, _CODE, lambda file: file.write_bytes(table))
 
 
 def _stem(name: str, inputs: object) -> str:

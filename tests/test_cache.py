@@ -1,13 +1,11 @@
 """To load a cached file is to run it, so only this user's own are loaded."""
 
 import os
-import subprocess
-import sys
+from pathlib import Path
 
 import pytest
 
 from axiomatic.cache import through_cache
-from tests.support.gate import ENVIRONMENT
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs owners and modes")
 
@@ -39,10 +37,19 @@ def test_what_others_may_write_is_not_loaded(file, up, mode):
 
 
 @pytest.mark.parametrize("up", [0, 1, 2])
-def test_what_another_user_owns_is_not_loaded(file, up):
-    if os.geteuid():
-        pytest.skip("only root can give a file away")
-    os.chown([file, *file.parents][up], 4321, -1)
+def test_what_another_user_owns_is_not_loaded(file, up, monkeypatch):
+    """Only root can give a file away, so its owner is feigned."""
+    foreign = [file, *file.parents][up]
+
+    def feigning(real):
+        def status(path, **options):
+            found = real(path, **options)
+            return os.stat_result((*found[:4], os.geteuid() + 1, *found[5:])) if path == foreign else found
+
+        return status
+
+    for name in ("stat", "lstat"):
+        monkeypatch.setattr(Path, name, feigning(getattr(Path, name)))
     assert cached() == "made"
 
 
@@ -56,16 +63,3 @@ def test_a_relative_folder_is_not_used(file, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", "cache")
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     assert cached() == "made"
-
-
-def test_a_second_run_compiles_no_generated_code(tmp_path):
-    script = """
-import sys, axiomatic.cli
-sys.addaudithook(lambda event, args: event == "compile" and args[1] == "<string>" and print("compiled"))
-from axiomatic import Result
-print(Result("a") == Result("a"), Result("a") == Result("b"))
-"""
-    command, environment = [sys.executable, "-c", script], ENVIRONMENT | {"XDG_CACHE_HOME": str(tmp_path)}
-    first, second = (subprocess.check_output(command, env=environment, text=True) for _ in range(2))
-    assert "compiled" in first
-    assert second == "True False\n"

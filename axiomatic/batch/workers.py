@@ -22,7 +22,6 @@ from typing import Generic, TypeVar
 from axiomatic.batch.attempt import attempt, keeper
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Problem
-from axiomatic.cache import save_generated_code
 from axiomatic.errors import AxiomaticError, Timeout
 from axiomatic.limits import supervised
 from axiomatic.progress import Trail, listening, working_on
@@ -181,7 +180,6 @@ def _serve(job: Callable[[Input], T], inputs: Sequence[Input], timeout: float | 
                 with listening(trail):
                     result = attempt(job, inputs[index], timeout)
                 trail = Trail()
-                save_generated_code()  # there is no orderly exit to do it at
                 try:
                     send("result", result)
                 except Exception as error:

@@ -9,11 +9,8 @@ import click
 from click.core import ParameterSource
 
 from axiomatic import InputError, __version__
-from axiomatic.cache import reuse_generated_code
 from axiomatic.cli.defaults import defaults_for
 from axiomatic.cli.terminal import exit_statuses
-
-reuse_generated_code()  # before any command imports its classes
 
 _COMMANDS = ("check", "compare", "explain", "fix", "relax", "lint", "run", "models")
 
