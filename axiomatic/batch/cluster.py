@@ -6,8 +6,10 @@ import hashlib
 import multiprocessing
 import re
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -18,8 +20,8 @@ from typing import Any, TypeVar
 from axiomatic.batch.inputs import Input
 from axiomatic.batch.results import Problem
 from axiomatic.batch.settings import Settings
-from axiomatic.batch.workers import in_workers
-from axiomatic.errors import AxiomaticError, InputError, OutOfMemory
+from axiomatic.batch.workers import in_workers, patience_for
+from axiomatic.errors import AxiomaticError, InputError, OutOfMemory, Timeout
 from axiomatic.files import MODELS, carrying, decode, read_bytes, recording
 
 T = TypeVar("T")
@@ -28,6 +30,7 @@ _LARGEST_CHUNK = 128
 _CHUNKS_FOR_EACH_WORKER = 4
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 100
+_POLL_SECONDS = 0.5
 _INCLUDE = re.compile(r"#\s*include")
 _one_at_a_time = threading.Lock()  # a Dask worker may have threads, and one must not fork while another imports
 
@@ -54,19 +57,15 @@ def on_cluster(
     timeout: float | None = None,
 ) -> Generator[tuple[Input, T | Problem], None, None]:
     try:
-        from distributed import Client, KilledWorker
+        from distributed import KilledWorker
     except ImportError:
         raise InputError("--scheduler needs Dask", hint="install it with: pip install distributed") from None
-    connect: Any = Client
+    patience = patience_for(timeout)
     with recording() as shared:
         for settings in reads:
             with suppress(AxiomaticError):
                 _read_model(settings)
-    try:
-        client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-
+    client = _connect(address, min(_CONNECT_SECONDS, patience))
     numbers = count()
 
     def submit(chunk: Sequence[Input]) -> Any:
@@ -75,21 +74,11 @@ def on_cluster(
         key = f"axiomatic-{next(numbers)}-{client.id}"
         return client.submit(_Task(key, partial(_with_files, shared | files, job), packed, timeout), key=key)
 
-    def wait_for(future: Any) -> None:
-        """Dask itself would wait for ever for a first worker, or after the last has gone."""
-        while not future.done():
-            with suppress(Exception):  # `collect` meets it again
-                future.exception(timeout=_WORKER_SECONDS / 4)
-            try:
-                if not future.done():
-                    client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-            except TimeoutError:
-                raise AxiomaticError(f"the Dask scheduler at {address} has no worker") from None
-
     def collect(chunk: Sequence[Input], future: Any) -> list[T | Problem]:
-        wait_for(future)
         try:
-            results: list[T | Problem] = future.result()
+            results: list[T | Problem] = _outcome(client, future, min(patience, _WORKER_SECONDS))
+        except _NoWorker:
+            raise
         except KilledWorker:
             if len(chunk) > 1:
                 return [result for file in chunk for result in collect([file], submit([file]))]
@@ -98,17 +87,79 @@ def on_cluster(
             raise AxiomaticError(f"the Dask cluster failed: {error or type(error).__name__}") from None
         return results
 
-    with client:
-        pending: deque[tuple[Sequence[Input], Any]] = deque()
-        at = 0
-        while pending or at < len(inputs):
-            window = _CHUNKS_FOR_EACH_WORKER * max(1, len(client.nthreads()))
-            while at < len(inputs) and len(pending) < window:
-                chunk = inputs[at : at + max(1, min(_LARGEST_CHUNK, len(inputs) // (2 * window)))]
-                pending.append((chunk, submit(chunk)))
-                at += len(chunk)
-            chunk, future = pending.popleft()
-            yield from zip(chunk, collect(chunk, future), strict=True)
+    pending: deque[tuple[Sequence[Input], Any]] = deque()
+    sent = done = 0
+    try:
+        with client:
+            while done < len(inputs):
+                window = _CHUNKS_FOR_EACH_WORKER * max(1, _workers(client))
+                while sent < len(inputs) and len(pending) < window:
+                    chunk = inputs[sent : sent + max(1, min(_LARGEST_CHUNK, len(inputs) // (2 * window)))]
+                    pending.append((chunk, submit(chunk)))
+                    sent += len(chunk)
+                chunk, future = pending.popleft()
+                yield from zip(chunk, collect(chunk, future), strict=True)
+                done += len(chunk)
+    except _NoWorker:
+        reason = f"the Dask scheduler at {address} has no worker"
+        if patience > _WORKER_SECONDS:
+            raise AxiomaticError(reason) from None
+        # They have all waited together, so none gets its time again.
+        for file in inputs[done:]:
+            yield file, Problem.of(Timeout(f"no verdict within {timeout:g} s: {reason}"), file.name)
+
+
+def _connect(address: str, seconds: float) -> Any:
+    """In a thread that can be left behind, since Dask waits for ever for a peer that accepts and then says nothing."""
+    from distributed import Client
+
+    connect: Any = Client
+    connected: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            connected.set_result(connect(address, timeout=seconds, set_as_default=False))
+        except Exception as error:
+            connected.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    try:
+        return connected.result(seconds + _POLL_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot reach the Dask scheduler at {address}: {str(error) or 'it does not answer'}"
+        ) from None
+
+
+def _workers(client: Any) -> int:
+    """A scheduler that does not answer has none to offer."""
+    try:
+        return len(client.nthreads(callback_timeout=4 * _POLL_SECONDS))
+    except OSError:
+        return 0
+
+
+class _NoWorker(Exception):
+    pass
+
+
+def _outcome(client: Any, future: Any, patience: float) -> Any:
+    """The future's result. Dask itself would wait for ever for a first worker, or after the last has gone."""
+    staffed, allowance = time.monotonic(), patience
+    while True:
+        with suppress(Exception):  # `result` meets it again
+            future.exception(timeout=_POLL_SECONDS)
+        if future.done():
+            try:
+                return future.result(timeout=allowance)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                allowance *= 2  # the result is large, or it has gone with its worker
+        if _workers(client):
+            staffed = time.monotonic()
+        elif time.monotonic() - staffed > patience:
+            raise _NoWorker
 
 
 def _read_model(settings: Settings) -> None:

@@ -6,6 +6,7 @@ The standard pools cannot do that: they lose every pending task with a worker, a
 from __future__ import annotations
 
 import heapq
+import math
 import multiprocessing
 import os
 import signal
@@ -91,6 +92,11 @@ class _Worker(Generic[T]):
         return f"its worker process was killed by signal {-code}" + (", perhaps for lack of memory" * (code == -9))
 
 
+def patience_for(timeout: float | None) -> float:
+    """The seconds after which a job that should have kept to `timeout` is given up."""
+    return math.inf if timeout is None else timeout * 1.25 + _GRACE
+
+
 def in_workers(
     job: Callable[[Input], T],
     inputs: Sequence[Input],
@@ -101,7 +107,7 @@ def in_workers(
     """`watch` is called now and then with the id of each busy process. An error that it gives ends that one."""
     waiting, ready, head = list(range(len(inputs))), dict[int, T | Problem](), 0
     workers: list[_Worker[T]] = []
-    patience = None if timeout is None else timeout * 1.25 + _GRACE
+    patience = patience_for(timeout)
 
     def bury(worker: _Worker[T], error: AxiomaticError | None = None) -> None:
         workers.remove(worker)
@@ -134,7 +140,7 @@ def in_workers(
                         ready |= worker.take()
                     except (EOFError, OSError):
                         bury(worker)
-                elif patience and worker.held and time.monotonic() - worker.since > patience:
+                elif worker.held and time.monotonic() - worker.since > patience:
                     bury(worker, worker.trail.annotate(Timeout(f"no verdict within {timeout:g} s")))
                 elif watch and worker.held and (reason := watch(worker.process.pid or 0)):
                     bury(worker, reason)
