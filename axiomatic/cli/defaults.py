@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from axiomatic import InputError
+from axiomatic.cli.terminal import complain
 from axiomatic.files import decode, read_bytes
 
+_ALLOWED_SCHEDULERS = "AXIOMATIC_SCHEDULERS"
+# Whoever wrote the repository chose these values, so no key may contact a host, run a program or write a file.
 _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     **dict.fromkeys(("model", "conf", "format", "expect", "api", "scheduler", "kernel"), ((str,), "a string")),
     **dict.fromkeys(("jobs", "unroll"), ((int,), "a whole number")),
@@ -16,10 +20,14 @@ _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     **dict.fromkeys(("paths", "define", "include"), ((list,), "a list of strings")),
     "timeout": ((int, float), "a number"),
 }
+_CODE = ("paths", "define", "include", "kernel")  # the keys that choose or change a test's code
 
 
 def defaults_for(command: str) -> tuple[str | None, dict[str, Any]]:
-    """The file, and its values by the names of the command's parameters."""
+    """The file, and its values by the names of the command's parameters.
+
+    click calls a value that is a function, if the command has that parameter and the command line does not give it.
+    """
     file, table = _nearest()
     if file is None:
         return None, {}
@@ -31,17 +39,29 @@ def defaults_for(command: str) -> tuple[str | None, dict[str, Any]]:
             raise InputError(f"{file}: '{key}' must be {what}")
 
     def beside(path: str) -> str:
-        at = "@" if path.startswith("@") and not (file.parent / path).exists() else ""
-        return at + os.path.normpath(file.parent / path.removeprefix(at))
+        return os.path.normpath(file.parent / path)
 
+    def input_beside(path: str) -> str:
+        return "@" + beside(path[1:]) if path.startswith("@") and not (file.parent / path).exists() else beside(path)
+
+    def folder_beside(path: str) -> str:
+        """A compiler would take a word that starts with - for a flag, and one with @ for a file of flags."""
+        return os.path.join(os.curdir, found) if (found := beside(path)).startswith(("-", "@")) else found
+
+    if address := table.get("scheduler"):
+        table["scheduler"] = partial(_if_allowed, file, address)
     if "conf" in table:
         table["conf"] = beside(table["conf"])
     if "kernel" in table:
-        table["kernel"] = beside(os.path.expanduser(table["kernel"]))
+        table["kernel"] = folder_beside(os.path.expanduser(table["kernel"]))
     if table.get("model", "").endswith(".cat"):
         table["model"] = beside(table["model"])
-    for key in table.keys() & {"paths", "include"}:
-        table[key] = [beside(path) for path in table[key]]
+    if "paths" in table:
+        table["paths"] = list(map(input_beside, table["paths"]))
+    if "include" in table:
+        table["include"] = list(map(folder_beside, table["include"]))
+    if command == "run":
+        table |= {key: partial(_not_for_running, file, key) for key in _CODE if table.get(key)}
     if "format" in table and (form := table.pop("format")) and command in ("check", "lint"):
         table["form"] = form
     if command == "compare":  # it is there to show other models
@@ -49,6 +69,22 @@ def defaults_for(command: str) -> tuple[str | None, dict[str, Any]]:
     elif "model" in table:
         table["models"] = [table["model"]]
     return str(file), table
+
+
+def _if_allowed(file: Path, address: str) -> str | None:
+    """A scheduler gets the files that the tests read, and can make its client run any code."""
+    if address in os.environ.get(_ALLOWED_SCHEDULERS, "").replace(",", " ").split():
+        return address
+    complain(
+        f"{file}: running locally, since the scheduler {address!r} is not in ${_ALLOWED_SCHEDULERS}. "
+        "Add it there if you trust it to run code on this machine."
+    )
+    return None
+
+
+def _not_for_running(file: Path, key: str) -> tuple[()] | None:
+    complain(f"{file}: ignoring '{key}', since `run` takes the code that it executes from the command line alone")
+    return None if key == "kernel" else ()
 
 
 def _nearest() -> tuple[Path | None, dict[str, Any]]:

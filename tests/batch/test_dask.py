@@ -10,6 +10,7 @@ import pytest
 from axiomatic import Input, Problem, run_batch
 from tests.support.gate import counter, mp, rcu_ring, rows, run, save, spawn
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 ON_LOOPBACK = {
     "host": "127.0.0.1",
@@ -22,8 +23,6 @@ ON_LOOPBACK = {
 
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
-    import dask
-
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         distributed.LocalCluster(
@@ -60,6 +59,49 @@ def test_a_scheduler_without_workers_is_an_error(monkeypatch):
     with distributed.LocalCluster(n_workers=0, **ON_LOOPBACK) as cluster:
         done = run("check", "-", "--scheduler", cluster.scheduler_address, text=mp())
     assert (done.exit_code, "has no worker" in done.stderr) == (2, True)
+
+
+def test_the_time_limit_holds_without_workers(tmp_path):
+    save(tmp_path, **{f"t{n}": mp() for n in range(20)})
+    with distributed.LocalCluster(n_workers=0, **ON_LOOPBACK) as cluster:
+        done = run("check", tmp_path, "--timeout", "0.1", "--format", "json", "--scheduler", cluster.scheduler_address)
+    assert [(row["status"], "has no worker" in row["error"]) for row in rows(done.stdout)] == [("timeout", True)] * 20
+    assert done.exit_code == 3
+
+
+@pytest.mark.parametrize("seconds", [0, 600], ids=["with results", "at work"])
+def test_the_time_limit_holds_once_the_last_worker_has_gone(tmp_path, seconds):
+    def job(file):
+        time.sleep(seconds * (file.name != "0"))
+        return file.name
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 3}),
+        distributed.LocalCluster(n_workers=1, local_directory=str(tmp_path), **ON_LOOPBACK) as cluster,
+    ):
+        inputs = [Input(str(n), b"") for n in range(6)]
+        results = run_batch(job, inputs, timeout=1, scheduler=cluster.scheduler_address)
+        assert next(results)[1] == "0"
+        cluster.sync(cluster.workers[0].close)
+        rest = list(results)
+    assert [(file, result.status) for file, result in rest] == [(file, "timeout") for file in inputs[1:]]
+    assert "has no worker" in rest[-1][1].text
+
+
+@pytest.mark.parametrize("allowed", [True, False])
+def test_a_config_file_s_scheduler_gives_the_same_results(scheduler, tmp_path, monkeypatch, allowed):
+    def tasks(dask_scheduler):
+        return dask_scheduler.n_tasks
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("AXIOMATIC_SCHEDULERS", f"127.0.0.1:1, {scheduler}" if allowed else "")
+    (tmp_path / "axiomatic.toml").write_text(f'scheduler = "{scheduler}"\n')
+    save(tmp_path, a=mp("Never"), b=mp("Never", ""))
+    with distributed.Client(scheduler, set_as_default=False) as client:
+        before = client.run_on_scheduler(tasks)
+        done = run("check", ".", "--format", "json")
+        assert (client.run_on_scheduler(tasks) > before) == allowed
+    assert ([row["passed"] for row in rows(done.stdout)], "locally" in done.stderr) == ([True, False], not allowed)
 
 
 def test_a_test_that_kills_its_worker_costs_only_its_own_result(scheduler):
