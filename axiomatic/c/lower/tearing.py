@@ -20,7 +20,8 @@ _VOLATILE = "Volatile"
 def emit(t: Thread, access: Load | Store, type_: Type) -> None:
     """Adds an access to an object of this type to the thread's code."""
     primitives = t.world.primitives
-    may_tear = "__TEARS" in primitives.macros and (_VOLATILE in access.tags or access.tags == primitives.plain)
+    once = access.tags == {"ONCE"} and "__ONCE_TEARS" in primitives.macros
+    may_tear = "__TEARS" in primitives.macros and (once or _VOLATILE in access.tags or access.tags == primitives.plain)
     if _VOLATILE in access.tags:
         access = replace(access, tags=access.tags - {_VOLATILE})
     if may_tear and access.high is not None:
