@@ -16,6 +16,7 @@ from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program import pieces
 from axiomatic.program.attempt import Survey
 from axiomatic.program.events import Event, Stop, Unrolled
+from axiomatic.program.memory import FREED
 from axiomatic.program.plan import FIRST_TRIAL, Plan, Traits
 from axiomatic.program.program import Program
 from axiomatic.program.shortcuts import uses
@@ -148,7 +149,7 @@ def _keeps_more(search: Search, model: Model) -> bool:
     plan, more = search.unrolled.plan, False
     for stop in search.unrolled.stops:
         if stop.kind == "spin" and stop.span not in plan.probed:
-            rounds = _probes(search, stop)
+            rounds = _probes(search, stop) + _late_stores(search, stop)
             rounds += rounds >= plan.kept[stop.span] and _may_go_wrong(search, model, stop)
             if rounds > _MOST_KEPT:
                 plan.probed.add(stop.span)
@@ -173,6 +174,19 @@ def _probes(search: Search, stop: Stop) -> int:
     return len(
         {it for take in takes for it in _rivals(search, take) if not it.locking and it.tags.isdisjoint(ordinary)}
     )
+
+
+def _late_stores(search: Search, stop: Stop) -> int:
+    """How often the round's store to private memory can undo another thread's, if the object is published badly.
+
+    That takes a round each time. One is enough to find a race, or a store that comes after the object is freed.
+    """
+    unrolled = search.unrolled
+    stores = [it for it in stop.events if it.private and it.written is not None and it not in stop.harmless]
+    undone = {(own, other) for own in stores for other in _rivals(search, own) if other.written is not None}
+    racing = unrolled.plan.traits.races
+    seen = {other for own, other in undone if other.written is not FREED and not (racing and unrolled.is_plain(own))}
+    return len(seen) or int(bool(undone))
 
 
 def _may_go_wrong(search: Search, model: Model, stop: Stop) -> bool:

@@ -30,7 +30,7 @@ class Plan:
     traits: Traits = field(default_factory=Traits)
     extra: Counter[Span] = field(default_factory=Counter)  # the rounds that a loop is given beyond the bound
     kept: Counter[Span] = field(default_factory=Counter)  # how many of its rounds without a trace it may go on after
-    probed: set[Span] = field(default_factory=set)  # loops whose locks others look at more often than that
+    probed: set[Span] = field(default_factory=set)  # loops whose idle rounds others can tell more often than that
     endless: set[Span] = field(default_factory=set)  # loops that count, but to no constant
     # How often a counting loop may get past a way out before it is cut off for now. None: it never is.
     trials: dict[Span, int] | None = None

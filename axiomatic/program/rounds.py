@@ -63,7 +63,9 @@ class Examiner:
         self._depths, self.leaves = self._nesting()
 
     def examine(self, live: Iterable[str], steps: Mapping[int, int], probed: bool) -> Round:
-        """`steps` has the position of each event's instruction. In a `probed` loop, taking a lock is a trace."""
+        """`steps` has the position of each event's instruction. In a `probed` loop, others can tell each round
+        that takes a lock or stores to private memory, so those are traces.
+        """
         terms, registers = self._terms, self._t.path.registers
         split = terms.any(when for when, _ in self.leaves.values())
         steps_of = {each.event: each.step for each in self.crossings}
@@ -71,6 +73,7 @@ class Examiner:
         at_edge = marks.count(-1) == 1 and (marks[0] < 0 or marks[-1] > 0)
         wrote = [*map(terms.truth, self._depths.values())]
         wrote += [event.guard for event, lock, _ in self.crossings if probed and lock is not None]
+        wrote += [event.guard for event in self.events if event.handshake or (probed and self._may_be_late(event))]
         changed = [self._differs(self._start.registers.get(it, ZERO), registers.get(it, ZERO), steps) for it in live]
         own: dict[int, list[Event]] = {}
         for touch in self._touches:
@@ -118,13 +121,15 @@ class Examiner:
 
         These cannot add a race: the last round makes the same access, later still, or the object dies with the round.
         """
-        return {
-            event
-            for event in self.events
-            if event.private
-            and isinstance(event.address, int)
-            and (event.guard == self._start.guard or base_of(event.address) > self._start.newest)
-        }
+        return {event for event in self.events if self._is_harmless(event)}
+
+    def _is_harmless(self, event: Event) -> bool:
+        if not (event.private and isinstance(event.address, int)):
+            return False
+        return event.guard == self._start.guard or base_of(event.address) > self._start.newest
+
+    def _may_be_late(self, event: Event) -> bool:
+        return event.private and event.written is not None and not self._is_harmless(event)
 
     def _alters(self, write: Event) -> Value:
         """An atomic exchange of a value for itself, as in a failed test-and-set, changes nothing."""

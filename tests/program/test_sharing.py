@@ -71,3 +71,24 @@ def test_a_thread_is_joined_once_however_its_identity_is_known(joiner, found):
         int main(void) {{ pthread_t a, b; pthread_create(&a, 0, reap, 0); pthread_create(&b, 0, idle, 0);
             id = b; pthread_join(b, 0); }}"""
     assert findings(text) == found
+
+
+@pytest.mark.parametrize("model", ["rc20", "aarch64"])
+@pytest.mark.parametrize(("order", "found"), [("relaxed", {"assertion"}), ("release", set())])
+def test_failed_rounds_that_store_the_same_value_can_each_undo_a_later_store(order, found, model):
+    maker = f"""atomic_int *p = malloc(sizeof *p); atomic_init(p, 1); atomic_thread_fence(memory_order_release);
+        while (!GET(&open)) SET(p, 1);
+        atomic_store_explicit(&box, p, memory_order_{order});"""
+    user = "open = 1; atomic_int *p; while (!(p = box)); SET(p, 2); int r = GET(p); SET(p, 3); assert(r + GET(p) > 2);"
+    top = """atomic_int *_Atomic box, open;
+        #define GET(p) atomic_load_explicit(p, memory_order_relaxed)
+        #define SET(p, v) atomic_store_explicit(p, v, memory_order_relaxed)\n"""
+    assert findings(in_threads(top, maker, user), model) == found
+
+
+def test_a_round_that_joins_a_thread_is_not_idle():
+    text = """atomic_int go; void *work(void *p) { go = 1; return 0; }
+        int main(void) { pthread_t t; pthread_create(&t, 0, work, 0);
+            while (!go) pthread_join(t, 0);
+            pthread_join(t, 0); }"""
+    assert findings(text) == {"fault"}
