@@ -13,7 +13,7 @@ LAYERS = [
     *("api", "batch", "report", "cli", "__main__"),
 ]
 ANALYSES = [
-    *("question", "waiting", "failures", "searching", "warnings", "check", "judge", "goal"),
+    *("question", "waiting", "failures", "idle_rounds", "cuts", "searching", "warnings", "check", "judge", "goal"),
     *("fragility", "repair", "lint", "explain", "compare", "reorderings", "compiled"),
 ]
 
