@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from itertools import accumulate
 from pathlib import Path
 
 from axiomatic.errors import InputError
@@ -29,6 +30,7 @@ _MARKS = {
 _ODD_SPACE = "[\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]"
 _INVISIBLE = "[\xad\u200b-\u200f\u2060\ufeff\x1a]"
 _STRAY_BYTE = "[\udc80-\udcff]"
+_LINE_END = re.compile(r"\r{0,2}\n|\r")
 
 _recorded: ContextVar[dict[str, bytes] | None] = ContextVar("recorded", default=None)
 _carried: ContextVar[Mapping[str, bytes] | None] = ContextVar("carried", default=None)
@@ -124,7 +126,7 @@ def _as_saved(name: str, data: bytes) -> tuple[bytes, str, str]:
 
 def _tidy(text: str) -> str:
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = _LINE_END.sub("\n", text)
     if text.isascii() and "\x1a" not in text:
         return text
     text = re.sub(_STRAY_BYTE, lambda byte: chr(ord(byte[0]) - 0xDC00), text)
@@ -132,21 +134,50 @@ def _tidy(text: str) -> str:
 
 
 def rewrite(path: str | Path, text: str) -> None:
-    """Saves an edit of `read_source(path).text`, in the file's own encoding, with untouched lines as they were."""
+    """Saves an edit of `read_source(path).text`, in the file's own encoding. Only the bytes of the edit change."""
     write_atomically(path, edited_bytes(read_bytes(path, _MOST_EDITED_BYTES), str(path), text))
 
 
 def edited_bytes(data: bytes, name: str, text: str) -> bytes:
     """What `rewrite` makes of a file that holds `data`."""
+    mark, encoding, saved = _as_saved(name, data)
+    old, new = re.findall(rf"[^\r\n]*(?:{_LINE_END.pattern})|[^\r\n]+", saved), re.findall(r".*\n|.+", text)
+    lines, pieces, at = [*map(_tidy, old)], [], 0
+    for start, end, first, last in _differences(lines, new):
+        # A new line ends as the one that it is put in or before does.
+        near = (_LINE_END.search(line) for line in (*old[start : start + 1], *old[:start][-1:]))
+        ending = next((found[0] for found in near if found), "\n")
+        pieces += [*old[at:start], _respliced("".join(old[start:end]), "".join(new[first:last]), ending)]
+        at = end
+    return mark + "".join([*pieces, *old[at:]]).encode(encoding, "surrogateescape")
+
+
+def _respliced(saved: str, text: str, ending: str) -> str:
+    """`text`, with what it shares with the tidy form of `saved` spelt as it was there."""
+    units = [(tidy, found) for found in re.finditer(rf"{_LINE_END.pattern}|.", saved) if (tidy := _tidy(found[0]))]
+    old, new = (re.findall(r"\w+|[\s\S]", each) for each in ("".join(tidy for tidy, _ in units), text))
+    offsets = [0, *accumulate(map(len, old))]
+    spelling = {tidy: found[0] for tidy, found in units if not tidy.isascii()} | {"\n": ending}
+    pieces, at = [], 0
+    for start, end, first, last in _differences(old, new):
+        kept, gone = units[: offsets[start]], units[offsets[start] : offsets[end]]
+        cut = gone[0][1].start() if gone else kept[-1][1].end() if kept else 0
+        pieces += [saved[at:cut], *(spelling.get(each, each) for each in "".join(new[first:last]))]
+        at = gone[-1][1].end() if gone else cut
+    return "".join(pieces) + saved[at:]
+
+
+def _differences(old: list[str], new: list[str]) -> list[tuple[int, int, int, int]]:
+    """Each range of `old` that is replaced, with the range of `new` that replaces it."""
     from difflib import SequenceMatcher
 
-    mark, encoding, saved = _as_saved(name, data)
-    ending = found[0] if (found := re.search(r"\r\n?|\n", saved)) else "\n"
-    old, new = re.findall(r"[^\r\n]*(?:\r{0,2}\n|\r)|[^\r\n]+", saved), re.findall(r".*\n|.+", text)
-    lines: list[str] = []
-    for change, start, end, first, last in SequenceMatcher(None, [*map(_tidy, old)], new, False).get_opcodes():
-        lines += old[start:end] if change == "equal" else [line.replace("\n", ending) for line in new[first:last]]
-    return mark + "".join(lines).encode(encoding, "surrogateescape")
+    def shared(one: list[str], other: list[str]) -> int:
+        return next((i for i, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other)))
+
+    head = shared(old, new)  # the matcher is quadratic, and a header may be long
+    tail = shared(old[head:][::-1], new[head:][::-1])
+    matcher = SequenceMatcher(None, old[head : len(old) - tail], new[head : len(new) - tail], False)
+    return [(head + a, head + b, head + c, head + d) for kind, a, b, c, d in matcher.get_opcodes() if kind != "equal"]
 
 
 def ensure_replaceable(path: str | Path) -> None:

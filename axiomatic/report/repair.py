@@ -46,9 +46,9 @@ def _lines(file: str, old: str, new: str, context: int) -> list[str]:
 
 
 def _name(file: str) -> str:
-    """Both tools refuse an absolute path and `./`, and take a name to end at a space unless a tab follows it."""
-    inside = not (relative := os.path.relpath(file)).startswith(os.pardir + os.sep)
-    name = relative if inside and os.path.realpath(relative) == os.path.realpath(file) else file
+    """Both tools refuse an absolute path, `./` and a link, and end a name at a space unless a tab follows it."""
+    relative = os.path.relpath(os.path.realpath(file))
+    name = file if relative.startswith(os.pardir + os.sep) else relative
     if for_log(name) != name or re.search(r'["\\\t\n]|^ | $', name):
         plain = (
             chr(byte) if re.fullmatch(rb"[\w./-]", bytes([byte])) else f"\\{byte:03o}" for byte in os.fsencode(name)
@@ -81,6 +81,8 @@ def summary(file: str, repair: Repair, command: str, written: bool) -> str:
             f"{count} change{'s' * (count != 1)}{' written' * written}, {price}" if count else f"nothing to {command}"
         )
         lines.append(f"{file}: {done}; checked under {models}{', but only up to the loop bound' * repair.bounded}")
+    if repair.timed_out:
+        lines.append(f"{file}: a check ran out of time, so this is undecided and not written; try a larger --timeout")
     lines += [f"{file}: {each}" for each in (*repair.notes, repair.obstacle) if each]
     return printable("\n".join(lines))
 
@@ -102,6 +104,7 @@ def as_json(file: str, result: Repair | Problem, command: str) -> dict[str, obje
         "models": list(result.models),
         "cost": result.cost,
         "bounded": result.bounded,
+        "timed_out": result.timed_out,
         "obstacle": result.obstacle,
         "notes": list(result.notes),
     }
