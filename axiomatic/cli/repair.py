@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, TypeVar
 
@@ -22,6 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 def shared_options(command: F) -> F:
     for option in (
         click.option("--write", is_flag=True, help="Apply the changes to FILE and the files that it includes."),
+        click.option("--no-compile", is_flag=True, help="Do not ask an installed C compiler whether the edit builds."),
         options.reading,
         options.limits,
         options.formats(),
@@ -33,22 +35,23 @@ def shared_options(command: F) -> F:
     return command
 
 
-def _repair(name: str, settings: Settings, models: tuple[str, ...], file: Input) -> Repair:
+def _repair(name: str, settings: Settings, models: tuple[str, ...], builds: bool, file: Input) -> Repair:
     test = settings.load_test(file)
     chosen = [settings.load_model(each) for each in models] or [settings.model_for(test)]
     analysis = axiomatic.fix if name == "fix" else axiomatic.relax
-    return analysis(test, chosen, unroll=settings.unroll, timeout=settings.timeout)
+    return analysis(test, chosen, unroll=settings.unroll, timeout=settings.timeout, compile=builds)
 
 
-def run(name: str, file: str, models: tuple[str, ...], form: str, write: bool, **given: Any) -> None:
+def run(name: str, file: str, models: tuple[str, ...], form: str, write: bool, no_compile: bool, **given: Any) -> None:
     if write and file == "-":
         raise click.UsageError("--write needs a file, not standard input")
     settings = options.settings(given, judge=False)
     [(_, result)] = options.run(
-        partial(_repair, name, settings, models), [options.one_input(file)], {}, settings.timeout
+        partial(_repair, name, settings, models, not no_compile), [options.one_input(file)], {}, settings.timeout
     )
     saved: dict[str, bytes] = {}
     edited = _edited(file, result) if isinstance(result, Repair) else []
+    write &= isinstance(result, Repair) and not result.timed_out
     try:
         saved = {each.file: _saved(each) for each in edited if each.file != "-" and files.is_file(each.file)}
         if write:
@@ -66,7 +69,7 @@ def run(name: str, file: str, models: tuple[str, ...], form: str, write: bool, *
         say(report.summary(file, result, name, write))  # no part of the diff, and `patch` passes over it
     elif result.obstacle:
         complain(f"{file}: {result.obstacle}")
-    sys.exit(1 if result.obstacle else 3 if result.bounded else 0)
+    sys.exit(1 if result.obstacle else 3 if result.bounded or result.timed_out else 0)
 
 
 def _edited(file: str, repair: Repair) -> list[EditedFile]:
@@ -89,8 +92,11 @@ def _write(edited: list[EditedFile], saved: dict[str, bytes]) -> None:
         if each.file not in saved:
             raise AxiomaticError(f"cannot write {each.file}: it is not a regular file")
         files.ensure_replaceable(each.file)
-    for each in edited:
-        files.write_atomically(each.file, files.edited_bytes(saved[each.file], each.file, each.text))
+    with ExitStack() as undo:
+        for each in edited:
+            files.write_atomically(each.file, files.edited_bytes(saved[each.file], each.file, each.text))
+            undo.callback(files.write_atomically, each.file, saved[each.file])
+        undo.pop_all()
 
 
 def _show(edited: EditedFile, saved: bytes | None) -> None:

@@ -11,10 +11,11 @@ from typing import TypeAlias
 from axiomatic.analyses.check import Verdict
 from axiomatic.analyses.goal import Decided, Goal, Violation, decided, line_of, position, unwanted_value
 from axiomatic.analyses.question import compile_for, target_of
+from axiomatic.analyses.repair.building import Builder
 from axiomatic.analyses.repair.optimum import Optimum
 from axiomatic.analyses.repair.results import Change, EditedFile, Repair
-from axiomatic.analyses.repair.variants import Choice, Variants, sites_of
-from axiomatic.c.edit.edits import Option
+from axiomatic.analyses.repair.variants import Choice, Counterexample, Variant, Variants, sites_of
+from axiomatic.c.edit.edits import Edits, Option
 from axiomatic.c.edit.ladders import also_under, machines_for
 from axiomatic.c.edit.sites import api_of, reread
 from axiomatic.c.test import CTest
@@ -46,11 +47,14 @@ def _goes_wrong(verdict: Verdict) -> bool:
 
 
 class Job:
-    def __init__(self, test: Test, models: Models, bound: int, deadline: Deadline, command: str) -> None:
+    def __init__(self, test: Test, models: Models, bound: int, deadline: Deadline, command: str, builds: bool) -> None:
         if not isinstance(test, CTest):
             hint = "write the test in C, and give the architecture with -m"
             raise Unsupported(f"{command} edits C tests, and this one is {test.language} assembly", hint=hint)
         self.test, self._bound, self._deadline = test, bound, deadline
+        self._weakening = command == "relax"
+        # Only the kernel's own build can compile its code.
+        self._builder = Builder(test, deadline) if builds and test.is_program and not test.reading.kernel else None
         self.models, self._machines = _models(test, models)
         self._decided = {model: self._decide(test, model) for model in self.models}
         self.verdicts = {model: verdict for model, (_, verdict) in self._decided.items()}
@@ -69,6 +73,10 @@ class Job:
     def violations(self) -> list[Violation]:
         return [each for model, verdict in self.verdicts.items() for each in self.goal.violations(verdict, model)]
 
+    def races(self) -> list[Counterexample]:
+        as_written = Variant(self.test, Edits(()))
+        return [Counterexample(each, as_written) for each in self.violations() if each.kind == DATA_RACE]
+
     def under_sc(self) -> Violation | None:
         """The outcome or an assertion that sc allows. A fault or a hang that it allows is tolerated from here on."""
         sc = load_model("sc")
@@ -79,6 +87,17 @@ class Job:
         beyond = frozenset((each.kind, position(each.span)) for each in self._sc.failures if each.kind != "assertion")
         self.goal = replace(self.goal, failures=beyond)
         return next((each for each in self.goal.violations(self._sc, sc) if not each.is_flag), None)
+
+    def is_mended_by_updates(self) -> bool:
+        """Whether nothing goes wrong under sc once each plain `x++` is atomic. If so, no failure is tolerated."""
+        sites = sites_of(self.test, self.models, lambda *_: True)
+        if not (edits := Edits((site, site.options[1]) for site in sites if site.updates)).texts:
+            return False
+        sc, goal = load_model("sc"), replace(self.goal, failures=frozenset())
+        verdict = self._decide(reread(self.test, edits.texts), sc, lambda it: bool(it.failures))[1]
+        if mended := all(each.is_flag for each in goal.violations(verdict, sc)):
+            self._sc, self.goal = verdict, goal
+        return mended
 
     def beyond_help(self) -> str | None:
         """Names a failure that is tolerated."""
@@ -99,14 +118,17 @@ class Job:
         # No barrier takes away an execution that sc has.
         safe = self._sc is not None and not self._sc.deadlock
         live = [model for model, verdict in self.verdicts.items() if not (safe or verdict.deadlock)]
-        return Optimum(variants, live, marks_last)
+        return Optimum(variants, live, self._builder, marks_last, self._weakening)
 
     def refuse(self, obstacle: str) -> Repair:
         return Repair(self.test.source.text, tuple(model.name for model in self.models), None, obstacle=obstacle)
 
     def finish(self, variants: Variants, choice: Choice, notes: Iterable[str] = (), restate: bool = False) -> Repair:
         """The verdicts are those on the edited texts, read from scratch."""
-        source, edits, notes = self.test.source, variants.variant(choice).edits, [*notes, *variants.notes]
+        source, edits, bounded = self.test.source, variants.variant(choice).edits, variants.is_bounded(choice)
+        notes = [*notes, *variants.notes]
+        if self._builder and any(choice) and self._builder.note:
+            notes.append(self._builder.note)
         verdicts = {model: variants.decided(choice, model)[1] for model in self.models}
         for model, verdict in verdicts.items():
             if verdict.deadlock:
@@ -118,9 +140,10 @@ class Job:
             self._restated(texts) if restate and any(choice) else texts[source.name],
             tuple(_changes(variants, choice)),
             obstacle=self.beyond_help(),
-            bounded=any(verdict.bounded for verdict in verdicts.values()),
+            bounded=bounded,
             notes=tuple(notes),
             files=tuple(EditedFile(name, edits.before(name), texts[name]) for name in texts if name != source.name),
+            timed_out=variants.timeout is not None,
         )
 
     def _restated(self, texts: Mapping[str, str]) -> str:

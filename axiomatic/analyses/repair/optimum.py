@@ -6,11 +6,13 @@ far as the same execution stays bad, and the new clause says that one of the edi
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
+from axiomatic.analyses.repair.building import Builder
 from axiomatic.analyses.repair.variants import Choice, Counterexample, Variants
 from axiomatic.cat.model import Model
+from axiomatic.errors import Unsupported
 from axiomatic.progress import working_on
 from axiomatic.solver.cheapest import Cheapest, Pick
 
@@ -19,22 +21,38 @@ class Optimum:
     """`live` are the models under which some execution must still finish and pass the filter.
 
     With `marks_last`, as few plain accesses as possible are marked, whatever the rest then costs.
+    With `weakening`, a choice counts only if it holds for any number of rounds.
     """
 
-    def __init__(self, variants: Variants, live: Sequence[Model], marks_last: bool = False) -> None:
+    def __init__(
+        self,
+        variants: Variants,
+        live: Sequence[Model],
+        builder: Builder | None = None,
+        marks_last: bool = False,
+        weakening: bool = False,
+    ) -> None:
+        self._builder, self._weakening = builder, weakening
+        self.seen: list[Counterexample] = []
+        self.refusal: Unsupported | None = None  # the latest reason why a choice could not be decided
+        self.complaint: str | None = None  # and why a compiler turned one down
         self._needed = set[Pick]()
         self._variants, self._sites, self._live = variants, variants.sites, live
         self.obstacle: Counterexample | None = None  # the latest, which is the reason where there is no optimum
         self.reasons: dict[int, Counterexample] = {}  # for a site, the latest that an edit there could prevent
         # A unit of cost outweighs all the reluctance, which only settles ties.
         scale = 1 + sum(site.reluctance for site in self._sites)
-        mark = marks_last * scale * (1 + sum(option.cost for site in self._sites for option in site.options))
+        # The harness is spared: what it gains counts for more than all else, and what it saves for less.
+        most = 1 + sum(max(option.cost for option in site.options) for site in self._sites)
+        mixed = len({site.harness for site in self._sites}) > 1
+        units = [scale * most if mixed and site.harness != weakening else scale for site in self._sites]
+        mark = marks_last * most * max(units, default=0)
         self._weights = [
             [
-                option.cost * scale + (site.reluctance + mark * (site.kind == "plain")) * bool(i)
+                option.cost * unit + (site.reluctance + mark * (site.kind == "plain")) * bool(i)
                 for i, option in enumerate(site.options)
             ]
-            for site in self._sites
+            for site, unit in zip(self._sites, units, strict=True)
         ]
         self._weakest: Choice = tuple(each.index(min(each)) for each in self._weights)
 
@@ -46,6 +64,9 @@ class Optimum:
                 clauses = self._objections(choice)
                 if not clauses:
                     return choice
+                if all(any(choice[place] == option for place, option in clause) for clause in clauses):
+                    # What is wrong with it does not vary steadily with strength, so the lessons have missed it.
+                    clauses.append(self._other_than(choice, range(len(choice))))
                 for clause in clauses:
                     cheapest.require(clause)
         return None
@@ -53,18 +74,60 @@ class Optimum:
     def _objections(self, choice: Choice) -> list[list[Pick]]:
         variants = self._variants
         if not variants.compiles(choice):
-            culprit = self._shrunk(choice, lambda other: not variants.compiles(other))
-            return [self._unless(culprit, lambda place, option: option != culprit[place])]
+            return [self._without(choice, lambda other: not variants.compiles(other))]
         # The latest execution often outlives a new choice too, and trying it takes no solver.
         if not (self.obstacle and variants.replays(self.obstacle, choice)):
-            found = variants.refute(choice) or variants.undermine(choice)
+            try:
+                found = variants.refute(choice) or variants.undermine(choice)
+            except Unsupported as refusal:
+                self.refusal = refusal
+                return list(self._lessons(choice, self._is_undecided))
             if found is None:
-                stuck = (partial(self._is_stuck, model) for model in self._live)
-                return [self._not_above(self._shrunk(choice, each)) for each in stuck if each(choice)]
+                return self._last_objections(choice)
             self.obstacle = found
+            self.seen.append(found)
         clauses = list(self._lessons(choice, partial(variants.suffers, self.obstacle)))
         self.reasons |= {place: self.obstacle for clause in clauses for place, _ in clause}
         return clauses
+
+    def _last_objections(self, choice: Choice) -> list[list[Pick]]:
+        """To a choice in which nothing has been found to go wrong."""
+        if self._weakening and self._variants.is_bounded(choice):
+            return list(self._lessons(choice, self._is_undecided))
+        stuck = (partial(self._is_stuck, model) for model in self._live)
+        if clauses := [self._not_above(self._shrunk(choice, each)) for each in stuck if each(choice)]:
+            return clauses
+        if complaint := self._complaint(choice):
+            self.complaint = complaint
+            # From the text as it stands, since the weakest choice is an edit too.
+            culprit = self._shrunk(choice, lambda other: bool(self._complaint(other)), self._variants.as_written)
+            return [self._other_than(culprit, [place for place, option in enumerate(culprit) if option])]
+        return []
+
+    def _complaint(self, choice: Choice) -> str | None:
+        texts = self._variants.variant(choice).edits.texts
+        return self._builder.complaint(texts) if self._builder and texts else None
+
+    def _is_undecided(self, choice: Choice) -> bool:
+        variants = self._variants
+        try:
+            holds = variants.compiles(choice) and not variants.refute(choice)
+            return holds and self._weakening and variants.is_bounded(choice)
+        except Unsupported:
+            return True
+
+    def _without(self, choice: Choice, is_wrong: Callable[[Choice], bool]) -> list[Pick]:
+        """Against edits that do not fit. One order of a compare-exchange may fit again once the other has changed."""
+        culprit = self._shrunk(choice, is_wrong, self._variants.as_written)
+        places = [place for place, option in enumerate(culprit) if option]
+        others = (at for at, site in enumerate(self._sites) if site.indirect and at not in places)
+        for at in others if any(self._sites[place].indirect for place in places) else ():
+            extremes = {self._weakest[at], self._variants.strongest(culprit, [at])[at]} - {0}
+            places += [at] * any(not is_wrong((*culprit[:at], each, *culprit[at + 1 :])) for each in extremes)
+        return self._other_than(choice, places)
+
+    def _other_than(self, choice: Choice, places: Iterable[int]) -> list[Pick]:
+        return [(at, i) for at in places for i in range(len(self._sites[at].options)) if i != choice[at]]
 
     def _is_stuck(self, model: Model, choice: Choice) -> bool:
         return not self._variants.finishes(choice, model)
@@ -127,8 +190,8 @@ class Optimum:
                 return cuts[len(cuts) // 2]
         return 1
 
-    def _shrunk(self, choice: Choice, holds: Callable[[Choice], bool]) -> Choice:
-        for place, weakest in enumerate(self._weakest):
+    def _shrunk(self, choice: Choice, holds: Callable[[Choice], bool], towards: Choice | None = None) -> Choice:
+        for place, weakest in enumerate(towards or self._weakest):
             if choice[place] != weakest and holds(less := (*choice[:place], weakest, *choice[place + 1 :])):
                 choice = less
         return choice
@@ -142,11 +205,9 @@ class Optimum:
         ]
 
     def _not_above(self, choice: Choice) -> list[Pick]:
-        options = [site.options for site in self._sites]
-        return self._unless(
-            choice, lambda place, option: not options[place][option].includes(options[place][choice[place]])
-        )
-
-    def _unless(self, choice: Choice, differs: Callable[[int, int], bool]) -> list[Pick]:
-        edited = (place for place, option in enumerate(choice) if option != self._weakest[place])
-        return [(at, i) for at in edited for i in range(len(self._sites[at].options)) if differs(at, i)]
+        return [
+            (place, i)
+            for place, site in enumerate(self._sites)
+            for i, option in enumerate(site.options)
+            if choice[place] != self._weakest[place] and not option.includes(site.options[choice[place]])
+        ]

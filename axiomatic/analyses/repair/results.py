@@ -63,6 +63,7 @@ class Repair:
     bounded: bool = False  # it was checked only up to the loop bound
     notes: tuple[str, ...] = ()
     files: tuple[EditedFile, ...] = ()  # the included files that change
+    timed_out: bool = False  # one of its checks did not finish, so it is not to be applied
 
     @property
     def cost(self) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -17,12 +16,12 @@ from axiomatic.analyses.question import compile_for, target_of
 from axiomatic.analyses.repair.buffering import may_buffer_loads
 from axiomatic.analyses.searching import traits_of
 from axiomatic.c.edit.edits import Edits, Option, Site
-from axiomatic.c.edit.sites import find_sites, reread
+from axiomatic.c.edit.facts import Facts
+from axiomatic.c.edit.sites import find_sites, language_of, reread
 from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError, Timeout, Unsupported
-from axiomatic.litmus.test import Test
 from axiomatic.program.code import Instruction
 from axiomatic.program.events import Unrolled
 from axiomatic.program.program import Program
@@ -30,7 +29,7 @@ from axiomatic.solver.search import Search
 from axiomatic.source import Source, Span
 
 Choice: TypeAlias = tuple[int, ...]
-_MACHINE_SECONDS = 30.0
+_MACHINE_SECONDS = 30.0  # where no time limit is given
 
 
 @dataclass
@@ -41,12 +40,12 @@ class Variant:
     decided: dict[Model, Decided] = field(default_factory=dict)
 
     @cached_property
-    def _test(self) -> Test:
+    def test(self) -> CTest:
         return reread(self.original, self.edits.texts)
 
     def program(self, model: Model) -> Program:
         if model not in self.programs:
-            self.programs[model] = compile_for(self._test, model)
+            self.programs[model] = compile_for(self.test, model)
         return self.programs[model]
 
     def position(self, span: Span) -> Position:
@@ -66,7 +65,8 @@ class Counterexample(NamedTuple):
 class Variants:
     """`trusted` are the findings of `lint` that a variant may keep, by rule and place.
 
-    On the `machines`, a variant must also hold wherever a store may pass an earlier load.
+    On the `machines`, a variant must also hold wherever a store may pass an earlier load. While `forgiving`, a machine
+    on which that cannot be decided is left out, with a note.
     """
 
     def __init__(
@@ -78,6 +78,8 @@ class Variants:
         self.trusted: set[tuple[str, Position]] = set()
         self.machines: list[Model] = []
         self.notes: list[str] = []
+        self.forgiving = True
+        self.timeout: Timeout | None = None  # of a machine that was left out
         self.variant = lru_cache(64)(self._variant)
         threads = [thread.name.name for thread in test.threads]
         self._reach = [
@@ -94,9 +96,22 @@ class Variants:
         try:
             for model in self.models:
                 self.variant(choice).program(model)
-        except (InputError, Timeout, Unsupported):
+            if any(option and site.indirect for site, option in zip(self.sites, choice, strict=True)):
+                return self._misordered(self.variant(choice).test) <= self._misordered_as_written
+        except (InputError, Unsupported):
             return False
         return True
+
+    def _misordered(self, test: CTest) -> int:
+        return len(Facts(test, language_of(target_of(self.models[0]))).misordered)
+
+    @cached_property
+    def _misordered_as_written(self) -> int:
+        return self._misordered(self.test)
+
+    def is_bounded(self, choice: Choice) -> bool:
+        """For a choice that meets the goal: whether it is known to do so only up to the loop bound."""
+        return any(self.decided(choice, model)[1].bounded for model in self._models(choice))
 
     def refute(self, choice: Choice, like: Violation | None = None) -> Counterexample | None:
         """Asks the solver for a violation: any, or one of the same kind."""
@@ -119,7 +134,8 @@ class Variants:
         if not self.machines or not self._may_buffer_loads(variant):
             return
         for machine in self.machines.copy():
-            limit = Deadline(min(_MACHINE_SECONDS, (self.deadline.remaining() or math.inf) / 2))
+            left = self.deadline.remaining()
+            limit = Deadline(_MACHINE_SECONDS if left is None else left / 2 if self.forgiving else left)
             try:
                 if machine not in variant.decided:
                     with limit.in_force():
@@ -128,6 +144,9 @@ class Variants:
                         )
             except (Timeout, Unsupported) as problem:
                 self.deadline.remaining()
+                if not self.forgiving:
+                    raise
+                self.timeout = problem if isinstance(problem, Timeout) else self.timeout
                 self.do_without(machine, f"it could not be decided under {machine.name}: {problem.message}")
             else:
                 yield machine
@@ -195,7 +214,7 @@ class Variants:
             if counterexample.compiled:
                 return self._bearing(variant, unrolled, violation.model).allows(violation)
             return survives(violation, unrolled, self.deadline)
-        except (InputError, Timeout, Unsupported):
+        except (InputError, Unsupported):
             return False
 
     def _assembled(self, choice: Choice, model: Model) -> Program:
@@ -210,9 +229,14 @@ class Variants:
 
     def suffers(self, counterexample: Counterexample, choice: Choice) -> bool:
         replayed = self.replays(counterexample, choice)
-        if replayed is None and counterexample.compiled:
-            return bool(self.refute(choice) or self.undermine(choice))
-        return self.refute(choice, counterexample.violation) is not None if replayed is None else replayed
+        if replayed is not None or not self.compiles(choice):
+            return bool(replayed)
+        try:
+            if counterexample.compiled:
+                return bool(self.refute(choice) or self.undermine(choice))
+            return self.refute(choice, counterexample.violation) is not None
+        except Unsupported:
+            return False
 
     def raised(self, choice: Choice, picks: Iterable[tuple[int, int]]) -> Choice:
         """The weakest choice that includes this one and the picks, less any pick that nothing at its site can add."""

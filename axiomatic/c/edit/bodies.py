@@ -7,12 +7,15 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
+from typing import cast
 
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.lexer import scan, scan_c
 from axiomatic.c.read.names import Names
 from axiomatic.c.read.parser import parse_macro
+from axiomatic.c.read.unit import STANDARD
 from axiomatic.c.read.words import made
 from axiomatic.c.test import CTest
 from axiomatic.errors import InputError, Unsupported
@@ -91,6 +94,38 @@ class Outline:
             for name, bodies in self._definitions.items()
             if any(body and self._owns(body[0].span) for body, _ in bodies)
         }
+        self.prefixes = sorted(  # the words to which a macro pastes another
+            {
+                before.value
+                for bodies in self._definitions.values()
+                for body, _ in bodies
+                for before, token in pairwise(body)
+                if token.value == "##"
+            }
+        )
+        self.enumerators: dict[str, set[str]] = {}  # each with all those of its enum
+        self._values: dict[str, s.Expression] = {}  # of the enumerators and globals that keep their first value
+        self._tables: list[s.Declarator] = []  # the globals that start with a list of values
+        self._find_constants(test.unit)
+
+    def _find_constants(self, unit: s.Unit) -> None:
+        declarations = [each for each in unit if isinstance(each, s.Declaration)]
+        for node in s.walk(tuple(each.specifiers for each in declarations)):
+            if isinstance(node, s.Enumeration):
+                fellows = {name.name for name, _ in node.constants}
+                self.enumerators |= dict.fromkeys(fellows, fellows)
+                self._values |= {name.name: value for name, value in node.constants if value}
+        for each in (each for declaration in declarations for each in declaration.declarators):
+            if isinstance(each.value, s.Braces):
+                self._tables.append(each)
+            elif each.value:
+                self._values[each.name] = each.value
+        for node in s.walk(tuple(self.functions)):
+            match node:
+                case s.Assignment(target=s.Name(_, name)) | s.Unary(_, "&", s.Name(_, name)):
+                    self._values.pop(name, None)
+                case s.Declarator(name=name) | s.Parameter(name=str(name)):  # it may hide the global
+                    self._values.pop(name, None)
 
     def _owns(self, span: Span) -> bool:
         return span.source.name in self.sources
@@ -100,11 +135,25 @@ class Outline:
         return {each.name.name for each in self.functions if self._owns(each.body.span)}
 
     def expansion(self, name: str) -> Token | None:
-        """The one word that a macro without parameters stands for."""
+        """The one word that a macro without parameters stands for, or that is the value of a constant."""
         match self._definitions.get(name):
             case [(body, ())] if len(words := [token for token in body if token.value not in "()"]) == 1:
                 return words[0]
+            case None if value := self._values.get(name):
+                while isinstance(value, s.Group) or (isinstance(value, s.Cast) and type(value.operand) is not s.Braces):
+                    value = cast(s.Expression, value[-1])
+                return words[0] if len(words := scan_c(value.span)) == 1 else None
         return None
+
+    def tables(self) -> list[Body]:
+        """The initialisers of the user's arrays and structs, which may hold memory orders."""
+        spans = ((each.name, each.value.span) for each in self._tables if each.value)
+        return [Body(name, s.Block(span, ()), scan(span)) for name, span in spans if self._owns(span)]
+
+    def follows_header(self, name: str, span: Span) -> bool:
+        """Whether the user's files have included this built-in header before that place."""
+        asked = (each.included_from for each in self._text.sources if Path(each.name) == STANDARD / name)
+        return any(at and self._owns(at) and _way_to(at) < _way_to(span) for at in asked)
 
     def leading_to(self, names: set[str]) -> set[str]:
         """These functions, and all that may call them."""
@@ -139,6 +188,11 @@ class Outline:
         except (InputError, Unsupported):
             return s.Block(whole, ())
         return block if isinstance(block, s.Block) else s.Block(whole, ())
+
+
+def _way_to(span: Span) -> list[int]:
+    """The place of each #include that leads to it, and its own. Earlier text has the lesser list."""
+    return [*(_way_to(at) if (at := span.source.included_from) else ()), span.start]
 
 
 def _split(name: Token, rest: list[Token]) -> tuple[list[Token], tuple[str, ...]]:

@@ -53,6 +53,9 @@ class Site:
     options: tuple[Option, ...]
     owner: str  # the function or macro that it is in
     reluctance: int = 2  # settles ties between edits of one cost
+    indirect: bool = False  # a memory order that reaches its access through a wrapper or a variable
+    updates: bool = False  # an edit makes one read-modify-write of a plain load and store
+    harness: bool = False  # it lies in the code that drives the test, and not in the code under test
 
     def spelling(self, option: Option) -> str:
         """On one line."""

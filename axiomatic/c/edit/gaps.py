@@ -16,6 +16,7 @@ from axiomatic.source import Span
 _INDENT = re.compile(r"[ \t]*")
 _REST_OF_LINE = re.compile(r"(?:[ \t]*(?:/\*(?:(?!\*/).)*\*/|//.*))*[ \t]*\\?(?=\n)")
 _COMMENTS_ABOVE = re.compile(r"(?:^[ \t]*(?://.*|/\*(?:(?!\*/)[\s\S])*\*/[ \t]*)\n)+\Z", re.MULTILINE)
+_DIRECTIVE = re.compile(r"\n[ \t]*#")
 _BOUNDARIES = (";", "{", "}", ":", "else", "do")
 _KEYWORDS = {s.Block: ("{",), s.If: ("if",), s.Loop: ("for", "while", "do"), s.Switch: ("switch",)}
 
@@ -127,6 +128,9 @@ class Gaps:
         """The statement that an `if`, `else` or loop governs, whose own text ends at `head`."""
         if isinstance(node, s.Block) and self._is_written(node):
             yield from self._block(node, place, to_the_end)
+        elif _DIRECTIVE.search(self._text, head, node.span.end):
+            # Braces might not pair in another configuration.
+            yield from self._inside(node, _Place(place.reluctance, alone=True))
         elif self._body.words(node.span)[-1:] in ([";"], ["}"]) and node.span.start >= head:
             place = _Place(place.reluctance, self._braces(node.span, head), alone=True)
             yield from self._statement(node, head, place)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache
@@ -13,6 +13,7 @@ from axiomatic.errors import Unsupported
 from axiomatic.files import MODELS
 
 EXPLICIT = "_explicit"
+NUMBERED = ("relaxed", "consume", "acquire", "release", "acq_rel", "full")  # the memory orders, by their values
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,10 +52,24 @@ def machines_for(api: str) -> list[str]:
     return list(_table().get(api, {}).get("machines", ()))
 
 
+def orders_of(name: str) -> list[list[Strength]]:
+    """For a call of C11's whose last arguments are memory orders, the strengths that each of those may have."""
+    for pattern, arguments in _table()["c11"]["ordered"].items():
+        if fnmatchcase(name, pattern):
+            return [[strengths("access")[each] for each in allowed.split()] for allowed in arguments]
+    return []
+
+
+def is_legal(orders: Sequence[Strength]) -> bool:
+    """Compilers turn down a compare-exchange whose failure is ordered more strongly than its success."""
+    return orders[-1].name in orders[0].includes
+
+
 class Ladders:
     """`defined` are the API's primitives, `hidden` the names that the test defines itself, and `used` its words.
 
-    Without `standard`, the file may lack the API's header, so new code calls the compiler's builtins.
+    `declared` says that the API's header has been included by here. Without `standard`, the file itself makes no use
+    of that header, so new code calls the compiler's builtins.
     """
 
     def __init__(
@@ -63,6 +78,7 @@ class Ladders:
         defined: Collection[str],
         hidden: Collection[str],
         used: Collection[str],
+        declared: bool,
         standard: bool,
         devices: bool,
     ) -> None:
@@ -73,7 +89,7 @@ class Ladders:
             self._entry = self._entry | {key: ladders + self._entry[key]}
         self.objects: Collection[str] = self._entry.get("objects", ())
         self._orders = [_ladder("access", each) for each in self._entry.get("orders", [{}])]
-        self.orders = self._orders[0]
+        self.orders, self.builtin_orders, self.declared = self._orders[0], self._orders[-1], declared
         self._barriers = [
             {strengths("barrier")["none"]: ""} | _ladder("barrier", ladder)
             for ladder in self._entry["barriers"]
@@ -121,11 +137,11 @@ class Ladders:
         return None
 
     def ordered(self, name: str) -> list[list[Strength]]:
-        """For a call whose last arguments are memory orders, the strengths that each of those may have."""
-        for pattern, arguments in self._entry.get("ordered", {}).items():
-            if self._knows(name) and fnmatchcase(name, pattern):
-                return [[strengths("access")[each] for each in allowed.split()] for allowed in arguments]
-        return []
+        return orders_of(name) if "ordered" in self._entry and self._knows(name) else []
+
+    def implicit(self, name: str) -> list[list[Strength]]:
+        """The same for the `_explicit` form of a call that names no order."""
+        return self.ordered(name + EXPLICIT) if self.declared and self._knows(name) and not self.ordered(name) else []
 
 
 def _is_builtin(spelling: str) -> bool:

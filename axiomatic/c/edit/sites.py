@@ -9,6 +9,7 @@ from typing import Any
 
 from axiomatic.c.edit.bodies import Body, Outline
 from axiomatic.c.edit.edits import Edits, Site
+from axiomatic.c.edit.facts import Facts
 from axiomatic.c.edit.gaps import Gaps
 from axiomatic.c.edit.ladders import Ladders
 from axiomatic.c.edit.orders import Orders
@@ -18,7 +19,7 @@ from axiomatic.c.read import syntax as s
 from axiomatic.c.test import CTest, parse, parse_program
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.frame import read_frame
-from axiomatic.litmus.test import Target, Test
+from axiomatic.litmus.test import Target
 from axiomatic.program.code import Allocate, Fence, Load, Marker, Store, Tags, Update
 from axiomatic.program.program import Program
 from axiomatic.source import Source, Span
@@ -30,9 +31,10 @@ _STANDARD_WORD = re.compile(
     r"\b(?:stdatomic\.h|memory_order_|atomic_(?:load|store|exchange|fetch|compare|thread|flag))"
 )
 _SEQUENTIAL = "SC"
+_THREAD_RELUCTANCE = 4  # more than any place in a function has
 
 
-def reread(test: CTest, texts: Mapping[str, str]) -> Test:
+def reread(test: CTest, texts: Mapping[str, str]) -> CTest:
     """The test with other texts for some of its files, read as it was."""
     own = test.source.name
     edited = (*(Source(name, text) for name, text in texts.items() if name != own), *test.reading.edited)
@@ -44,6 +46,16 @@ def find_sites(test: CTest, targets: Sequence[Target], marks: bool = True) -> li
     """In the order of the text. Their spellings have a meaning for all the targets. `marks` are for plain accesses."""
     sites = (site for site in _Finder(test, targets, marks).sites() if len(site.options) > 1)
     return sorted(sites, key=lambda site: (site.span.source is not test.source, site.span.source.name, site.span[1:]))
+
+
+def is_real_code(test: CTest) -> bool:
+    """A litmus test says all that is asked of it. Of real code, a test sees only one use."""
+    return test.is_program or test.reading.kernel is not None
+
+
+def language_of(target: Target) -> Target:
+    """On hardware, accesses of different strengths may be alike, so the language's own events tell them apart."""
+    return Target(None, target.macros, target.variants)
 
 
 def api_of(test: CTest, targets: Sequence[Target]) -> str:
@@ -69,10 +81,10 @@ def _events(program: Program) -> list[_Event]:
 class _Finder:
     def __init__(self, test: CTest, targets: Sequence[Target], marks: bool) -> None:
         self._test, self._outline, self._api, self._marks = test, Outline(test), api_of(test, targets), marks
-        # On hardware, accesses of different strengths may be alike, so the language's own events tell them apart.
-        self._target = Target(None, targets[0].macros, targets[0].variants)
+        self._target = language_of(targets[0])
         self._defined = primitives_for((self._api,), self._target).macros.keys()
-        self._program = test.compile(self._target)
+        self._facts = Facts(test, self._target)
+        self._program = self._facts.program
         self._plain_tags = self._program.plain
         self._events: dict[str, list[_Event]] = {}
         self._tags: dict[tuple[type, Span], list[Tags]] = {}
@@ -82,23 +94,56 @@ class _Finder:
             self._tags.setdefault(key, []).append(each.tags)
         direct = {each.name.name for each in self._outline.functions if self._has_event(each.body.span)}
         self._helpers = self._outline.leading_to(direct)
+        self._threads = {each.name.name for each in test.threads} | {each.name for each in self._program.routines}
 
     def sites(self) -> Iterator[Site]:
-        outline, bodies = self._outline, self._outline.bodies(self._helpers)
+        outline = self._outline
+        bodies = outline.bodies({each.name.name for each in outline.functions}) + outline.tables()
+        active = {_position(body) for body in outline.bodies(self._helpers)}  # the others can only hand on an order
         used = {token.value for body in bodies for token in body.tokens}
         devices = re.findall(r"\w+", self._test.header.get("Devices", ""))
         for body in bodies:
             if _SAYS_RELAXED.search(body.name) or body.name in devices:
                 continue
-            text = body.block.span.source.text
-            standard = bool(_STANDARD_WORD.search(text)) or not (self._test.is_program or "__atomic_" in text)
-            ladders = Ladders(
-                self._api, self._defined, outline.own_functions | outline.macros, used, standard, bool(devices)
-            )
-            if ladders.new_barriers and body.block.statements:
-                yield from Gaps(body, ladders, self._may_touch if body.is_macro else self._touches).sites()
-            yield from Orders(body, ladders, outline, (lambda _: True) if body.is_macro else self._has_event).sites()
+            text, is_program = body.block.span.source.text, self._test.is_program
+            declared = not is_program or outline.follows_header("stdatomic.h", body.block.span)
+            standard = declared and (bool(_STANDARD_WORD.search(text)) or not (is_program or "__atomic_" in text))
+            hidden = outline.own_functions | outline.macros
+            ladders = Ladders(self._api, self._defined, hidden, used, declared, standard, bool(devices))
+            for site in self._in_body(body, ladders, _position(body) in active):
+                yield self._ranked(site, body)
+
+    def _in_body(self, body: Body, ladders: Ladders, active: bool) -> Iterator[Site]:
+        orders = Orders(body, ladders, self._outline, (lambda _: True) if body.is_macro else self._has_event)
+        if body.name not in self._threads and orders.dispatches():
+            return
+        if active and ladders.new_barriers and body.block.statements:
+            yield from Gaps(body, ladders, self._may_touch if body.is_macro else self._touches).sites()
+        yield from (site for site in orders.sites() if not site.indirect or self._reaches_an_access(site))
+        if active:
             yield from self._spelt(body, ladders)
+
+    def _ranked(self, site: Site, body: Body) -> Site:
+        """The harness is the threads' own functions, and their helpers in that file which do no synchronising."""
+        if not is_real_code(self._test) or site.owner != body.name or body.is_macro:
+            return site
+        span, is_thread = body.block.span, body.name in self._threads
+        events = (each for each in self._events.get(span.source.name, ()) if _overlap(each.span, span))
+        only_drives = span.source is self._test.source and all(each.tags == self._plain_tags for each in events)
+        # Where a wrapper takes the order from its caller, the choice is the caller's.
+        harness = (is_thread or only_drives) and not site.indirect
+        return replace(site, harness=harness, reluctance=site.reluctance + _THREAD_RELUCTANCE * is_thread)
+
+    def _reaches_an_access(self, site: Site) -> bool:
+        """An order may also be printed or stored. A weakening there would seem harmless, and is not."""
+        relaxed = next((each for each in site.options[1:] if each.strengths[0].name == "relaxed"), None)
+        if relaxed is None or self._facts.computes_orders:
+            return True
+        try:
+            edited = reread(self._test, Edits([(site, relaxed)]).texts).compile(self._target)
+        except (InputError, Unsupported):
+            return True
+        return [each.tags for each in _events(edited)] != [each.tags for each in _events(self._program)]
 
     def _spelt(self, body: Body, ladders: Ladders) -> Iterator[Site]:
         uses = [
@@ -119,7 +164,8 @@ class _Finder:
             written = not any(_overlap(node.span, use) for use in uses)
             return "full" if tags and written and all(_SEQUENTIAL in each for each in tags) else None
 
-        for site in Spellings(body, ladders, strength, self._test.is_program).sites():
+        splits = not is_real_code(self._test)
+        for site in Spellings(body, ladders, self._facts, strength, self._test.is_program, splits).sites():
             # Several accesses in one place may be a whole struct's, and a macro's may be another than it seems.
             single = all(len(self._tags.get((kind, site.span), ())) <= 1 for kind in (Load, Store))
             certain = single and not body.is_macro and not any(_overlap(site.span, use) for use in uses)
@@ -151,6 +197,10 @@ class _Finder:
             return False
         before, after = (sum(a.tags != self._plain_tags for a in _events(each)) for each in (self._program, edited))
         return after > before and _objects(edited) == _objects(self._program)
+
+
+def _position(body: Body) -> tuple[str, int]:
+    return body.block.span.source.name, body.block.span.start
 
 
 def _overlap(a: Span, b: Span) -> bool:

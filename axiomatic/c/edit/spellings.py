@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 from axiomatic.c.edit.bodies import Body
 from axiomatic.c.edit.edits import Edited, Option, Site, Splice, closing, offering, opening
+from axiomatic.c.edit.facts import Facts
 from axiomatic.c.edit.ladders import Ladders, Strength, strengths
+from axiomatic.c.edit.updates import Assigning, as_update, as_written, has_effects
 from axiomatic.c.read import syntax as s
+from axiomatic.c.read.types import VOID, Bits, Int, Pointer
 from axiomatic.source import Span
 
 _OBJECTS = (s.Name, s.Unary, s.Index, s.Member, s.Group)
@@ -19,24 +23,39 @@ _TIGHT = (*_OBJECTS, s.Call, s.Cast)  # a prefix operator applies to all of one 
 class Spellings:
     """`strength` says what the load or the store that a node makes without a call is: "plain", "full" or nothing.
 
-    With `builtin`, a plain access is marked by a builtin of the compiler, which needs no atomic type.
+    With `builtin`, a plain access is marked by a builtin of the compiler, which needs no atomic type. With `splits`,
+    `x += v` may become a marked load and a marked store, where the API has no read-modify-write for it.
     """
 
     def __init__(
-        self, body: Body, ladders: Ladders, strength: Callable[[s.Expression], str | None], builtin: bool
+        self,
+        body: Body,
+        ladders: Ladders,
+        facts: Facts,
+        strength: Callable[[s.Expression], str | None],
+        builtin: bool,
+        splits: bool,
     ) -> None:
-        self._body, self._ladders, self._strength, self._builtin = body, ladders, strength, builtin
+        self._body, self._ladders, self._facts, self._strength = body, ladders, facts, strength
+        self._builtin, self._splits = builtin or not ladders.standard, splits
+        self._settled: set[int] = set()  # the nodes that are part of another's spelling, or whose value is not read
 
     def sites(self) -> Iterator[Site]:
-        settled: set[int] = set()  # the nodes that are part of another's spelling, or whose value is not read
+        settled, statements = self._settled, set[int]()  # the latter are the expressions whose value is dropped
+        results: set[int] = set()  # the statements that give a statement expression its value
         for node in s.walk(self._body.block):
             site = None
             match node:
-                case s.Evaluation(_, s.Assignment() as assignment):
-                    site = self._bare_store(assignment)
-                    if site and assignment.operator:
-                        settled.update(map(id, s.walk(assignment.target)))
-                case s.Assignment(target=part) | s.Unary(_, "&", part) | s.Member(base=part, arrow=False):
+                case s.StatementExpression(_, s.Block(_, (*_, last))):
+                    while isinstance(last, s.Labelled):
+                        last = last.statement
+                    results.add(id(last))
+                case s.Evaluation(_, expression) if id(node) not in results:
+                    statements.add(id(expression))
+                case s.Assignment():
+                    site = self._assignment(node, id(node) not in statements) if id(node) not in settled else None
+                    settled.add(id(node.target))
+                case s.Unary(_, "&", part) | s.Member(base=part, arrow=False):
                     settled.add(id(part))
                 case s.Sizeof() | s.Typeof() | s.Alignof():
                     settled.update(map(id, s.walk(node)))
@@ -94,7 +113,7 @@ class Spellings:
 
     def _marks(self, kind: str, stands: str) -> dict[Strength, tuple[str, str]]:
         if stands == "plain":
-            return self._ladders.marks(kind, self._builtin or not self._ladders.standard)
+            return self._ladders.marks(kind, self._builtin)
         return self._ladders.marks(kind) if self._ladders.standard else {}
 
     def _called(self, owner: Span, name: str, node: s.Expression) -> list[Splice]:
@@ -114,45 +133,77 @@ class Spellings:
         words = self._body.words(node.span) if fits else []
         return bool(words) and words.count("(") == words.count(")")
 
+    def _access(self, node: s.Expression, target: Any) -> str | None:
+        """The strength of a node's access to an object, if a call can make the same access."""
+        if not self._is_object(target) or not (stands := self._strength(node)):
+            return None
+        is_scalar = isinstance(self._facts.type_of(target), Int | Pointer | None)
+        return stands if stands != "plain" or (is_scalar and not self._facts.is_packed(target)) else None
+
     def _bare_load(self, node: Any) -> Site | None:
-        if isinstance(node, s.Group) or not self._is_object(node) or not (stands := self._strength(node)):
+        if isinstance(node, s.Group) or not (stands := self._access(node, node)):
             return None
         options = (Option((each,), tuple(self._load(node, *how))) for each, how in self._marks("load", stands).items())
         return self._site(node, [strengths("access")[stands]], options)
 
-    def _bare_store(self, node: s.Assignment) -> Site | None:
-        span, operator, target, value, _ = node
-        if not self._is_object(target) or not (stands := self._strength(node)):
+    def _assignment(self, node: s.Assignment, used: bool) -> Site | None:
+        if not (stands := self._access(node, node.target)) or not (written := as_written(node, self._body)):
             return None
-        plain, words, own = strengths("access")["plain"], self._body.words(span), self._body.words(target.span)
-        steps = operator is not None and words in ([*own, operator * 2], [operator * 2, *own])
-        if not steps and words[: len(own) + 1] != [*own, f"{operator or ''}="]:
+        # On an atomic object, `x = x + 1` is two accesses, and stays so.
+        update = written if node.operator else as_update(node, written, self._body) if stands == "plain" else None
+        if update and (options := self._updates(node, update, stands, used)):
+            self._settled.update(map(id, s.walk(update.reread)))
+            return replace(self._site(node, [strengths("access")[stands]], iter(options)), updates=stands == "plain")
+        if used or (update and (stands != "plain" or not self._splits)):
             return None
-        start = span.end if steps else self._body.within(target.span.end, span.end)[1].span.start
+        if node.operator:
+            return self._split(node, written)
+        stores = (
+            Option((each,), self._store(node, written, *how)) for each, how in self._marks("store", stands).items()
+        )
+        return self._site(node, [strengths("access")[stands]], stores)
 
-        def store(name: str, rest: str, middle: str, last: str = "") -> tuple[Splice, ...]:
-            return (
-                *[opening(span, span.start, target.span.start, "")] * (span.start < target.span.start),
-                *self._called(span, name, target),
-                closing(span._replace(start=span.start + 1), target.span.end, start, f", {middle}"),
-                closing(span._replace(start=span.start - 1), span.end, span.end, f"{last}{rest})"),
-            )
+    def _store(
+        self, node: s.Assignment, parts: Assigning, name: str, rest: str, before: str = "", after: str = ""
+    ) -> tuple[Splice, ...]:
+        """A call with the object, and then with the operand between `before` and `after`."""
+        span, target = node.span, node.target.span
+        return (
+            *[opening(span, span.start, target.start, "")] * (span.start < target.start),
+            *self._called(span, name, node.target),
+            closing(span._replace(start=span.start + 1), target.end, parts.start, f", {before}"),
+            closing(span._replace(start=span.start - 1), parts.end, span.end, f"{after}{rest})"),
+        )
 
-        if operator is None or stands != "plain":
-            stores = self._marks(operator or "store", stands).items()
-            calls = (Option((each,), store(*how, "1" * steps)) for each, how in stores)
-            return self._site(node, [strengths("access")[stands]], calls)
-        # `x += v` names its object twice once it is marked, so that must have no effects of its own.
-        parts = [part for part in s.walk(target) if part is not target]
-        if any(isinstance(part, s.Call | s.Assignment) or self._bare_load(part) for part in parts):
+    def _updates(self, node: s.Assignment, update: Assigning, stands: str, used: bool) -> list[Option]:
+        """One read-modify-write that stores and gives what the assignment does."""
+        type_, (before, after) = self._facts.type_of(node.target), update.enclosure
+        if not isinstance(self._facts.type_of(update.operand), Int | Bits):
+            return []
+        if isinstance(type_, Int) and not type_.boolean:  # `_Bool` keeps 1 where the operation would wrap
+            before, after = "1" * update.steps, ""
+        elif isinstance(type_, Pointer) and type_.target is not VOID and stands == "plain" and self._builtin:
+            # The builtins count in bytes. The standard calls do so too in GCC, but in elements in Clang.
+            size = f"sizeof *{node.target.span.text}"
+            before, after = (size, "") if update.steps else (before, f"{after} * {size}")
+        else:
+            return []
+        calls = self._marks(f"{update.operator}{'=' * (used and not node.gives_old)}", stands)
+        return [Option((each,), self._store(node, update, *how, before, after)) for each, how in calls.items()]
+
+    def _split(self, node: s.Assignment, written: Assigning) -> Site | None:
+        """`x += v` then names its object twice, so that must have no effects of its own."""
+        target, plain = node.target, strengths("access")["plain"]
+        if has_effects(target) or any(self._bare_load(part) for part in s.walk(target) if part is not target):
             return None
-        before, after = ("1", "") if steps else ("", "") if isinstance(value, (*_TIGHT, s.Number)) else ("(", ")")
+        self._settled.update(map(id, s.walk(target)))
+        before, after = written.enclosure
         loads = {plain: target.span.text} | {
-            each: self._spelt(target, self._load(target, *how)) for each, how in self._marks("load", stands).items()
+            each: self._spelt(target, self._load(target, *how)) for each, how in self._marks("load", "plain").items()
         }
         options = (
-            Option((reads, writes), store(*how, f"{load} {operator} {before}", after))
-            for (reads, load), (writes, how) in product(loads.items(), self._marks("store", stands).items())
+            Option((reads, writes), self._store(node, written, *how, f"{load} {node.operator} {before}", after))
+            for (reads, load), (writes, how) in product(loads.items(), self._marks("store", "plain").items())
         )
         return self._site(node, [plain, plain], options)
 

@@ -1,0 +1,184 @@
+"""Says where to make plain accesses atomic would only hide a race: the report would go, and the bug would stay."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import permutations
+from typing import TypeAlias
+
+from axiomatic.analyses.goal import line_of
+from axiomatic.analyses.question import target_of
+from axiomatic.analyses.repair.locks import is_double_checked, lock_advice, races
+from axiomatic.analyses.repair.variants import Choice, Counterexample, Variants
+from axiomatic.analyses.searching import searching
+from axiomatic.c.edit.sites import is_real_code, language_of
+from axiomatic.c.read import syntax as s
+from axiomatic.cat.model import Model, load_model
+from axiomatic.program.code import Assign, Instruction, Jump, Load, Store, Update, registers
+from axiomatic.program.events import Event
+from axiomatic.program.memory import base_of
+from axiomatic.program.program import Program
+from axiomatic.progress import working_on
+from axiomatic.relations.axioms import Axiom, Theory
+from axiomatic.relations.graph import CO, EXT, FR, LOC, PO, RF, RMW, Kind, base
+from axiomatic.solver.search import Search
+from axiomatic.source import Span
+
+_Extent: TypeAlias = tuple[str, int, int]
+_MARKED, _POLLED, _OBSERVED = "Newly-marked", "Polled", "Only-observed"
+
+
+@cache
+def _watching_updates() -> Model:
+    """Sequential consistency, with a flag on two steps of an update between which another thread stores."""
+    reads, writes, marked, polled, observed = (base(it, Kind.SET) for it in ("R", "W", _MARKED, _POLLED, _OBSERVED))
+    updates = reads & writes | RMW.range()
+    loads = reads - updates - observed
+    stores = writes - (updates - marked)  # a compare-exchange sees for itself what has changed
+    adjacent = (PO & LOC) - (PO & LOC) @ (PO & LOC)
+    overwrites = ((loads & marked) * stores | loads * (stores & marked)) & (FR & EXT) @ (CO & EXT)
+    rereads = (updates & marked) * ((loads & marked) - polled) & (CO & EXT) @ (RF & EXT)
+    flag = Axiom("split-update", "empty", adjacent & (overwrites | rereads), negated=True)
+    sc = load_model("sc")
+    return replace(sc, bundled=False, theory=Theory((axiom for axiom, _ in sc.theory.axioms), [flag]))
+
+
+def _extent(span: Span) -> _Extent:
+    return span.source.name, span.start, span.end
+
+
+def _accesses(program: Program) -> Iterator[Load | Store | Update]:
+    code = (*program.threads, *(routine.code for routine in program.routines))
+    return (each for thread in code for each in thread if isinstance(each, Load | Store | Update))
+
+
+def _steering(code: Sequence[Instruction]) -> set[str]:
+    """The registers whose values may reach a store or a branch."""
+    found = {*registers(*(each.value for each in code if isinstance(each, Store | Update)))}
+    found.update(registers(*(each.condition for each in code if isinstance(each, Jump))))
+    assigned = [each for each in code if isinstance(each, Assign)]
+    while new := {*registers(*(each.value for each in assigned if each.register in found))} - found:
+        found |= new
+    return found
+
+
+class Marks:
+    """The accesses that a choice makes atomic."""
+
+    def __init__(self, variants: Variants, choice: Choice) -> None:
+        self._variants, self._choice, self._variant = variants, choice, variants.variant(choice)
+        target = language_of(target_of(variants.models[0]))
+        before, self._program = variants.test.compile(target), self._variant.test.compile(target)
+        plain = {_extent(each.span) for each in _accesses(before) if each.tags == before.plain}
+        now = (
+            self._variant.edits.original(each.span) for each in _accesses(self._program) if each.tags != before.plain
+        )
+        self._marked = plain.intersection(map(_extent, now))
+
+    def harm(self, seen: Iterable[Counterexample]) -> str | None:
+        """What stays wrong, and what to do instead. `seen` are the executions that called for the marks."""
+        if advice := next(filter(None, map(self._forgotten_lock, seen)), None):
+            return advice
+        working_on("looking for updates that could be lost")
+        variants = self._variants
+        with searching(self._tagged(), _watching_updates(), variants.bound, variants.deadline) as search:
+            return self._split_update(search) or self._split_invariant(search)
+
+    def _forgotten_lock(self, found: Counterexample) -> str | None:
+        witness, original = found.violation.witness, found.variant.edits.original
+        for locked, other in races(found):
+            spans = (_extent(original(each.span)) for each in (locked, other) if each.span)
+            # A litmus test may well be about a reader that takes no lock.
+            is_meant = is_double_checked(witness, other) if is_real_code(self._variants.test) else other.written is None
+            if not is_meant and not self._marked.isdisjoint(spans) and (advice := lock_advice(found, locked, other)):
+                return advice
+        return None
+
+    def _tagged(self) -> Program:
+        loops = (each for each in s.walk(self._variant.test.unit) if isinstance(each, s.Loop))
+        tests = [_extent(each.condition.span) for each in loops if each.condition]
+
+        def tagged(each: Instruction, steering: set[str] | None) -> Instruction:
+            if not isinstance(each, Load | Store | Update) or each.tags == self._program.plain:
+                return each
+            name, start, end = _extent(each.span)
+            tags = {
+                _MARKED: _extent(self._variant.edits.original(each.span)) in self._marked,
+                _POLLED: any(file == name and first <= start and end <= last for file, first, last in tests),
+                _OBSERVED: isinstance(each, Load) and steering is not None and each.register not in steering,
+            }
+            return replace(each, tags=each.tags.union(tag for tag in tags if tags[tag]))
+
+        def thread(code: Sequence[Instruction]) -> list[Instruction]:
+            # A litmus test's condition judges a value that it only loads. A program may print it, or return it.
+            steering = None if is_real_code(self._variants.test) else _steering(code)
+            return [tagged(each, steering) for each in code]
+
+        routines = [each._replace(code=thread(each.code)) for each in self._program.routines]
+        return replace(self._program, threads=[*map(thread, self._program.threads)], routines=routines)
+
+    def _line(self, event: Event) -> str:
+        assert event.span
+        return line_of(self._variant.edits.original(event.span), self._variants.test.source)
+
+    def _split_update(self, search: Search) -> str | None:
+        for flag, node in search.theory.flags:
+            if search.may_raise(flag) and (witness := search.find_raising(flag)):
+                pair = next(iter(witness.layout.space.edges(witness.evaluation()[node])))
+                first, second = (witness.layout.events[index] for index in pair)
+                cell = witness.unrolled.program.memory.cells[witness.cells[first]].name
+                steps = ("update", "load") if first.written is not None else ("load", "store")
+                return (
+                    f"another thread can store to {cell} between the {steps[0]} on {self._line(first)} and the "
+                    f"{steps[1]} on {self._line(second)}; hold a lock over both, or make them one read-modify-write"
+                )
+        return None
+
+    def _split_invariant(self, search: Search) -> str | None:
+        """One thread writes two objects and another reads both, with nothing to say that it may see half of that."""
+        picked = (site.options[i] for site, i in zip(self._variants.sites, self._choice, strict=True) if i)
+        if not is_real_code(self._variants.test) or any(
+            it.name != "relaxed" for each in picked for it in each.strengths
+        ):
+            return None
+        written: dict[int | None, dict[int, Event]] = defaultdict(dict)
+        read: dict[int | None, dict[int, Event]] = defaultdict(dict)
+        for event in (each for each in search.unrolled.events if _MARKED in each.tags):
+            for cell in search.flow.cells.get(event, ()):
+                if event.written is not None:
+                    written[event.thread].setdefault(cell, event)
+                if event.read:
+                    read[event.thread].setdefault(cell, event)
+        for writer, reader in permutations(sorted(written.keys() | read.keys(), key=str), 2):
+            both = {cell: load for cell, load in read[reader].items() if cell in written[writer]}
+            places = {_extent(each.span) for each in both.values() if each.span}
+            if len(places) > 1 and any(load.written is None for load in both.values()):
+                return self._torn(search.unrolled.program, list(both), writer or 0, reader or 0)
+        return None
+
+    @staticmethod
+    def _torn(program: Program, cells: Sequence[int], writer: int, reader: int) -> str:
+        other = next((cell for cell in cells if base_of(cell) != base_of(cells[0])), cells[1])
+        names = " and ".join(program.memory.cells[cell].name for cell in (cells[0], other))
+        return (
+            f"{program.thread_name(reader)} can see {names} when {program.thread_name(writer)} has changed only one "
+            "of them; hold a lock over both, or make them atomic yourself if that is meant"
+        )
+
+
+def advice_on(found: Counterexample) -> str | None:
+    """For a race that no edit removes."""
+    if locked := next(filter(None, (lock_advice(found, *pair) for pair in races(found))), None):
+        return locked
+    witness = found.violation.witness
+    for store, _ in races(found):
+        own = (each for each in witness.cells if each.thread == store.thread and each.index < store.index)
+        last = [each for each in own if witness.cells[each] == witness.cells[store]][-1:]
+        if store.span and store.written is not None and last and last[0].written is None:
+            line = line_of(found.variant.edits.original(store.span), found.variant.original.source)
+            cell = witness.unrolled.program.memory.cells[witness.cells[store]].name
+            return f"{line} updates {cell} in two steps; hold a lock, or use an atomic type and its read-modify-write"
+    return None

@@ -1,0 +1,124 @@
+"""`fix` mends a race, or says how to. It never only makes the report go away."""
+
+import pytest
+
+import axiomatic
+
+PROGRAM = """#include <assert.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+pthread_mutex_t guard = PTHREAD_MUTEX_INITIALIZER, other = PTHREAD_MUTEX_INITIALIZER;
+pthread_rwlock_t shared = PTHREAD_RWLOCK_INITIALIZER;
+struct box {{ int n; unsigned bits : 4; }} box = {{ 5 }}, *const p = &box;
+int x, y, slots[8], *at = slots + 4; _Bool on;
+#define BUMP(v) v++
+void *first(void *_) {{ {} return 0; }}
+void *second(void *_) {{ {} return 0; }}
+int main(void)
+{{
+	pthread_t a, b;
+	pthread_create(&a, 0, first, 0);
+	pthread_create(&b, 0, second, 0);
+	pthread_join(a, 0);
+	pthread_join(b, 0);
+	{}
+}}
+"""
+
+
+def fix(first, second=None, last=""):
+    return axiomatic.fix(axiomatic.parse_test(PROGRAM.format(first, second or first, last), "t.c"), compile=False)
+
+
+def locked(code, take="pthread_mutex_lock(&guard)", drop="pthread_mutex_unlock(&guard)"):
+    return f"if (!{take}) {{ {code} {drop}; }}"
+
+
+@pytest.mark.parametrize(
+    ("code", "call"),
+    [
+        ("x++;", "fetch_add(&x, 1"),
+        ("x -= 2 + 1;", "fetch_sub(&x, 2 + 1"),
+        ("x = x + 1;", "fetch_add(&x, 1"),
+        ("x = (4 | x);", "fetch_or(&x, 4"),
+        ("p->n--;", "fetch_sub(&p->n, 1"),
+        ("slots[x++] = 1;", "fetch_add(&x, 1"),
+        ('if (--p->n == 3) puts("last");', "sub_fetch(&p->n, 1"),
+        ("*at++ = 1;", "fetch_add(&at, sizeof *at"),
+        ("at -= 1 + 1;", "fetch_sub(&at, (1 + 1) * sizeof *at"),
+    ],
+)
+def test_an_update_becomes_a_read_modify_write(code, call):
+    assert [each.after for each in fix(code).changes] == [f"__atomic_{call}, __ATOMIC_RELAXED)"] * 2
+
+
+def test_so_does_one_whose_loss_an_assertion_sees():
+    repair = fix("x++;", last="assert(x == 2);")
+    assert repair.obstacle is None and repair.text.count("__atomic_fetch_add") == 2
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "advice"),
+    [
+        ("int t = x; y = y * 0; x = t + 1;", "int t = x; x = t + 1;", "between the load on line 1"),
+        ('if (!x) { x = 1; puts("once"); }', None, "between the load on line 1"),
+        ("while (x); x = 1; x = 0;", None, "between the load on line 1"),
+        ("if (p->n > 4) p->n--;", None, "between the load on line 1"),
+        ('printf("%d", x); x = 0;', "x++;", "between the load on line 10 and the store on line 10"),
+        ('x++; printf("my number is %d", x);', None, "between the update on line 1"),
+        ("x = x * 2 + 1;", None, "between the load on line 1"),
+        ("x *= 2;", None, "updates x in two steps"),
+        ("on ^= 1;", None, "updates on in two steps"),
+        ("p->bits++;", None, "in two steps"),
+        ("BUMP(x);", None, "updates x in two steps"),
+        ("x -= 5; y += 5;", 'printf("%d", x + y);', "has changed only one"),
+        (locked("x += 1;"), "x -= 3;", "line 10 accesses x under the lock 'guard', taken on line 10, but line 11 does"),
+        (locked("x = 1;"), "x = 2;", "under the lock 'guard'"),
+        (locked("x = 1;"), 'printf("%d", x);', "under the lock 'guard'"),
+        (locked("x *= 2;"), "x *= 3;", "under the lock 'guard'"),
+        (locked("x++;", "pthread_mutex_trylock(&guard)"), "x++;", "under the lock 'guard'"),
+        (locked("x++;"), locked("x++;").replace("guard", "other"), "instead"),
+        (locked("x++;", "pthread_rwlock_rdlock(&shared)", "pthread_rwlock_unlock(&shared)"), None, "for writing"),
+    ],
+)
+def test_where_atomics_would_hide_the_race_there_is_advice_and_no_edit(first, second, advice):
+    repair = fix(first, second)
+    assert repair.text is None and advice in repair.obstacle
+
+
+def test_the_lock_is_named_where_an_assertion_fails_too():
+    assert "under the lock 'guard'" in fix(locked("x++;"), "x++;", "assert(x == 2);").obstacle
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("x = 1;", "while (!x);"),
+        ("y = 1; x = 1;", "while (!x); x = 0; assert(y);"),
+        ("x++; while (x < 2);", None),
+        ("x++; y += 2;", None),
+        (locked("y++;") + "x++;", None),
+        (f"if (!x) {locked('if (!x) { y = 7; x = 1; }')} assert(y == 7);", None),
+    ],
+    ids=["flag", "mailbox", "rendezvous", "two counters", "after a lock", "double-checked"],
+)
+def test_marks_that_do_mend_it_are_made(first, second):
+    repair = fix(first, second)
+    verdict = axiomatic.check(axiomatic.parse_test(repair.text, "t.c"))
+    assert repair.changes and not (verdict.flags or verdict.failures)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "advice"),
+    [
+        ("x++;", "x++;", "between the load"),
+        ("int t = x; x = t + 1;", "x = 5;", "between the load"),
+        ("if (!x) x = 1;", "if (!x) x = 2;", "between the load"),
+        ("spin_lock(&l); x++; spin_unlock(&l);", "x = 0;", "under the lock 'l'"),
+    ],
+)
+def test_kernel_code_gets_no_once_that_loses_an_update(first, second, advice):
+    text = f"C t\n{{}}\nint x; DEFINE_SPINLOCK(l);\nP0() {{ {first} }}\nP1() {{ {second} }}\nexists (x=9)"
+    repair = axiomatic.fix(axiomatic.parse_test(text))
+    assert repair.text is None and advice in repair.obstacle

@@ -1,0 +1,125 @@
+"""An order that reaches its access through other code is changed where it is chosen, and the harness is spared."""
+
+import re
+
+import pytest
+
+import axiomatic
+
+PROGRAM = """#include <assert.h>
+#include <pthread.h>
+#include <stdatomic.h>
+atomic_int ready;
+int data;
+{}
+void *writer(void *_) {{ data = 1; atomic_store_explicit(&ready, 1, memory_order_release); return 0; }}
+int main(void)
+{{
+	pthread_t t;
+	pthread_create(&t, 0, writer, 0);
+	{}
+		assert(data);
+	pthread_join(t, 0);
+}}
+"""
+GET = "static int get(memory_order o) { int v = atomic_load_explicit(&ready, o); return v; }\n"
+SWAP = (
+    "static int swap(int s, int f) { int e = 0; "
+    "return !atomic_compare_exchange_strong_explicit(&ready, &e, 0, s, f); }\n"
+)
+ORDER = "memory_order_«relaxed|acquire|seq_cst»"
+OWN = "my_«relaxed|acquire|seq_cst»"
+CASES = {
+    "parameter": (GET, f"if (get({ORDER}))"),
+    "two levels": (GET + "#define PEEK(o) outer(o)\nint outer(int o) { return get(o); }", f"if (PEEK({ORDER}))"),
+    "cast": (GET, "if (get((memory_order)__ATOMIC_«RELAXED|ACQUIRE|SEQ_CST»))"),
+    "local": (GET, f"memory_order o = {ORDER};\nif (get(o))"),
+    "assigned": (GET, f"memory_order o;\no = {ORDER};\nif (get(o))"),
+    "result": (GET + f"static memory_order choose(void) {{ return {ORDER}; }}", "if (get(choose()))"),
+    "constant": (GET + f"static const memory_order POLL = {ORDER};", "if (get(POLL))"),
+    "global": (GET + f"memory_order poll = {ORDER};", "if (get(poll))"),
+    "member": (GET + f"struct {{ memory_order poll; }} orders = {{ .poll = {ORDER} }};", "if (get(orders.poll))"),
+    "pasted": ("#define GET(o) atomic_load_explicit(&ready, memory_order_##o)", "if (GET(«relaxed|acquire|seq_cst»))"),
+    "own enum": (
+        GET + "enum { my_relaxed = 0, my_acquire = __ATOMIC_ACQUIRE, my_release, my_seq_cst = 5 };",
+        f"if (get({OWN}))",
+    ),
+    "switch": (
+        "enum mo { my_seq_cst, my_acquire, my_relaxed };\nstatic int get(enum mo o) { switch (o) {\n"
+        + "".join(
+            f"case my_{each}: return atomic_load_explicit(&ready, memory_order_{each});\n"
+            for each in ("relaxed", "acquire", "seq_cst")
+        )
+        + "} return 0; }",
+        f"if (get({OWN}))",
+    ),
+}
+
+
+def text(case, strength):
+    return re.sub("«(.*?)»", lambda found: found[1].split("|")[strength], PROGRAM.format(*case))
+
+
+def edited(command, before):
+    return command(axiomatic.parse_test(before, "t.c"), compile=False).text
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_both_commands_arrive_at_the_acquire(case):
+    assert edited(axiomatic.fix, text(case, 0)) == text(case, 1)
+    assert edited(axiomatic.relax, text(case, 2)) == text(case, 1)
+
+
+@pytest.mark.parametrize("word", ["WEAK", "0"])
+def test_an_enumerator_or_a_number_is_replaced_at_its_use(word):
+    case = "enum { WEAK = __ATOMIC_RELAXED, NEXT };", f"if (atomic_load_explicit(&ready, «{word}|__ATOMIC_ACQUIRE»))"
+    assert edited(axiomatic.fix, text(case, 0)) == text(case, 1)
+
+
+def test_the_failure_of_a_wrapped_compare_exchange_is_no_stronger_than_its_success():
+    case = SWAP, f"if (swap({ORDER}, {ORDER}))"
+    assert edited(axiomatic.fix, text(case, 0)) == edited(axiomatic.relax, text(case, 2)) == text(case, 1)
+
+
+def test_one_order_for_success_and_failure_is_never_a_release():
+    before = text((SWAP, f"if (atomic_load_explicit(&ready, {ORDER}))"), 1).replace(
+        "atomic_store_explicit(&ready, 1, memory_order_release)", "put(memory_order_relaxed)"
+    )
+    put = "static void put(int o) { int e = 0; atomic_compare_exchange_strong_explicit(&ready, &e, 1, o, o); }\n"
+    after = edited(axiomatic.fix, before.replace(SWAP, put))
+    assert "atomic_thread_fence(memory_order_release)" in after and "put(memory_order_relaxed)" in after
+
+
+def test_an_order_that_reaches_no_access_is_not_relaxed():
+    before = text((GET + "int shown;", f"shown = memory_order_seq_cst;\nif (get({ORDER}))"), 1)
+    assert edited(axiomatic.relax, before) == before
+
+
+def test_the_programs_own_atomic_load_is_not_taken_for_the_standard_one():
+    own = "#undef atomic_load\n#define atomic_load(p) (atomic_load_explicit(p, memory_order_acquire) > 0)"
+    before = PROGRAM.format(own, "if (atomic_load(&ready))")
+    assert edited(axiomatic.relax, before) == before
+
+
+LOCK = """#include <pthread.h>
+#include <stdatomic.h>
+atomic_int word, inside;
+int data;
+static void lock(void) {{ while (atomic_exchange_explicit(&word, 1, memory_order_{})); }}
+static void unlock(void) {{ atomic_store_explicit(&word, 0, memory_order_{}); }}
+void *work(void *_)
+{{
+	lock();
+	atomic_fetch_add_explicit(&inside, 1, memory_order_{});
+	data++;
+	atomic_fetch_sub_explicit(&inside, 1, memory_order_{});
+	unlock();
+	return 0;
+}}
+int main(void) {{ pthread_t t; pthread_create(&t, 0, work, 0); work(0); pthread_join(t, 0); }}
+"""
+
+
+def test_the_library_is_mended_though_the_harness_would_cost_less():
+    before = LOCK.format("relaxed", "relaxed", "acquire", "relaxed")
+    assert edited(axiomatic.fix, before) == LOCK.format("acquire", "release", "acquire", "relaxed")
