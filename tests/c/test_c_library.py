@@ -3,9 +3,12 @@
 import random
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
+from axiomatic.c.lower import heap, output
+from axiomatic.c.lower.defs import PRIMITIVES, primitives_for, read_macros
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.test import Target
 from axiomatic.program import code
@@ -171,3 +174,17 @@ def test_output_can_give_the_real_count(tmp_path):
     )
     text = main("\n".join(steps) + "abort();", SETTING)
     assert [each.message for each in verdict(text).failures] == ["abort() is reached"]
+
+
+def test_no_other_def_file_takes_a_name_of_the_library():
+    """The last definition of a name wins, so the library would silently get another's macro."""
+    library = {
+        *read_macros(PRIMITIVES / "common/libc.def").macros,
+        *read_macros(PRIMITIVES / "common/threads.def").macros,
+    }
+    library = {name for name in library if not name.startswith(("__read_", "__write_", "__rmw_", "__language_"))}
+    for api, model in [("c11", "rc20"), ("linux", "lkmm"), ("linux", "riscv"), ("c11", "aarch64"), ("qemu", "power")]:
+        macros = primitives_for((api,), Target(model)).macros
+        homes = {name: Path(macros[name].text.source.name).name for name in library}
+        assert not [name for name, home in homes.items() if not home.startswith(("libc", "threads"))]
+        assert not {*heap.BUILTINS, *output.BUILTINS} & macros.keys()

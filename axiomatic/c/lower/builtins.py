@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Literal
 
-from axiomatic.c.lower import access, defs, gcc, heap, herd, macros, order, output, rmc, threads
+from axiomatic.c.lower import access, defs, discards, gcc, heap, herd, macros, order, output, rmc, threads
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Argument, Binding, Held, Operand, Record, Stored, Variable
 from axiomatic.c.lower.uses import ANY, OPERATORS, Builtin, Use, choose
@@ -275,4 +275,13 @@ def _table() -> dict[str, Builtin]:
         "__undeclared": _whether(_is_undeclared),
         "__mentions": _whether(lambda use: any(use.word(i) in use.t.world.words for i in range(len(use.arguments)))),
     }
-    return herd.BUILTINS | heap.BUILTINS | threads.BUILTINS | gcc.BUILTINS | rmc.BUILTINS | output.BUILTINS | own
+    return (
+        herd.BUILTINS
+        | heap.BUILTINS
+        | threads.BUILTINS
+        | gcc.BUILTINS
+        | rmc.BUILTINS
+        | output.BUILTINS
+        | discards.BUILTINS
+        | own
+    )

@@ -126,6 +126,6 @@ BUILTINS: dict[str, Builtin] = {
     "__free": (_free, 1, 1),
     "__copy": (_copy, 3, 3),
     "__fill": (_fill, 3, 3),
-    "__peek": (_peek, 1, 1),
+    "__peek_byte": (_peek, 1, 1),
     "__stride": (_stride, 1, 2),
 }
