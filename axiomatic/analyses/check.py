@@ -104,7 +104,9 @@ def check(
             unobserved = replace(program, observables=needed, condition=1)
             with searching(unobserved, model, unroll, deadline, only=asked) as search:
                 if not (rest := decide(search)).bounded:
-                    return replace(verdict, raised=rest.raised, failures=rest.failures, bounded=False, engine=rest.engine)
+                    return replace(
+                        verdict, raised=rest.raised, failures=rest.failures, bounded=False, engine=rest.engine
+                    )
         except Timeout as error:
             error.partial = verdict
             raise

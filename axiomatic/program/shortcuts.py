@@ -25,7 +25,7 @@ Shortcut: TypeAlias = Literal[
     "rounds",  # stop a thread at its loop's first idle round, where nothing can tell
     "trials",  # unroll a long counting loop a few rounds first
     # While searching
-    "forward",  # run the program forwards before Z3 is asked
+    "forward",  # let the explorer take turns with Z3 on a whole program
     "narrow",  # and learn from it which cells pointers reach only where they seem to reach very many
     "lazy-reads",  # make reads one step with the write that follows them
     "eager-stores",  # make stores and fences one step with the write before them
@@ -40,6 +40,8 @@ Shortcut: TypeAlias = Literal[
     "alone",  # take a step that no other thread can affect before any other
     "twins",  # start interchangeable threads in one order
     "symmetry",  # for Z3, fix the order of identical threads' first writes
+    "coherence",  # rule out incoherent candidates in the formula, where the model would refute them one by one
+    "empty-sets",  # take out of the model what rests on sets that the test does not have
     "least",  # work out the possible values upwards from none
     "sums",  # a cell that is only added to ends with the sum
     "spawns",  # spawning and joining settle the order of accesses

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from axiomatic.deadline import Deadline
 from axiomatic.errors import Unsupported
+from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program import symmetry
 from axiomatic.program.events import Event, Unrolled
 from axiomatic.program.flow import Flow
@@ -87,13 +88,12 @@ class Search:
         self.engine: Engine = "z3"
         program = unrolled.program
         unconditional = not program.observables and program.condition == 1 and program.filter == 1
-        self._is_program = unconditional and (bool(program.routines) or len(program.threads) == 1)
-        self._explores = self._is_program and self._causal and uses("forward")
+        whole = unconditional and (bool(program.routines) or len(program.threads) == 1)
+        self._explores = whole and self._causal and uses("forward")
         # What the flow concludes from ranks holds for one order of symmetric threads, and the explorer takes others.
         ranks = symmetry.ranks(unrolled, only) if only is not None and not self._explores and uses("symmetry") else {}
-        self.flow = Flow(
-            unrolled, up_front and coherent, up_front and atomic, ranks, self._deadline, grounded, self._observe
-        )
+        early = up_front and uses("coherence")
+        self.flow = Flow(unrolled, early and coherent, early and atomic, ranks, self._deadline, grounded, self._observe)
         self.fails: Callable[[Search, Execution], bool] | None = None
         self.exhaustive = True
         self._spare = Budget()  # for all further questions
@@ -115,14 +115,21 @@ class Search:
 
     @cached_property
     def theory(self) -> Theory:
-        return self._whole.without(absent(self._whole, self.layout))
+        return self._whole.without(absent(self._whole, self.layout)) if uses("empty-sets") else self._whole
+
+    @cached_property
+    def _may_fail(self) -> bool:
+        """Then Z3 gets a new context, as the failure that is shown must not depend on which tests came before."""
+        unrolled = self.unrolled
+        races = any(flag.name == DATA_RACE for flag, _ in self.theory.flags)
+        return bool(unrolled.hazards or unrolled.stops) or (races and any(map(unrolled.is_plain, unrolled.events)))
 
     def __enter__(self) -> Search:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         if self._session:
-            self._session.close(reusable=kind is None and not self._is_program)
+            self._session.close(reusable=kind is None and not self._may_fail)
             self._session = None
 
     @property
@@ -132,7 +139,7 @@ class Search:
             from axiomatic.solver.refinement import Refinement
             from axiomatic.solver.session import Session
 
-            self._session = Session.open(fresh=self._is_program)
+            self._session = Session.open(fresh=self._may_fail)
             self._spare.spend(self._cost)
             circuit = Circuit(self._session, self._deadline)
             self._built = Refinement(self.flow, self.layout, self.theory, circuit, self._reads_in_order)

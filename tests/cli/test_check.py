@@ -29,6 +29,7 @@ def test_the_json_object():
     assert row == {
         **{"file": "-", "test": "MP", "model": "lkmm", "status": "ok", "observation": "Never", "flags": []},
         **{"deadlock": False, "bounded": False, "expected": "Never", "passed": True, "failures": [], "warnings": []},
+        "engine": "z3",
         "states": [{"1:r0": 0, "1:r1": 0}, {"1:r0": 0, "1:r1": 1}, {"1:r0": 1, "1:r1": 1}],
     }
 
