@@ -49,6 +49,7 @@ Shortcut: TypeAlias = Literal[
     "haste",  # once a program is known to fail, spend little on other failures
 ]
 SHORTCUTS: tuple[Shortcut, ...] = get_args(Shortcut)
+_RETIRED = ("small",)  # a name that a release had, and that is still accepted
 
 _off: ContextVar[frozenset[str]] = ContextVar("off", default=frozenset())
 
@@ -75,7 +76,7 @@ def _off_for_process() -> frozenset[str]:
 def _checked(names: Sequence[str], where: str = "") -> frozenset[str]:
     """A misspelt name would leave its shortcut on, and a comparison would then prove nothing."""
     for name in names:
-        if name != "all" and name not in SHORTCUTS:
+        if name not in ("all", *SHORTCUTS, *_RETIRED):
             hint = did_you_mean(name, SHORTCUTS) or f"the names are all, {', '.join(SHORTCUTS)}"
             raise InputError(f"there is no shortcut '{name}'{where}", hint=hint)
     return frozenset(SHORTCUTS if "all" in names else names)

@@ -117,6 +117,11 @@ def test_a_part_of_a_budget_is_no_larger_than_the_whole_and_is_spent_of_it():
     assert (part.left, whole.left) == (6, 6)
 
 
+def test_a_switch_of_an_earlier_release_is_still_accepted():
+    with without("small"):
+        assert shown(SOUND)[-1] == "explorer"
+
+
 def test_z3_can_be_left_every_search(turns):
     assert (shown(SOUND)[-1], set(turns)) == ("explorer", {"explorer"})
     turns.clear()
