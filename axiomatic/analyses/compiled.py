@@ -150,7 +150,7 @@ def _by_states(
     own = verdict if verdict.states is not None else check(test, model, states=True, unroll=bound)
     if any(each.kind == "fault" for each in source.failures):
         return replace(found, reason="the source can fault, so its states are not compared")
-    states = tuple(beyond(own.states or (), source.states or (), test.program.memory.objects.values()))
+    states = tuple(beyond(own.states or (), source.states or (), test.variables))
     if source.bounded if states else own.bounded:
         return found
     return replace(found, exceeds=bool(states or found.failures), reason="", states=states)

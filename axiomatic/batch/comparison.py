@@ -91,10 +91,11 @@ def _names(models: Models, settings: Settings) -> list[str]:
 def compare_input(
     file: Input, models: Models = (), settings: Settings | None = None, compilers: Sequence[str] = ()
 ) -> Comparison:
-    """The same for a test that has yet to be read."""
+    """The same for a test that has yet to be read. Its headers and macros are those of the first compiler."""
     settings = settings or Settings()
     try:
-        test = limited(settings.timeout, lambda: settings.load_test(file))
+        first = replace(settings, compiler=compilers[0]) if compilers else settings
+        test = limited(settings.timeout, lambda: first.load_test(file))
     except Exception as error:
         return Comparison.failed(file.name, _names(models, settings), Problem.of(error, file.name))
     return compare(test, models, settings, compilers)

@@ -65,7 +65,15 @@ class Settings:
         )
 
     def load_test(self, file: Input) -> Test:
-        return reader.parse(file.read(), Reading(self.api, self.defines, self.includes, self.kernel))
+        return reader.parse(file.read(), self._reading())
+
+    def _reading(self) -> Reading:
+        reading = Reading(self.api, self.defines, self.includes, self.kernel)
+        if self.compiler is None:
+            return reading
+        from axiomatic.compiled.toolchain import find_compiler
+
+        return find_compiler(self.compiler).reading(reading)
 
     def load_model(self, name: str) -> Model:
         if name not in self._models:
@@ -86,6 +94,9 @@ class Settings:
         """Runs the compiler."""
         from axiomatic.batch.compiled import build
 
+        earlier: Reading | None = getattr(test, "reading", None)
+        if earlier and earlier.predefined is not None and earlier != self._reading():  # it was another compiler's
+            test = reader.parse(test.source, self._reading())
         return build(test, self.compiler or "", model or self.model, self.load_model, self.unroll)
 
     def check_input(self, file: Input) -> Result:
@@ -166,6 +177,7 @@ class Settings:
             failures=tuple(finding(f.span, f.kind, in_words(f) if shared else f.message) for f in verdict.failures),
             seconds=seconds,
             finds_races=finds_races(model),
+            engine=verdict.engine,
         )
         if result.problem:  # what was found is real, but what was not found says nothing
             return result

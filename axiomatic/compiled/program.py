@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from axiomatic.c.test import CTest
+from axiomatic.compiled.build import Build
+from axiomatic.compiled.emit.library import ENTRY
 from axiomatic.compiled.emit.threads import local_of
-from axiomatic.compiled.emit.unit import ENTRY, Emitted
 from axiomatic.compiled.lift.blocks import Code
 from axiomatic.compiled.lift.steps import OBSERVED
 from axiomatic.compiled.lift.threads import Threads
@@ -25,11 +26,11 @@ def steps_of(program: Program) -> Iterator[Instruction]:
     return (step for code in (*program.threads, *(each.code for each in program.routines)) for step in code)
 
 
-def lifted(test: CTest, source: Program, emitted: Emitted, code: Code) -> Program:
+def lifted(test: CTest, source: Program, built: Build, code: Code) -> Program:
     """`source` is the test as we compile it ourselves."""
-    image, threads, adapted = code.image, Threads(code), _adapter(source)
-    for name in emitted.globals:
-        if name in image.listing.labels:
+    image, threads, adapted = code.image, Threads(code, steps_of(source)), _adapter(source)
+    for name in built.globals:
+        if name in image.listing.labels or name in image.listing.equates:
             image.symbol(name)
     first = [
         threads.lift(name, image.symbol(ENTRY if test.is_program else name), span, number)
@@ -56,7 +57,7 @@ def lifted(test: CTest, source: Program, emitted: Emitted, code: Code) -> Progra
         address, size = place(own.name)
         return replace(own, place=address, bits=min(own.bits, 8 * size))
 
-    for name, value in emitted.presets:
+    for name, value in built.presets:
         image.memory.cells[place(name)[0]].initial = moved(value)
     originals = {each.name: each.code for each in source.routines}
 

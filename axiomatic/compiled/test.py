@@ -2,34 +2,26 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cache
 from typing import Any, NamedTuple
 
+from axiomatic import reader
 from axiomatic.c.read import syntax as s
 from axiomatic.c.test import CTest
-from axiomatic.compiled.emit.primitives import NATIVE, definitions, macros_for
-from axiomatic.compiled.emit.threads import OBSERVE
-from axiomatic.compiled.emit.unit import emit
+from axiomatic.compiled.build import build
 from axiomatic.compiled.lift.blocks import Code, UnknownInstruction
 from axiomatic.compiled.lift.markers import is_marker
 from axiomatic.compiled.places import Places
 from axiomatic.compiled.program import lifted, steps_of
 from axiomatic.compiled.read.image import Image
-from axiomatic.compiled.read.listing import add_library, read_listing
 from axiomatic.compiled.toolchain import Compiler, find_compiler
-from axiomatic.errors import InputError, Unsupported
+from axiomatic.errors import Unsupported
 from axiomatic.litmus.asm.line import NOWHERE
 from axiomatic.litmus.test import Target, Test
 from axiomatic.program.program import Program
 from axiomatic.progress import working_on
 from axiomatic.source import Span
-
-_ASSEMBLY = ("-S", "-o", "-", "-w", "-fno-lto", "-fno-stack-protector")
-_DESCRIBED = ("-g", "-gdwarf-4", "-gno-split-dwarf", "-gcolumn-info")
-_LIBRARY = ("-g0", "-O2", "-std=gnu11", "-ffreestanding")
 
 
 class Listed(NamedTuple):
@@ -46,7 +38,8 @@ class CompiledTest(Test):
     compiler: Compiler
     program: Program
     listing: Sequence[Listed]
-    added: tuple[str, ...]  # flags without which the compiler emitted something that is not modelled
+    added: tuple[str, ...]  # the flags that bear on the code, and that the user did not give
+    variables: tuple[str, ...]  # the names of those with a fixed address
 
     def compile(self, target: Target) -> Program:
         machine = self.compiler.machine
@@ -64,28 +57,35 @@ def with_compiler(test: Test, command: str) -> CompiledTest:
     if not isinstance(test, CTest):
         raise Unsupported(f"a compiler takes C, and this test is {test.language}")
     working_on("compiling")
+    if test.reading.predefined is None:
+        return with_compiler(reader.parse(test.source, compiler.reading(test.reading)), command)
     source = _outline(test)
-    emitted, macros = emit(test, source), macros_for(test.apis[0], machine.dialect.model, "markers")
-    text = definitions(macros, emitted.calls, [OBSERVE, "assert"], test.text.words) + emitted.text
-    shared: dict[str, Any] = {each.name: getattr(test, each.name) for each in fields(Test)}
-
-    def built(*added: str) -> CompiledTest:
-        assembly = compiler.run(text, emitted.flags, (*_flags(compiler), *_DESCRIBED, *added))
-        code = Code(_linked(assembly, compiler), machine, Places(source, emitted.sources).locate)
-        program = lifted(test, source, emitted, code)
-        later, marks = machine.dialect.later_model or ("", frozenset())
-        is_later = any(marks.intersection(getattr(step, "tags", None) or ()) for step in steps_of(program))
-        shared["default_model"] = later if is_later else machine.dialect.model
-        listing = list(_listed(code))
-        return CompiledTest(**shared, original=test, compiler=compiler, program=program, listing=listing, added=added)
-
+    built = build(test, source, compiler)
+    code = Code(Image(built.listing, machine.word), machine, Places(source, built.sources).locate)
     try:
-        return built()
+        program = lifted(test, source, built, code)
     except UnknownInstruction as unknown:
-        try:
-            return built(*machine.scalar.get(compiler.family, "").split(), "-fno-jump-tables")
-        except InputError:
-            raise unknown from None
+        raise _with_advice(unknown, compiler) from None
+    later, marks = machine.dialect.later_model or ("", frozenset())
+    is_later = any(marks.intersection(getattr(step, "tags", None) or ()) for step in steps_of(program))
+    shared: dict[str, Any] = {each.name: getattr(test, each.name) for each in fields(Test)}
+    shared["default_model"] = later if is_later else machine.dialect.model
+    listing = list(_listed(code))
+    shared |= {
+        "listing": listing,
+        "added": built.added,
+        "variables": (*program.memory.objects.values(), *code.image.places),
+    }
+    return CompiledTest(**shared, original=test, compiler=compiler, program=program)
+
+
+def _with_advice(error: Unsupported, compiler: Compiler) -> Unsupported:
+    """Compilers copy and clear memory through vector registers."""
+    flags = compiler.machine.scalar.get(compiler.family, "")
+    if not flags or set(flags.split()) <= {each.name for each in compiler.options}:
+        return error
+    advice = f"if the compiler chose it, add {flags} to this command and to your build"
+    return Unsupported(error.message, error.span, "\n  ".join(filter(None, (error.hint, advice))))
 
 
 def _outline(test: CTest) -> Program:
@@ -103,28 +103,6 @@ def _without_assembly(node: Any) -> Any:
         return node
     parts = map(_without_assembly, node)
     return tuple(parts) if type(node) is tuple else type(node)(*parts)
-
-
-def _flags(compiler: Compiler) -> tuple[str, ...]:
-    return (*_ASSEMBLY, *compiler.machine.separate.get(compiler.family, "").split())
-
-
-@cache
-def _library(compiler: Compiler) -> str:
-    return compiler.run((NATIVE / "library.c").read_text(encoding="utf-8"), after=(*_flags(compiler), *_LIBRARY))
-
-
-def _linked(assembly: str, compiler: Compiler) -> Image:
-    """The library is built only for code that calls it."""
-    machine = compiler.machine
-    listing, helpers = read_listing(assembly, machine.syntax), machine.helpers(assembly)
-    texts = (each.text for chunk in listing.chunks for each in chunk.statements.values())
-    targets = {re.split(r"[@(]", re.split(r"[ ,]", text)[-1])[0] for text in texts if machine.is_branch(text)}
-    outside = [name for name in targets - listing.labels.keys() if name[:2] != ".L" and f"{name}:" not in helpers]
-    if outside or "@spawn" in assembly:
-        helpers = f"{_library(compiler)}\n.text\n{machine.helpers(assembly + _library(compiler))}"
-    add_library(listing, helpers, machine.syntax)
-    return Image(listing, machine.word)
 
 
 def _listed(code: Code) -> Iterator[Listed]:

@@ -14,6 +14,7 @@ from axiomatic.native.harness import Body
 from axiomatic.program.program import Program
 
 _SECTION = "axiomatic_statics"
+_KERNEL = ("-fno-strict-aliasing", "-fwrapv", "-fno-delete-null-pointer-checks")  # as in its own build
 
 
 def c_body(test: CTest, program: Program) -> Body:
@@ -22,7 +23,7 @@ def c_body(test: CTest, program: Program) -> Body:
     for each in s.walk(test.unit):
         if isinstance(each, s.Declaration) and "_Thread_local" in each.specifiers:
             raise Unsupported("a thread-local variable cannot be reset between runs", each.span)
-    emitted = emit(test, program, f'__attribute__((__section__("{_SECTION}")))')
+    emitted = emit(test, program, f'__attribute__((__section__("{_SECTION}")))', whole=True)
     above, primitives = [], []
     for at, macro in enumerate(MODULES):
         machine, test_for = machine_for(macro), f"#{'elif' if at else 'if'} defined({macro})"
@@ -48,7 +49,7 @@ def c_body(test: CTest, program: Program) -> Body:
     return Body(
         "\n".join(above),
         text,
-        emitted.flags,
+        (*emitted.flags, *(() if test.apis[0] == "c11" else _KERNEL)),
         [f"{thread.name.name}()" for thread in test.threads],
         objects,
         [(name, f"&{name}") for name in pointed],

@@ -40,8 +40,6 @@ def departure_lines(found: Departure) -> list[str]:
         lines += [f"  {state_text(state)}" for state in found.states[:_MOST_STATES] if state]
         lines += [f"  and {len(found.states) - _MOST_STATES} more states"] * (len(found.states) > _MOST_STATES)
         lines += [f"  {each.file}:{each.line}: {each.message}" for each in (*found.failures, *found.lost)]
-    if found.added:
-        lines.append(f"it was built with {' '.join(found.added)}, to avoid instructions that are not modelled")
     return lines
 
 

@@ -1,5 +1,5 @@
 /*
- * The library functions that a compiler calls by itself. The user's compiler builds this beside the test.
+ * The library functions that the def files do not give. The user's compiler builds this beside the test.
  * A marker says what no instruction can: axiomatic/compiled/lift/markers.py reads it.
  */
 typedef __SIZE_TYPE__ size_t;
@@ -45,6 +45,32 @@ ALIGNED() ALIGNED(4) ALIGNED(8)
 #endif
 
 void abort(void) { MARK("assertion QUOTE is reached"); MARK("exit"); }
+void __assert_fail(const char *text, const char *file, unsigned line, const char *function)
+{
+	TAKE("failure", line);
+	MARK("exit");
+}
+
+const unsigned long __stack_chk_guard = 0;
+void __stack_chk_fail(void) { MARK("fault the stack protector finds that a frame was overwritten"); MARK("exit"); }
+
+/* _FORTIFY_SOURCE calls these. */
+#define CHECKED(name, type) \
+	void *__##name##_chk(void *to, type from, size_t size, size_t room) \
+	{ \
+		if (size > room) { MARK("fault QUOTE overflows its buffer"); MARK("exit"); } \
+		return name(to, from, size); \
+	}
+CHECKED(memcpy, const void *) CHECKED(memmove, const void *) CHECKED(memset, int)
+
+void *__tls_get_addr(const long *offset) { return (char *)GIVE("thread", "", ) + *offset; }
+
+int __claims__[64];
+static char __streams__[3];
+void *const stdin = &__streams__[0], *const stdout = &__streams__[1], *const stderr = &__streams__[2];
+
+static __thread int __errno__;
+int *__errno_location(void) { return &__errno__; }
 
 /* Starting and ending a thread each go through the kernel, which runs a full barrier. */
 void __axiomatic_start(void *(*function)(void *))

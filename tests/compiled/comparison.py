@@ -11,7 +11,7 @@ from axiomatic import fix, lint, load_model, load_test, parse_test, relax
 from axiomatic.analyses.check import check
 from axiomatic.analyses.compiled import beyond, lost_dependencies
 from axiomatic.compiled.test import with_compiler
-from tests.compiled.compilers import ALL, installed
+from tests.compiled.compilers import ALL, KERNEL, installed
 from tests.compiled.generators import cycle
 
 ALGORITHMS = sorted((Path(__file__).parents[2] / "litmus" / "algorithms").glob("*.litmus"))
@@ -56,7 +56,7 @@ def outcomes(test, commands):
 
 
 def main(first, count):
-    commands, tally = [f"{each} -O2" for each in ALL if installed(each)], Counter()
+    commands, tally = [f"{each} -O2 {KERNEL}" for each in ALL if installed(each)], Counter()
     cases = [(parse_test(cycle(seed)), [commands[seed % len(commands)]]) for seed in range(first, first + count)]
     cases += [(load_test(path), commands) for path in ALGORITHMS] * (first == 0)
     for test, chosen in cases:

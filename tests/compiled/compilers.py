@@ -17,6 +17,7 @@ TRIPLES = {
 }
 GCC = {model: f"{triple}-gcc" for model, triple in TRIPLES.items()}
 CLANG = {model: f"clang --target={triple}" for model, triple in TRIPLES.items()}
+KERNEL = "-fno-strict-aliasing -fwrapv -fno-delete-null-pointer-checks"  # as in its own build
 ALL = [*GCC.values(), *CLANG.values()]
 
 

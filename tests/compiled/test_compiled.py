@@ -5,7 +5,7 @@ import pytest
 from axiomatic import InputError, Unsupported, load_model, load_test, parse_test
 from axiomatic.analyses.check import check
 from axiomatic.compiled.test import with_compiler
-from tests.compiled.compilers import ALL, CLANG, GCC, compiled, decided, need, states
+from tests.compiled.compilers import ALL, CLANG, GCC, KERNEL, compiled, decided, need, states
 from tests.compiled.generators import computation
 from tests.support import ROOT
 
@@ -60,7 +60,7 @@ def single(body, head="int x = 5;", shown="0:r0"):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_computation_ends_as_its_source_does(seed):
     text, command = computation(seed), f"{ALL[seed % len(ALL)]} {LEVELS[(seed + 2 * (seed // len(ALL))) % len(LEVELS)]}"
-    verdict = decided(text, command, states=True)
+    verdict = decided(text, f"{command} {KERNEL}", states=True)
     assert states(verdict) == states(check(parse_test(text), load_model("sc"), states=True))
     assert not verdict.failures and not verdict.bounded
 

@@ -19,7 +19,7 @@ _APIS = {"linux": ("linux",), "c11": ("c11",), "qemu": ("c11", "qemu")}  # and t
 _OPERATORS = {"+": "_add", "-": "_sub", "&": "_and", "|": "_or", "^": "_xor", "&~": "_andnot", "=": "_swap"}
 _OPERATOR = re.compile(r"(?<=, )(& ?~|[-+&|^=])(?= ,)")
 _COMPILERS_OWN = re.compile(
-    r"__(builtin|sync|c11|ATOMIC)_\w+|__atomic_((load|store|exchange|compare_exchange)(_n)?|fetch_(add|sub|n?and|x?or)"
+    r"__(builtin|sync|c11_atomic|ATOMIC)_\w+|__atomic_((load|store|exchange|compare_exchange)(_n)?|fetch_(add|sub|n?and|x?or)"
     r"|\w+_fetch|(thread|signal)_fence|test_and_set|clear|\w+_lock_free)|__\w+__|__auto_type"
 )
 _VARIADIC = ("__ignore", "__print", "__print_to")
@@ -130,7 +130,8 @@ def _translated(name: str, words: Sequence[str], macros: Mapping[str, Macro], ne
             needs += [word] * (word in macros)
             yield PREFIX + word
         elif word.startswith("__") and word.isidentifier() and not _COMPILERS_OWN.fullmatch(word):
-            yield PREFIX + word if after == "(" else f"{word}_{name}"  # a builtin with no meaning here, or a local
+            is_builtin = after == "(" and not word.startswith("__given_")  # one with no meaning here, or else a local
+            yield PREFIX + word if is_builtin else f"{word}_{name}"
         else:
             yield word
 

@@ -1,4 +1,4 @@
-"""Copies a test's C with edits, and with its headers in place, keeping its lines and columns for the compiler."""
+"""Copies a litmus test's C with edits, keeping its lines and columns for the compiler."""
 
 from __future__ import annotations
 
@@ -8,18 +8,18 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from axiomatic.c.read.lexer import scan
-from axiomatic.c.read.unit import STANDARD
+from axiomatic.c.read.lexer import COMMENT, scan
 from axiomatic.compiled.emit.primitives import PREFIX
 from axiomatic.deadline import keep_time
 from axiomatic.files import is_file, read_source
+from axiomatic.litmus.test import Reading
 from axiomatic.litmus.tokens import Token
 from axiomatic.source import Source, Span
 
 _INCLUDE = re.compile(r'#\s*include\s*(?:"([^"]*)"|<([^>]*)>)')
 _ONCE = re.compile(r"#\s*pragma\s+once")
 _GUARD = re.compile(r"(?:\s+|//.*|/\*[\s\S]*?\*/)*+#\s*ifndef\s+(\w+)\s+#\s*define\s+\1\b")
-_ASSERT = f"#ifndef assert\n#define assert {PREFIX}assert\n#endif\n"  # as that header takes it away
+_AGGREGATE = re.compile(r"\b(?:struct|union)\b[^;{}=]*\{")
 # A lock is a word, whatever the kernel calls it.
 LOCK_TAGS = ("mutex", "srcu_struct")
 _WRAPPED = ("counter", "refs", "sequence", "rlock", "raw_lock")  # and so is the only member of such a struct
@@ -36,27 +36,46 @@ def _is_declared(tokens: Sequence[Token], at: int) -> bool:
     return after == "(" and (before.isidentifier() or before == "*")
 
 
+def aggregate_words(source: Source) -> set[str]:
+    """Those within the definitions of structs and unions, whether or not the test uses these."""
+    text, words = re.sub(COMMENT, " ", source.text), set[str]()
+    for found in _AGGREGATE.finditer(text):
+        if "(" in re.sub(r"__attribute__\s*\(\(.*\)\)", "", found[0]):  # it is a function's result
+            continue
+        depth, end = 0, len(text)
+        for brace in re.compile("[{}]").finditer(text, found.start()):
+            if not (depth := depth + (1 if brace[0] == "{" else -1)):
+                end = brace.end()
+                break
+        words.update(re.findall(r"\w+", text[found.start() : found.end()]))
+        words.update(re.findall(r"(\w+)\s*[;,:[]", text[found.end() : end]))
+    return words
+
+
 class Copier:
-    def __init__(self, folders: Sequence[str], own: Collection[str], primitives: Collection[str]) -> None:
-        """`own` are the tags and the members of the structs that the test defines."""
+    def __init__(self, reading: Reading, own: Collection[str], primitives: Collection[str], whole: bool) -> None:
+        """`own` are the tags and members of the test's structs. Unless the copy is to be `whole`, a header is copied
+        only if it needs an edit.
+        """
         self.sources: dict[str, Source] = {}
-        self._folders, self._tags = folders, [tag for tag in LOCK_TAGS if tag not in own]
+        self._reading, self._tags = reading, [tag for tag in LOCK_TAGS if tag not in own]
         self._wrapped = [member for member in _WRAPPED if member not in own]
         self._edits: dict[tuple[str, int], tuple[int, str]] = {}
-        self._closed: set[Path] = set()
-        self._primitives, self._conditions = primitives, 0
+        self._closed: list[set[Path]] = [set()]  # the headers that are read for good, within each open #if
+        self._unchanged: set[Path] = set()
+        self._primitives, self._whole, self._changes = primitives, whole, 0
         self.words: set[str] = set()
 
     def replace(self, span: Span, text: str) -> None:
         """The span is of whole tokens."""
         self._edits[span.source.name, span.start] = span.end, text
 
-    def copy(self, span: Span) -> str:
+    def copy(self, span: Span, guarded: bool = False) -> str:
         source, at = span.source, span.start
         self.sources[source.name] = source
         tokens, pieces, skipping = scan(span), [line_of(span)], False
         self.words.update(re.findall(r"\w+", " ".join(token.value for token in tokens if token.type != "STRING")))
-        depth = 0
+        depth = conditions = 0
         for i, (kind, word, (_, start, end)) in enumerate(tokens):
             keep_time()
             depth += (word == "{") - (word == "}")
@@ -77,29 +96,48 @@ class Copier:
             elif _ONCE.match(word):
                 edit = ""
             elif kind == "DIRECTIVE":
-                self._conditions += bool(re.match(r"#\s*if", word)) - bool(re.match(r"#\s*endif", word))
+                # A header's guard hides nothing but what was read before.
+                if re.match(r"#\s*(endif|el)", word):
+                    if conditions > guarded:
+                        self._closed.pop()
+                    conditions -= 1
+                if re.match(r"#\s*(if|el)", word):
+                    conditions += 1
+                    self._closed += [set() for _ in range(conditions > guarded)]
             elif word in self._primitives and not depth and _is_declared(tokens, i):
                 edit = f"__declared_{word}"
+            self._changes += edit is not None and kind != "DIRECTIVE"
             pieces.append(word if edit is None else edit + line_of(Span(source, at, at)))
         return "".join(pieces) + "\n"
 
     def _included(self, source: Source, found: re.Match[str]) -> str:
         """A header that is not found is one whose contents are built in."""
-        folders = [*([Path(source.name).parent] if found[1] else []), *map(Path, self._folders)]
-        path = next((path for folder in folders if is_file(path := folder / (found[1] or found[2]))), None)
-        if path is None or path.resolve() in self._closed:
+        folders = [
+            *([str(Path(source.name).parent), *self._reading.quoted] if found[1] else []),
+            *self._reading.includes,
+        ]
+        paths = (Path(folder, found[1] or found[2]) for folder in folders)
+        if (path := next(filter(is_file, paths), None)) is None:
+            self._changes += 1
             return ""
-        return self.header(path) + _ASSERT * (path == STANDARD / "assert.h")
+        if path.resolve() not in self._unchanged:
+            before = self._changes
+            text = self._header(path)
+            if self._whole or self._changes != before or '"' in str(path):
+                return text
+            self._unchanged.add(path.resolve())
+        return f'#include "{path.absolute()}"'
 
-    def header(self, path: Path) -> str:
+    def _header(self, path: Path) -> str:
         """One that is read only once is left out the next time, if no #if could have hidden it this time."""
-        header, certain = read_source(path), not self._conditions
+        if any(path.resolve() in each for each in self._closed):
+            self._changes += 1
+            return ""
+        header, closed = read_source(path), self._closed[-1]
         once, guarded = _ONCE.search(header.text), bool(_GUARD.match(header.text))
-        self._closed.add(path.resolve())
-        self._conditions -= guarded
-        text = self.copy(Span(header, 0, len(header.text)))
-        self._conditions += guarded
-        if not (certain and (once or guarded)):
-            self._closed.remove(path.resolve())
+        closed.add(path.resolve())
+        text = self.copy(Span(header, 0, len(header.text)), guarded)
+        if not (once or guarded):
+            closed.remove(path.resolve())
         name = f"{PREFIX}read_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
         return f"\n#ifndef {name}\n#define {name}{text}#endif\n" if once else text

@@ -1,4 +1,4 @@
-"""Turns a C test into one file of plain C, in which the locations of a litmus test are globals."""
+"""Turns a C litmus test into one file of plain C, in which its locations are globals."""
 
 from __future__ import annotations
 
@@ -8,11 +8,10 @@ from typing import NamedTuple
 from axiomatic.c.lower.defs import primitives_for
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import NAMED
-from axiomatic.c.read.unit import STANDARD
 from axiomatic.c.test import CTest
 from axiomatic.compiled.emit.primitives import NATIVE, PREFIX, type_definitions
 from axiomatic.compiled.emit.spelling import pointed_to, root_of, stated
-from axiomatic.compiled.emit.text import Copier
+from axiomatic.compiled.emit.text import Copier, aggregate_words
 from axiomatic.compiled.emit.threads import ThreadEditor, is_flat, member_declarations
 from axiomatic.errors import Unsupported
 from axiomatic.litmus import state
@@ -20,19 +19,12 @@ from axiomatic.litmus.test import Target
 from axiomatic.program.program import Program
 from axiomatic.source import Source
 
-ENTRY = f"{PREFIX}main"  # where a program starts
-_MAIN = f"""#line 1 "<start>"
-void {ENTRY}(void)
-{{
-    static char *words[] = {{"main", 0}};
-    ((int (*)(int, char **, char **))main)(1, words, words + 1);
-}}
-"""
 # These are macros, unless the test has a variable or an attribute of that name.
 _TAKEN = ("linux", "unix", "noinline", "fallthrough")
 # A test may mix pointers and integers, and leave out types.
 _LENIENT = "-Wno-int-conversion -Wno-incompatible-pointer-types -Wno-implicit-int -Wno-implicit-function-declaration"
-_KERNEL = "-fno-strict-aliasing -fwrapv -fno-delete-null-pointer-checks"
+# The locations of a test in herd7's manner have no declared type.
+ALIASING = "-fno-strict-aliasing"
 
 
 class Emitted(NamedTuple):
@@ -47,24 +39,30 @@ class Emitted(NamedTuple):
     sources: list[Source]
 
 
-def emit(test: CTest, program: Program, static_attribute: str = "") -> Emitted:
-    """`program` is the test as we compile it ourselves. The attribute is given to each static local."""
+def refuse_unbuildable(test: CTest) -> None:
     if test.reading.kernel:
         raise Unsupported("a test that uses --kernel cannot be given to a compiler", test.frame.title)
     if "Devices" in test.header:
         raise Unsupported("a device is no thread that a compiler could build", test.frame.title)
-    names = _Names(test, program)
-    folders = [*[str(STANDARD)] * test.is_program, *test.reading.includes]
-    copier = Copier(folders, names.tags | names.members, names.primitives)
+
+
+def emit(test: CTest, program: Program, static_attribute: str = "", whole: bool = False) -> Emitted:
+    """`program` is the test as we compile it ourselves. The attribute is given to each static local.
+
+    A `whole` file includes no other.
+    """
+    refuse_unbuildable(test)
+    names = Names(test, program)
+    own = names.tags | names.members | {word for each in test.text.sources for word in aggregate_words(each)}
+    copier = Copier(test.reading, own, names.primitives, whole)
     early = "".join(text for text in names.locations.values() if not names.are_needed_by(text))
     late = "".join(text for text in names.locations.values() if names.are_needed_by(text))
     first = min(test.threads, key=lambda thread: thread.span.start)
-    for number, thread in enumerate(() if test.is_program else test.threads):
+    for number, thread in enumerate(test.threads):
         ThreadEditor(test, program, number, {*names.declared, *names.globals}, copier).edit(late * (thread is first))
     if static_attribute:
         _mark_statics(test, copier, static_attribute)
-    body = copier.header(STANDARD / "prelude.h") if test.is_program else ""
-    body += copier.copy(test.frame.body) + _MAIN * test.is_program
+    body = copier.copy(test.frame.body)
     words = copier.words | {word for _, value in test.reading.defines for word in re.findall(r"\w+", value)}
     types = (words - names.variables) | {word for each in test.frame.initial for word in each.type} | {"seqlock_t"}
     taken = [name for name in _TAKEN if name in names.variables or re.search(rf"[(,]\s*{name}\s*[,)]", body)]
@@ -72,17 +70,15 @@ def emit(test: CTest, program: Program, static_attribute: str = "") -> Emitted:
         (NATIVE / "prelude.h").read_text(encoding="utf-8"),
         type_definitions(types - names.declared),
         "struct rcu_head {};\n" * ("rcu_head" not in names.tags),
-        "static __thread int __errno__;\n" * ("errno" in words),
         *(f"#undef {name}\n" for name in taken),
         *(f"#define {name} {value}\n" for name, value in test.reading.defines),
         early,
         body,
         f"const volatile void *const {PREFIX}kept[] = {{{', '.join(f'&{name}' for name in names.seen_outside())}}};\n",
     ]
-    flags = _KERNEL if test.apis[0] != "c11" else "-fno-strict-aliasing" * is_flat(test)
     return Emitted(
         "".join(text),
-        tuple(f"{_LENIENT} {flags}".split()),
+        tuple(f"{_LENIENT} {ALIASING * is_flat(test)}".split()),
         words - names.declared - names.variables - names.locations.keys(),
         {*names.declared, *names.tags, *names.locations, *types & NAMED.keys()} - {""},
         names.globals,
@@ -99,7 +95,7 @@ def _mark_statics(test: CTest, copier: Copier, attribute: str) -> None:
             copier.replace(each.span._replace(end=each.span.start + len("static")), f"static {attribute}")
 
 
-class _Names:
+class Names:
     """What a test declares, and the locations that it only names."""
 
     def __init__(self, test: CTest, program: Program) -> None:

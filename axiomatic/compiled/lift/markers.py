@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from axiomatic.c.lower.defs import tags
-from axiomatic.compiled.lift.steps import ARGUMENT, IDENTITY, OBSERVED, RESULT, Obtain, Start, Step
+from axiomatic.compiled.lift.steps import ARGUMENT, IDENTITY, OBSERVED, RESULT, Failure, Obtain, Start, Step
 from axiomatic.compiled.machines.machine import Machine
 from axiomatic.compiled.read.listing import unquoted
 from axiomatic.errors import Unsupported
@@ -51,6 +51,8 @@ def read_marker(text: str, machine: Machine) -> Sequence[Step]:
             return [code.Block(NOWHERE, at(0))]
         case "assertion" | "fault" | "unsupported" | "assumption":
             return [code.Assert(NOWHERE, 0, " ".join(rest), word)]
+        case "failure":
+            return [Failure(NOWHERE, at(0))]
         case "halt" | "exit":
             return [code.Halt(NOWHERE, exits=word == "exit")]
         case "allocate" | "zeroed":
@@ -61,6 +63,8 @@ def read_marker(text: str, machine: Machine) -> Sequence[Step]:
             return [Start(NOWHERE, at(0), at(1), at(2))]
         case "argument" | "self":
             return [code.Assign(at(0), ARGUMENT if word == "argument" else IDENTITY)]
+        case "thread":
+            return [code.Assign(at(0), machine.thread_pointer)]
         case "end":
             return [code.Assign(RESULT, at(0)), code.Jump(NOWHERE, END)]
         case "join":

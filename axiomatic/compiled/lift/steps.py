@@ -34,7 +34,15 @@ class Start:
     argument: Expr
 
 
-Step: TypeAlias = Instruction | Obtain | Start
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """An `Assert` that fails, known by its line: one call of `__assert_fail` may serve several."""
+
+    span: Span
+    value: Expr  # the line
+
+
+Step: TypeAlias = Instruction | Obtain | Start | Failure
 S = TypeVar("S", bound=Step)
 
 _READ = ("address", "value", "condition", "argument", "identity", "result", "amount", "function")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import PurePath
@@ -12,7 +12,7 @@ from axiomatic.compiled.lift.frames import Frame, shape
 from axiomatic.compiled.lift.order import Latch, ordered
 from axiomatic.compiled.lift.registers import tidied
 from axiomatic.compiled.lift.retries import without_retries
-from axiomatic.compiled.lift.steps import ARGUMENT, IDENTITY, RESULT, Obtain, Start, Step
+from axiomatic.compiled.lift.steps import ARGUMENT, IDENTITY, RESULT, Failure, Obtain, Start, Step
 from axiomatic.compiled.lift.trace import Node, Slot, Trace
 from axiomatic.compiled.lift.values import STACK
 from axiomatic.compiled.read.image import covering
@@ -30,8 +30,10 @@ _NO_STACK = 0x5A7E_0000  # the address of a stack of which nothing is in memory
 
 
 class Threads:
-    def __init__(self, source: Code) -> None:
+    def __init__(self, source: Code, original: Iterable[Instruction]) -> None:
+        """`original` are the steps of our own compilation."""
         self.code, self.image = source, source.image
+        self._assertions = [each for each in original if isinstance(each, code.Assert) and each.rule == "assertion"]
         self.routines: list[Routine] = []
         self._numbers: dict[int, int] = {}  # of the routines, by their function's address
         self._starts = 0
@@ -59,6 +61,8 @@ class Threads:
                 yield replace(step, copies=True)  # a processor may read what was never written
             case code.Assert(condition=1) | code.Assume(1):
                 pass
+            case Failure():
+                yield from self._failed(step)
             case Start():
                 yield from self._started(step)
             case Obtain(span, register, amount, zeroed):
@@ -74,6 +78,21 @@ class Threads:
                     yield code.Store(span, calc("add", register, part.offset), 0, PLAIN, part.size)
             case _:
                 yield step
+
+    def _failed(self, step: Failure) -> Iterator[Instruction]:
+        """Where two files have an assertion on one line, the call's own file is taken."""
+        ranked = sorted(
+            self._assertions, key=lambda it: (it.span.source.name == step.span.source.name, it.span == step.span)
+        )
+        lines = {each.span.line: each for each in ranked}
+        if isinstance(step.value, int):
+            lines = {line: each for line, each in lines.items() if line == step.value}
+        known: Expr = 0
+        for line, each in lines.items():
+            yield replace(each, condition=calc("ne", step.value, line))
+            known = calc("either", known, calc("eq", step.value, line))
+        if not (lines and isinstance(step.value, int)):
+            yield code.Assert(step.span, known, f"{' '.join(step.span.text.split())} fails")
 
     def _started(self, step: Start) -> Iterator[Instruction]:
         span, register, function, argument = step.span, step.register, step.function, step.argument

@@ -125,6 +125,8 @@ class Trace:
         link = machine.link
         steps: list[Step] = [Assign(link, _FINISH) if link else Store(NOWHERE, machine.stack, _FINISH, PLAIN, 8)]
         steps.append(Store(NOWHERE, machine.thread_pointer, machine.thread_pointer, PLAIN, machine.word))
+        if machine.canary:
+            steps.append(Store(NOWHERE, Op("add", (machine.thread_pointer, machine.canary)), 0, PLAIN, machine.word))
         for chunk, start in image.thread_local.items():
             for offset, size, _, _ in image.parts(chunk):
                 address = Op("add", (machine.thread_pointer, start + offset))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from axiomatic.compiled.machines.machine import THREAD_POINTER, Machine, Site, extended, trap
+from axiomatic.compiled.machines.vectors import aarch64 as vectors
 from axiomatic.compiled.read.listing import Syntax
 from axiomatic.litmus.asm.aarch64 import AARCH64
 from axiomatic.litmus.asm.line import hint
@@ -21,7 +22,10 @@ def _translate(site: Site) -> list[Instruction]:
     def resolve(kind: str, expression: str) -> int:
         return image.entry(expression) if kind.startswith("got") else image.value(expression)
 
-    if found := re.fullmatch(r"(adrp?) (\w+), ?(?::(got\w*):)?(.*)", text):
+    # As after linking, a descriptor's address is the variable's offset, and nothing is called.
+    if re.match(r"\.tlsdesccall|ldr .*:tlsdesc_lo12:", text):
+        return []
+    if found := re.fullmatch(r"(adrp?) (\w+), ?(?::(got\w*|tlsdesc):)?(.*)", text):
         address = resolve(found[3] or "", found[4])
         return site.decode(f"mov {found[2]}, #{address & ~0xFFF if found[1] == 'adrp' else address}")
     if found := re.fullmatch(r"(?i)mrs (\w+), ?tpidr_el0", text):
@@ -29,6 +33,8 @@ def _translate(site: Site) -> list[Instruction]:
     if (found := _RELOCATION.search(text)) and found[1].removesuffix("_nc").endswith(("lo12", "hi12")):
         value = resolve(found[1], found[2]) >> 12 * ("hi12" in found[1])
         text = text.replace(found[0], f"#{value & 0xFFF}")
+    if vectors.is_vector(text) and not site.machine.is_branch(text):
+        return vectors.translate(site, text)
     return site.decode(text)
 
 
@@ -67,7 +73,6 @@ MACHINE = Machine(
     frame_registers={29: "X29", 31: "SP"},
     branch=r"bl?|b\.?(eq|ne|[hc]s|lo|cc|mi|pl|v[sc]|hi|ls|[gl][et])|[ct]bn?z",
     translate=_translate,
-    separate={"gcc": "-fno-section-anchors", "clang": "-mno-global-merge"},
     scalar={"gcc": "-mgeneral-regs-only", "clang": "-mgeneral-regs-only"},
     helpers=_helpers,
 )

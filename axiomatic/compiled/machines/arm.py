@@ -8,8 +8,8 @@ from functools import partial
 from typing import TypeGuard
 
 from axiomatic.compiled.machines.machine import THREAD_POINTER, Machine, Site, extended, trap
+from axiomatic.compiled.machines.vectors import arm as vectors
 from axiomatic.compiled.read.listing import Syntax
-from axiomatic.errors import Unsupported
 from axiomatic.litmus.asm.arm import ARM
 from axiomatic.litmus.asm.flags import ARM_CONDITIONS
 from axiomatic.litmus.asm.line import COMPUTED, LOCAL, NOWHERE, RESERVED, Handler, Line, Register, tags
@@ -147,8 +147,8 @@ def _unconditional(site: Site, mnemonic: str, operands: str) -> list[Instruction
         return [Assign(ARM.register(found[1]).place, THREAD_POINTER)]
     if mnemonic == "bl" and operands.startswith("__aeabi_read_tp"):
         return [Assign("R0", THREAD_POINTER)]
-    if mnemonic == "add" and re.match(r"pc, pc, \w+, [al]sl", operands):
-        raise Unsupported("it leads into a table of branches")
+    if mnemonic.startswith("v"):
+        return vectors.translate(site, mnemonic, operands)
     if found := re.search(r"#?:(lower|upper)16:(.*)", operands):
         operands = operands.replace(found[0], f"#{image.value(found[2]) >> 16 * (found[1] == 'upper') & 0xFFFF}")
     elif mnemonic.startswith(("ldr", "adr")) and (found := re.fullmatch(r"((?:\w+, ?)+)(\.L.*)", operands)):
@@ -196,7 +196,6 @@ MACHINE = Machine(
     frame_registers={7: "R7", 11: "R11", 13: "SP"},
     branch=rf"bl?({'|'.join(ARM_CONDITIONS)})?(\.[wn])?|cbn?z",
     translate=_translate,
-    separate={"gcc": "-fno-section-anchors", "clang": "-mno-global-merge"},
     scalar={"gcc": "-mgeneral-regs-only", "clang": "-mfpu=none -mfloat-abi=soft"},
     helpers=lambda assembly: _DIVISIONS,
 )

@@ -31,9 +31,8 @@ class Machine:
     translate: Callable[[Site], Sequence[Instruction]]
     thread_pointer: str = THREAD_POINTER
     constants: Mapping[str, int] = field(default_factory=dict)  # registers that the start-up code sets
-    # For each family of compilers: the flags that keep each variable a symbol of its own, and that avoid vectors.
-    separate: Mapping[str, str] = field(default_factory=dict)
-    scalar: Mapping[str, str] = field(default_factory=dict)
+    canary: int = 0  # where the stack protector's value lies from the thread pointer, if it is no variable
+    scalar: Mapping[str, str] = field(default_factory=dict)  # for each compiler, the flags that avoid vectors
     helpers: Callable[[str], str] = lambda assembly: ""  # the support routines that this calls, as assembly
 
     def is_branch(self, text: str) -> bool:

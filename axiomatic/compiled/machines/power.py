@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from axiomatic.compiled.machines.machine import Machine, Site, count_ones, extended, trailing_zeros, trap
+from axiomatic.compiled.machines.vectors import power as vectors
 from axiomatic.compiled.read.listing import Syntax
 from axiomatic.errors import Unsupported
 from axiomatic.litmus.asm import flags
@@ -17,7 +18,7 @@ from axiomatic.litmus.asm.words import BINARY, bit, blend, calc, extend, invert,
 from axiomatic.program.arithmetic import narrow
 from axiomatic.program.code import Expr, Instruction, Label
 
-_RELOCATION = re.compile(r"(\(?[A-Za-z_.][^,@]*)@(got@tprel|got|toc|tprel)(?:@(ha|l))?([+-]\d+)?")
+_RELOCATION = re.compile(r"(\(?[A-Za-z_.][^,@]*)@(got@tprel|got@tls[gl]d|got|toc|d?tprel)(?:@(ha|l))?([+-]\d+)?")
 _BITS = [f"{FLAG}cr{field}.{name}" for field in range(8) for name in ("lt", "gt", "eq", "so")]
 _RESERVING = "reserved value"
 _TESTS = {"lt": (0, True), "gt": (1, True), "eq": (2, True), "ge": (0, False), "le": (1, False), "ne": (2, False)}
@@ -230,11 +231,12 @@ def _ends(ones: int) -> str:
 
 
 def _translate(site: Site) -> list[Instruction]:
-    text, image = site.statement.text, site.image
+    text, image = re.sub(r"(?<=__tls_get_addr)\(.*", "", site.statement.text), site.image
     if ".TOC." in text:  # r2 stays 0, so that an offset from the table of contents is an address
         return []
     if found := _RELOCATION.search(text):
-        value = image.entry(found[1]) if "got" in found[2] else image.value(found[1] + (found[4] or ""))
+        name = "0" if "tlsld" in found[2] else found[1]
+        value = image.entry(name) if "got" in found[2] else image.value(found[1] + (found[4] or ""))
         half = {"ha": value + 0x8000 >> 16, "l": narrow(value, 16, True)}.get(found[3], value)
         text = text.replace(found[0], str(half))
     if found := re.fullmatch(r"(bl?) _(save|rest)gpr([01])_(\d+)", text):
@@ -245,7 +247,8 @@ def _translate(site: Site) -> list[Instruction]:
         text = f"{found[1]},{_ends(int(found[2], 0) & 0xFFFF_FFFF)}"
     if found := re.fullmatch(r"la (\w+), ?(-?\d+)\((\w+)\)", text):
         text = f"addi {found[1]},{found[3]},{found[2]}"
-    return site.decode(re.sub(r"[\w.]+@tls$", "13", text))
+    text = re.sub(r"[\w.]+@tls$", "13", text)
+    return vectors.translate(site.machine.dialect, text) or site.decode(text)
 
 
 MACHINE = Machine(
@@ -261,6 +264,6 @@ MACHINE = Machine(
     translate=_translate,
     thread_pointer="r13",
     constants={"r2": 0},
-    separate={"gcc": "-fno-section-anchors"},
+    canary=-0x7010,
     scalar=dict.fromkeys(("gcc", "clang"), "-mno-vsx -mno-altivec"),
 )

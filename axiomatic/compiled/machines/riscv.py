@@ -47,8 +47,10 @@ def _translate(site: Site) -> list[Instruction]:
     text, image = re.sub(r",\s*%tprel_add\(.*", "", site.statement.text), site.image
     if found := re.fullmatch(r"(?:l?la|la\.tls\.ie) (\w+), ?(.*)", text):
         return site.decode(f"li {found[1]}, {image.value(found[2])}")
+    if found := re.fullmatch(r"la\.tls\.gd (\w+), ?(.*)", text):
+        return site.decode(f"li {found[1]}, {image.entry(found[2])}")
     # The upper half of an address that is relative to the code is given the whole of it.
-    if found := re.fullmatch(r"auipc (\w+), ?%(got_|tls_ie_)?pcrel_hi\((.*)\)", text):
+    if found := re.fullmatch(r"auipc (\w+), ?%(got_|tls_ie_|tls_gd_)?pcrel_hi\((.*)\)", text):
         return site.decode(f"li {found[1]}, {(image.entry if found[2] else image.value)(found[3])}")
     if (found := _RELOCATION.search(text)) and found[1] in ("hi", "lo", "tprel_hi", "tprel_lo", "pcrel_lo"):
         value = 0 if found[1] == "pcrel_lo" else image.value(found[2])
@@ -72,5 +74,4 @@ MACHINE = Machine(
     branch=r"j|jal|call|tail|b(eq|ne|[lg][te])[uz]?",
     translate=_translate,
     thread_pointer="x4",
-    separate={"gcc": "-fno-section-anchors"},
 )

@@ -14,13 +14,14 @@ from axiomatic.compiled.machines.machine import (
     trailing_zeros,
     trap,
 )
+from axiomatic.compiled.machines.vectors import x86 as vectors
 from axiomatic.compiled.read.listing import Syntax
 from axiomatic.litmus.asm.flags import CARRY, ZERO
-from axiomatic.litmus.asm.line import ADDRESS_OF, RETURN, Handler, Line
+from axiomatic.litmus.asm.line import ADDRESS_OF, LOCAL, RETURN, Handler, Line
 from axiomatic.litmus.asm.operands import Operand
 from axiomatic.litmus.asm.words import calc, leading_zeros, sext, shift, zext
 from axiomatic.litmus.asm.x86 import X86_64
-from axiomatic.program.code import Assign, Expr, Instruction
+from axiomatic.program.code import Assign, Expr, Instruction, Label
 
 _OPERAND = re.compile(r"(?:[^,(]|\([^)]*\))+")
 _PARTS = re.compile(r"\s*(\$|%fs:)?([^%]*?)(\((?:%|,)[^)]*\))?\s*")
@@ -117,12 +118,29 @@ def _translate(site: Site) -> list[Instruction]:
     # No dependency orders anything here, so the usual way to clear a register can give a constant.
     if found := re.fullmatch(r"(?:xor|sub|sbb)[lq] (%\w+), ?\1", text):
         return [Assign(X86_64.register(found[1]).place, 0), *site.decode(text)]
+    if found := re.fullmatch(r"rep ?(stos|movs)([bwlq])(?: .*)?", text):
+        return _repeated(found[1] == "movs", 8 << "bwlq".index(found[2]))
     text = re.sub(r"^(call|jmp)q? \*", r"\1.through ", text)
     mnemonic = re.match(r"(lock |rep\w* )?\S+", text)
     assert mnemonic
     before: list[Instruction] = []
     operands = [_operand(site, each, before) for each in _OPERAND.findall(text[mnemonic.end() :])]
+    if "%xmm" in text:
+        return before + vectors.translate(site, mnemonic[0], operands)
     return before + site.decode(f"{mnemonic[0]} {','.join(operands)}".strip())
+
+
+def _repeated(copies: bool, bits: int) -> list[Instruction]:
+    """The ABI keeps the direction flag clear."""
+    line, again, done = Line(X86_64, ()), f"{LOCAL}again", f"{LOCAL}done"
+    line.code.append(Label(again))
+    line.jump(done, calc("eq", "rcx", 0))
+    line.store("rdi", line.load("rsi", bits) if copies else "rax", bits)
+    for register in ("rdi", "rsi")[: 1 + copies]:
+        line.assign(register, calc("add", register, bits // 8))
+    line.assign("rcx", calc("sub", "rcx", 1))
+    line.jump(again)
+    return [*line.code, Label(done)]
 
 
 def _operand(site: Site, text: str, before: list[Instruction]) -> str:
@@ -150,6 +168,6 @@ MACHINE = Machine(
     frame_registers={6: "rbp", 7: "rsp"},
     branch=r"j[a-z]+|callq?",
     translate=_translate,
-    separate=dict.fromkeys(("gcc", "clang"), "-masm=att"),
-    scalar={"gcc": "-mgeneral-regs-only -mstringop-strategy=libcall", "clang": "-mgeneral-regs-only"},
+    canary=40,
+    scalar={"gcc": "-mgeneral-regs-only", "clang": "-mgeneral-regs-only"},
 )

@@ -17,6 +17,7 @@ _VARIABLES = (0x05, 0x34)
 _LOCATION, _NAME, _SIZE, _BITS, _LOW, _LAST, _ORIGIN, _COUNT = 0x02, 0x03, 0x0B, 0x0D, 0x11, 0x2F, 0x31, 0x37
 _OFFSET, _FRAME_BASE, _SPECIFICATION, _TYPE = 0x38, 0x40, 0x47, 0x49
 _ADDRESS, _REGISTER, _IN_REGISTER, _IN_FRAME, _FRAME_ADDRESS = 0x03, 0x50, 0x70, 0x91, 0x9C
+_PLUS = 0x23
 # The bytes of a form that has a fixed size, and of the length before a block.
 _FIXED = {0x05: 2, 0x06: 4, 0x07: 8, 0x0B: 1, 0x0C: 1, 0x0E: 4, 0x10: 4, 0x11: 1, 0x12: 2, 0x13: 4, 0x17: 4, 0x19: 0}
 _BLOCKS = {0x03: 2, 0x04: 4, 0x09: 0, 0x0A: 1, 0x18: 0}
@@ -37,7 +38,7 @@ class Local(NamedTuple):
 
 @dataclass
 class Variables:
-    statics: dict[Chunk, Variable] = field(default_factory=dict)
+    statics: dict[tuple[Chunk, int], Variable] = field(default_factory=dict)
     locals: dict[str, list[Local]] = field(default_factory=dict)  # by their function's name in the assembly
 
 
@@ -151,8 +152,11 @@ class _Unit:
             return
         variable = Variable(self.name(entry), size, tuple(self.parts(type_, 0, "")))
         if operation == _ADDRESS:
-            if (label := self.listing.labels.get(cursor.fixed(self.word))) and cursor.at == end:
-                self.found.statics[label[0]] = variable
+            label, offset = self.listing.labels.get(cursor.fixed(self.word)), 0
+            if cursor.at < end and cursor.data[cursor.at] == _PLUS:
+                _, offset = cursor.fixed(1), cursor.number()
+            if label and cursor.at == end:
+                self.found.statics[label[0], label[1] + offset] = variable
         elif function and (operation == _IN_FRAME or 0 <= operation - _IN_REGISTER < 32):
             offset, register = cursor.number(signed=True), operation - _IN_REGISTER
             if operation == _IN_FRAME:

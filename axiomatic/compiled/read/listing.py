@@ -1,9 +1,13 @@
-"""Turns a compiler's assembly into chunks: one for each function, and one for each labelled piece of data."""
+"""Turns a compiler's assembly into chunks: one for each function, and one for each labelled piece of data.
+
+Variables that the compiler reaches from one address, by GCC's section anchors or Clang's merged globals, share a chunk.
+"""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -21,6 +25,8 @@ _HERE = re.compile(r"(?<![\w.$])(?:\.(?=\s*(?:[-+)]|$))|\$(?=\+\d+$))")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f"}
 _SIZES = {".byte": 1} | dict.fromkeys((".short", ".hword", ".half", ".2byte", ".value"), 2)
 _SIZES |= dict.fromkeys((".long", ".4byte", ".int"), 4) | dict.fromkeys((".quad", ".xword", ".dword", ".8byte"), 8)
+# x86's prefixes that make room for the linker round a call of __tls_get_addr.
+_PADDING = re.compile(r"(?i)data16\s+(leaq.*@tlsgd.*)(?:\s+(?:data16|rex64|\.value\s+0x6666|\.byte\s+0x66))+")
 _PASSED_OVER = re.compile(
     r"\.(cfi_\w+|(p2|b)?align[lw]?|type|size|globa?l|weak|local|hidden|protected|internal|ident|addrsig\w*|arch\w*|cpu"
     r"|fpu|syntax|(eabi_|gnu_)?attribute|option|abiversion|machine|localentry|thumb_func|fn(start|end)|cantunwind|save"
@@ -71,6 +77,14 @@ class Listing:
     labels: dict[str, tuple[Chunk, int]] = field(default_factory=dict)
     equates: dict[str, str] = field(default_factory=dict)
     debug: dict[str, Chunk] = field(default_factory=dict)  # by section
+    sizes: dict[str, int] = field(default_factory=dict)  # of the variables
+
+    def texts(self) -> Iterator[str]:
+        """Each instruction, and each datum that is no plain number."""
+        for chunk in self.chunks:
+            if chunk.kind != "debug":
+                yield from (statement.text for statement in chunk.statements.values())
+                yield from (datum.value for datum in chunk.data.values() if isinstance(datum.value, str))
 
 
 def read_listing(text: str, syntax: Syntax) -> Listing:
@@ -113,16 +127,17 @@ class _Reader:
         self.position: Position | None = None
         self.numbered: Counter[str] = Counter()
         self.thumb = False
+        self.block: Chunk | None = None  # the variables after a section anchor
 
     def read(self, text: str) -> None:
         piece = re.compile(rf"{re.escape(self.syntax.comment)}.*|/\*.*?\*/|((?:{_STRING}|(?!//|/\*)[^;\"#@])+|[#@])|;")
-        for line in text.splitlines():
+        for line in _PADDING.sub(r"\1", text).splitlines():
             keep_time()
             if line.lstrip().startswith("#"):
                 continue
             statement = ""
             for found in piece.finditer(line):
-                if found[0] == ";" and statement.strip() != "lock":
+                if found[0] == ";" and statement.strip() not in ("lock", "rep"):
                     self.statement(statement)
                     statement = ""
                 else:
@@ -150,18 +165,32 @@ class _Reader:
             return
         word, *rest = text.split(None, 1)
         if equate := _EQUATE.fullmatch(text):
-            self.listing.equates.setdefault(equate[1] or equate[2], self.anchored(equate[3]))
-        elif word[0] != "." or word.startswith(".inst") or (word == ".ascii" and self.chunk.kind == "code"):
+            self.equate(equate[1] or equate[2], equate[3].strip())
+        elif (
+            word[0] != "."
+            or word.startswith((".inst", ".tlsdesccall"))
+            or (word == ".ascii" and self.chunk.kind == "code")
+        ):
             self.instruction(text if word[0] == "." else self.anchored(" ".join(text.split())))
         else:
             self.directive(word, "".join(rest))
+
+    def equate(self, name: str, value: str) -> None:
+        if name.startswith(f"{self.prefix}ANCHOR") and _HERE.search(value) and self.block is None:
+            self.block = self.begin(name)
+        merged = re.fullmatch(r"(\S*_MergedGlobals[\w.]*)(?:\+(\d+))?", value)
+        if merged and (place := self.listing.labels.get(merged[1])):
+            self.listing.labels.setdefault(name, (place[0], place[1] + int(merged[2] or 0)))
+        else:
+            self.listing.equates.setdefault(name, self.anchored(value))
 
     def label(self, name: str) -> None:
         if name.isdigit():
             self.numbered[name] += 1
             name = f"{self.prefix}n{name}_{self.numbered[name]}"
         chunk = self.chunk
-        if chunk.kind != "debug" and not (name.startswith(".L") and (chunk.kind == "code" or not chunk.size)):
+        own = chunk.kind != "debug" and chunk is not self.block
+        if own and not (name.startswith(".L") and (chunk.kind == "code" or not chunk.size)):
             if chunk.size or not chunk.name.startswith("."):
                 chunk = self.begin(name)
             chunk.name = name
@@ -182,8 +211,8 @@ class _Reader:
         if chunk.kind != "code":
             raise Unsupported(f"'{text}' is an instruction in the section {self.section}, which is not modelled")
         last = chunk.statements.get(chunk.size - 4)
-        if last and last.text == "lock":
-            chunk.statements[chunk.size - 4] = last._replace(text=f"lock {text}")
+        if last and re.fullmatch(r"lock|\.tlsdesccall\s+\S+", last.text):  # these say how to read the next
+            chunk.statements[chunk.size - 4] = last._replace(text=f"{last.text} {text}")
             return
         # Thumb's tables of bytes must reach as far as they really do, and start where the program counter points.
         size = 2 if self.thumb and not text.startswith("tb") else 4
@@ -210,6 +239,8 @@ class _Reader:
         elif word in (".zero", ".space", ".skip") and parts[0].isdigit():
             fill = bytes([int(parts[1], 0) & 255]) if parts[1:] else b""
             self.put(int(parts[0]), int.from_bytes(fill and fill * int(parts[0]), "little"))
+        elif word == ".size" and parts[-1].isdigit():
+            self.listing.sizes.setdefault(parts[0], int(parts[-1]))
         elif word == ".tc":
             self.put(8, parts[-1])
         elif word in (".comm", ".lcomm"):
@@ -252,4 +283,4 @@ class _Reader:
             name = word
         elif word != ".section":
             raise Unsupported(f"the assembler directive '{word}' is not modelled")
-        self.previous, self.section = self.section, name
+        self.previous, self.section, self.block = self.section, name, None

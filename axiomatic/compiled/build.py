@@ -1,0 +1,101 @@
+"""Has the user's compiler turn a test into assembly, and links that with the library functions that it calls."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from axiomatic.c.lower.defs import Macro
+from axiomatic.c.test import CTest
+from axiomatic.compiled.emit.library import HEADERS, declarations, library, prototypes
+from axiomatic.compiled.emit.primitives import definitions, macros_for
+from axiomatic.compiled.emit.program import compile_program, supplement
+from axiomatic.compiled.emit.threads import OBSERVE
+from axiomatic.compiled.emit.unit import ALIASING, Names, emit, refuse_unbuildable
+from axiomatic.compiled.read.listing import SYMBOL, Listing, add_library, read_listing
+from axiomatic.compiled.toolchain import Compiler
+from axiomatic.errors import InputError, Unsupported
+from axiomatic.program.program import Program
+from axiomatic.source import Source
+
+# None of these changes an instruction.
+_READABLE = ("-S", "-o", "-", "-w", "-g", "-gdwarf-4", "-gno-split-dwarf", "-gcolumn-info")
+_LIBRARY = "-S -o - -w -O2 -std=gnu11 -ffreestanding -fno-stack-protector -fno-jump-tables -Wno-int-conversion"
+
+
+class Build(NamedTuple):
+    listing: Listing
+    sources: list[Source]
+    globals: list[str]  # the names of its variables
+    presets: list[tuple[str, int | str]]  # from the initial state: a cell, and a number or what it points to
+    added: tuple[str, ...]  # the flags that bear on the code, and that the user did not give
+
+
+def build(test: CTest, source: Program, compiler: Compiler) -> Build:
+    """`source` is the test as we compile it ourselves."""
+    refuse_unbuildable(test)
+    _refuse_options(compiler)
+    macros = macros_for(test.apis[0], compiler.machine.dialect.model, "markers")
+    built = (_program if test.is_program else _litmus)(test, source, compiler, macros)
+    _link(built.listing, test, compiler, macros)
+    return built
+
+
+def _refuse_options(compiler: Compiler) -> None:
+    names = [each.name for each in compiler.options]
+    if [name for name in names if re.fullmatch(r"-f(no-lto|lto(=.*)?)", name)][-1:] not in ([], ["-fno-lto"]):
+        hint = "add -fno-lto, which may give other code; GCC's -fwhole-program comes nearer"
+        raise Unsupported("with -flto the linker makes the code, and that is not modelled", None, hint)
+    if [name for name in names if name.startswith("-masm=")][-1:] == ["-masm=intel"]:
+        raise Unsupported("Intel's syntax is not read", None, "add -masm=att")
+
+
+def _program(test: CTest, source: Program, compiler: Compiler, macros: Mapping[str, Macro]) -> Build:
+    """The plain command comes first: whatever builds and links by it gets nothing of ours."""
+    names, syntax = Names(test, source), compiler.machine.syntax
+    try:
+        listing = read_listing(compile_program(test, compiler, _READABLE), syntax)
+        is_whole = not (_undefined(listing) & macros.keys() & test.text.words) - prototypes().keys()
+    except InputError:
+        is_whole = False
+    if not is_whole:
+        with supplement(test, compiler, names, macros) as flags:
+            listing = read_listing(compile_program(test, compiler, [*flags, *_READABLE]), syntax)
+    return Build(listing, [test.source, *test.text.sources], names.globals, [], ())
+
+
+def _litmus(test: CTest, source: Program, compiler: Compiler, macros: Mapping[str, Macro]) -> Build:
+    emitted = emit(test, source)
+    functions = emitted.calls & prototypes().keys()
+    text = declarations(functions) + definitions(macros, emitted.calls - functions, [OBSERVE], test.text.words)
+    listing = read_listing(compiler.run(text + emitted.text, emitted.flags, _READABLE), compiler.machine.syntax)
+    is_stated = any(each.name.endswith("strict-aliasing") for each in compiler.options)
+    added = (ALIASING,) * (ALIASING in emitted.flags and not is_stated)
+    return Build(listing, emitted.sources, emitted.globals, emitted.presets, added)
+
+
+def _undefined(listing: Listing) -> set[str]:
+    """With the mnemonics and registers, which do no harm."""
+    words = {word for text in listing.texts() for word in re.findall(SYMBOL, text.replace("$", " "))}
+    return words - listing.labels.keys() - listing.equates.keys()
+
+
+def _link(listing: Listing, test: CTest, compiler: Compiler, macros: Mapping[str, Macro]) -> None:
+    machine, undefined = compiler.machine, _undefined(listing)
+    helpers = machine.helpers(" ".join(undefined))
+    targets = {re.split(r"[@(]", re.split(r"[ ,]", it)[-1])[0] for it in listing.texts() if machine.is_branch(it)}
+    calls = {name for name in targets & undefined if f"{name}:" not in helpers}
+    wanted = calls | (undefined & prototypes().keys()) | ({"main"} if test.is_program else set())
+    if wanted or any("@spawn" in text for text in listing.texts()):
+        status = test.is_program and "void" not in test.threads[0].result.specifiers
+        assembly = _assembled(compiler, library(macros, wanted, test.text.words, status))
+        helpers = f"{assembly}\n.text\n{machine.helpers(' '.join([*undefined, assembly]))}"
+    add_library(listing, helpers, machine.syntax)
+
+
+@lru_cache(maxsize=64)
+def _assembled(compiler: Compiler, text: str) -> str:
+    flags = f"{_LIBRARY} {compiler.machine.scalar.get(compiler.family, '')}".split()
+    return compiler.run_for_machine(text, [*flags, "-I", str(HEADERS)])

@@ -1,0 +1,78 @@
+"""Gives a compiler a whole program: the user's own file, and beside it only what no header of theirs provides."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from axiomatic.c.lower.defs import Macro
+from axiomatic.c.test import CTest
+from axiomatic.compiled.emit.library import HEADERS, VERIFIERS, prototypes
+from axiomatic.compiled.emit.primitives import NATIVE, definitions, type_definitions
+from axiomatic.compiled.emit.unit import Names
+from axiomatic.compiled.toolchain import Compiler
+from axiomatic.errors import InputError
+from axiomatic.files import decode
+
+# The primitives of these headers are built in.
+_BUILT_IN = re.compile(r"(linux|asm|asm-generic|qemu)(/\w[\w.-]*)+")
+_MARK = re.compile(r'# \d+ "(?:[^"\\]|\\.)*"((?: \d)*)')
+_WORD = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(\w+)""")
+
+
+def compile_program(test: CTest, compiler: Compiler, flags: Sequence[str]) -> str:
+    """What the compiler prints. A text that is in no file goes to its standard input."""
+    source = test.source
+    flags = [*compiler.flags_for(test.reading), *["-isystem", str(HEADERS)] * (not compiler.has_headers), *flags]
+    try:
+        on_disk = (
+            Path(source.name).is_file() and decode(source.name, Path(source.name).read_bytes()).text == source.text
+        )
+    except (OSError, InputError):
+        on_disk = False
+    if on_disk:
+        return compiler.run("", (), flags, "./" * source.name.startswith(("-", "@")) + source.name)
+    text = f"#line 1 {json.dumps(source.name, ensure_ascii=False)}\n{source.text}"
+    return compiler.run(text, ("-iquote", str(Path(source.name).parent)), flags)
+
+
+@contextmanager
+def supplement(test: CTest, compiler: Compiler, names: Names, macros: Mapping[str, Macro]) -> Iterator[list[str]]:
+    """The flags that provide the built-in primitives and types, for a program that does not build without them."""
+    with TemporaryDirectory(prefix="axiomatic-") as folder:
+        for name in filter(_BUILT_IN.fullmatch, test.text.missing if test.apis[0] != "c11" else ()):
+            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+            Path(folder, name).touch()
+        flags = ["-idirafter", folder, "-idirafter", str(VERIFIERS)]
+        words = _unexplained(compile_program(test, compiler, [*flags, "-E", "-dD", "-w"]))
+        words -= {*names.declared, *names.variables, *prototypes()}
+        keywords = (NATIVE / "prelude.h").read_text(encoding="utf-8").splitlines(keepends=True)
+        text = [
+            *(line for line in keywords if (it := re.match(r"#define (\w+)", line)) and _is_needed(it[1], words)),
+            type_definitions(words | {"seqlock_t" for each in words if each == "DEFINE_SEQLOCK"}),
+            "struct rcu_head {};\n" * ("rcu_head" in words - names.tags),
+            definitions(macros, words - names.members, (), test.text.words),
+        ]
+        (header := Path(folder, "axiomatic-primitives.h")).write_text("".join(text), encoding="utf-8")
+        yield [*flags, "-include", str(header)]
+
+
+def _is_needed(keyword: str, words: set[str]) -> bool:
+    return keyword in words or keyword.startswith("__axiomatic_")
+
+
+def _unexplained(preprocessed: str) -> set[str]:
+    """The words of the user's own files that are no macro, and that no system header has."""
+    own, known, is_system = set[str](), set[str](), False
+    for line in re.sub(r"__attribute__ ?\(\(.*?\)\)", "", preprocessed).splitlines():
+        if mark := _MARK.fullmatch(line):
+            is_system = "3" in mark[1]
+        elif line.startswith("#"):
+            known.update(re.findall(r"^#define (\w+)", line))
+        else:
+            (known if is_system else own).update(_WORD.findall(line))
+    return own - known

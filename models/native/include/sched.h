@@ -1,0 +1,5 @@
+#pragma once
+
+#include <time.h>
+
+extern int sched_yield(void) __LEAF;
