@@ -23,7 +23,7 @@ _TYPED = (s.Declaration, s.Declarator, s.Parameter, s.TypeName)
 
 def likely_apis(unit: s.Unit, roots: Iterable[str], locations: Iterable[str], is_program: bool) -> tuple[str, ...]:
     """The likeliest first. `roots` are the threads and what a condition names; `locations` need no declaration."""
-    words = _borrowed(unit, roots).difference(locations)
+    words = _borrowed(unit, roots, is_program).difference(locations)
 
     def has(pattern: re.Pattern[str]) -> bool:
         return any(map(pattern.fullmatch, words))
@@ -39,7 +39,7 @@ def likely_apis(unit: s.Unit, roots: Iterable[str], locations: Iterable[str], is
     return ("c11", "linux") if is_program else ("linux", "c11")
 
 
-def _borrowed(unit: s.Unit, roots: Iterable[str]) -> set[str]:
+def _borrowed(unit: s.Unit, roots: Iterable[str], is_program: bool) -> set[str]:
     """The names and types that the code which the roots lead to uses, and does not declare."""
     declaring: dict[str, list[object]] = {}
     waiting = list(roots)
@@ -52,7 +52,7 @@ def _borrowed(unit: s.Unit, roots: Iterable[str]) -> set[str]:
     while waiting:
         if (name := waiting.pop()) not in seen:
             seen.add(name)
-            waiting += [word for part in declaring.get(name, ()) for word in _free_words(part, declaring)]
+            waiting += [word for part in declaring.get(name, ()) for word in _free_words(part, declaring, is_program)]
     return seen.difference(declaring)
 
 
@@ -69,12 +69,19 @@ def _declared(item: s.Declaration | s.Function | s.StaticAssertion) -> Iterator[
                 yield from ((name.name, ()) for name, _ in each.constants)
 
 
-def _free_words(part: object, declared: Container[str]) -> set[str]:
+def _live_parts(node: tuple[object, ...]) -> tuple[object, ...]:
+    """A program may switch calls off with `if (0)`. A litmus thread's dead code is compiled all the same."""
+    if type(node) is s.If and type(node.condition) is s.Number:
+        return (node.then if node.condition.value else node.otherwise,)
+    return node
+
+
+def _free_words(part: object, declared: Container[str], is_program: bool) -> set[str]:
     used: set[str] = set()
     own: set[str | None] = set()
     members: set[int] = set()
     assigned: set[str] = set()
-    for node in s.walk(part):
+    for node in s.walk(part, _live_parts if is_program else None):
         kind = type(node)
         if kind is s.Name:
             used.add(node.name)

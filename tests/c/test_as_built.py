@@ -28,6 +28,8 @@ def litmus(outside, body, start=""):
         ("void spin_lock(int *); void (*take)(int *) = spin_lock;", LOCKED.replace("spin_lock", "take")),
         ("void cpu_relax(void);", "cpu_relax();"),
         ("void barrier(void);", "barrier();"),
+        ("void sleep(void *channel, int *lock);", "sleep(0, &n);"),
+        ("void hook(void) __attribute__((weak));", "if (!hook) n = 1;"),
         ("void __free(int *);", "__free(0);"),
         ("#undef atomic_load\nint atomic_load(int *);", "atomic_load(&n);"),
         ("#include <tiny/spin.h>", LOCKED),
@@ -35,7 +37,7 @@ def litmus(outside, body, start=""):
     ],
 )
 def test_a_function_of_the_users_is_not_replaced_by_a_primitive(declarations, body):
-    with pytest.raises(Unsupported, match=r"is declared, but|may come from <tiny/spin.h>|unknown type"):
+    with pytest.raises(Unsupported, match=r"is declared, but|may come from <tiny/spin.h>|unknown type|is weak"):
         findings(in_threads(f"{declarations}\nspinlock_t lock; int n;", body))
 
 
@@ -64,7 +66,8 @@ def test_the_c_library_may_be_declared_again():
     start = (
         "#include <tiny/other.h>\nvoid *malloc(size_t); void free(void *); void __VERIFIER_assume(int); atomic_int n;"
     )
-    assert not findings(in_threads(start, "__VERIFIER_assume(1); free(malloc(4)); assert(!atomic_load(&n));"))
+    start += "unsigned sleep(unsigned);"
+    assert not findings(in_threads(start, "sleep(1); __VERIFIER_assume(1); free(malloc(4)); assert(!atomic_load(&n));"))
 
 
 def test_a_stated_api_vouches_for_a_missing_header():
@@ -77,6 +80,7 @@ def test_a_stated_api_vouches_for_a_missing_header():
         ("void nap(void) {} void (*spin_hook)(void) = nap;", "spin_hook();", "rc20"),
         ("void nap(void) {} void run(void (*smp_call)(void)) { smp_call(); }", "run(nap);", "rc20"),
         ("void unused(void) { smp_mb(); }", "", "rc20"),
+        ("", "if (0) smp_mb();", "rc20"),
         ("void unused(void) { XEDGE(a, b); }", "", "rc20"),
         ("int rmc_load, XEDGE_COUNT; struct { int rmc_store; } s;", "rmc_load = s.rmc_store + XEDGE_COUNT;", "rc20"),
         ("", "goto PEDGE; PEDGE:;", "rc20"),

@@ -67,3 +67,10 @@ def test_a_union_shows_the_padding_of_a_member():
     text = """typedef struct { char a; int b; } T; union { T t; long word; } u;
         int main(void) { u.t = (T){ 0, 0 }; assert(!u.word); }"""
     assert findings(text) == {"assertion"}
+
+
+@pytest.mark.parametrize(("byte", "expected"), [(0, set()), (1, {"assertion"})])
+def test_so_does_a_cast_of_its_address(byte, expected):
+    text = f"""{FILL} typedef {TYPES["inside"]} T; _Alignas(8) T from, to;
+        int main(void) {{ FILL(from, {byte}); to = from; assert(!*(unsigned long *)&to); }}"""
+    assert findings(text) == expected

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from axiomatic.c.lower import access, calls, declarations, macros, order, statements, statics, typenames, wide
+from axiomatic.c.lower import access, calls, declarations, images, macros, order, statements, statics, typenames, wide
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import (
     Alias,
@@ -23,6 +23,7 @@ from axiomatic.c.lower.operands import (
 )
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import (
+    CHAR,
     INT,
     INT128,
     LONG,
@@ -286,6 +287,8 @@ def _cast(t: Thread, node: s.Cast) -> Operand:
     operand = access.held(t, node.operand)
     if isinstance(operand, Reference) and isinstance(type_, Pointer) and type_.target == operand.variable.type:
         return operand
+    if isinstance(type_, Pointer) and isinstance(type_.target, Int) and type_.target != CHAR and operand:
+        images.show_padding(t.world, getattr(typenames.operand_type(operand), "target", VOID))
     if isinstance(type_, Array):
         raise t.error("a cast gives an integer or a pointer", node.span)
     return access.converted(t, operand, type_, node.span)

@@ -127,7 +127,9 @@ def _member_bits(type_: Type) -> int:
 
 def show_padding(world: World, type_: Type) -> None:
     """The bytes of such an object are looked at. Until some are, padding costs no access and no register."""
-    if not world.findings.padding and (size_of(type_) or 0) <= LARGEST and padding_bits(type_):
+    if world.findings.padding or not isinstance(type_, Struct | Array) or getattr(type_, "error", None):
+        return
+    if (size_of(type_) or 0) <= LARGEST and padding_bits(type_):
         world.findings.padding = world.findings.stale = True
 
 

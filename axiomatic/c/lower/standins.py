@@ -14,6 +14,7 @@ _HEADERS = {
     "semaphore.h": ("sem_",),
     "threads.h": ("mtx_", "cnd_", "tss_", "thrd_", "call_once"),
 }
+_SLEEPS = ("sleep", "usleep")  # a kernel's own may wait on a channel and drop a lock
 _GLIBC_MEMBER = "__align"  # in glibc's own sem_t and mtx_t, which a preprocessed file has
 
 
@@ -38,7 +39,14 @@ class Bar:
             if name.startswith(starts):
                 included = any(each.name == str(STANDARD / header) for each in self._text.sources)
                 return name in library() and (included or _GLIBC_MEMBER in self._text.words)
+        if name in _SLEEPS and name in self._declared:
+            return self._takes_a_number(name)
         return name == "assert" or name.startswith(_COMPILERS) or name in library() or self._text.builds_in(name)
+
+    def _takes_a_number(self, name: str) -> bool:
+        declarators = (each for each in s.walk(self._text.unit) if type(each) is s.Declarator and each.name == name)
+        lists = [getattr(it, "parameters", ()) for each in declarators for it in each.derivations[:1]]
+        return all(len(parameters) <= 1 and not any(it.derivations for it in parameters) for parameters in lists)
 
     @cached_property
     def _declared(self) -> set[str]:

@@ -18,6 +18,7 @@ from axiomatic.c.lower import (
     typenames,
 )
 from axiomatic.c.lower.context import MOST_NESTING, Findings, Thread, World
+from axiomatic.c.lower.defs import library
 from axiomatic.c.lower.operands import Broken, Held
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import INT, LONG
@@ -76,6 +77,10 @@ def file_scope(world: World, unit: s.Unit) -> Thread:
         other = getattr(attribute.arguments and attribute.arguments[0], "text", None)
         if other in world.functions:
             world.functions.setdefault(name.name, world.functions[other])
+    for name, _ in _marked(unit, "weak"):
+        if name.name in world.prototypes and name.name not in world.functions and name.name not in library():
+            message = f"'{name.name}' is weak and not defined, so whether it is null rests on what is linked"
+            world.globals.names[name.name] = Broken(Unsupported(message, name.span, "include its definition"))
     world.destructors = _by_priority(top, unit, "destructor")[::-1]
     return top
 

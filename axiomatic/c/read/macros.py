@@ -19,7 +19,7 @@ MOST_TOKENS = 5_000_000
 MOST_TOKENS_PER_USE = 300_000
 MOST_NESTING = 200
 _HEAD = re.compile(rf"(?:\s|{SPLICE}|{COMMENT})*+((?:[^\W\d]|\$)[\w$]*)(?:{SPLICE})*(\()?")
-_ASSERTION = re.compile(r"(?i)(?!.*static).*assert.*")
+_ASSERTION = re.compile(r"(?i)(?!.*static).*(assert|check|verify|ensure|require|expect|invariant|bug_on).*")
 _new: Any = tuple.__new__
 # Is given a macro's name, first argument and expansion, and may give a word to stand for that use.
 Shield: TypeAlias = Callable[[str, list[Token], list[Token]], str | None]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 from axiomatic.c.read.types import Int
@@ -341,12 +341,12 @@ Statement: TypeAlias = (Block | Evaluation | Declaration | If | Loop | Switch | 
 Unit: TypeAlias = tuple[Declaration | Function | StaticAssertion, ...]
 
 
-def walk(root: Any) -> Iterator[Any]:
-    """Every node at or below the root, each before its parts."""
+def walk(root: Any, parts: Callable[[Any], tuple[Any, ...]] | None = None) -> Iterator[Any]:
+    """Every node at or below the root, each before its parts. `parts` may pick those to go into."""
     stack = [root]
     while stack:
         node = stack.pop()
         if isinstance(node, tuple) and not isinstance(node, Span | Int):
             if type(node) is not tuple:
                 yield node
-            stack += reversed(node)
+            stack += reversed(parts(node) if parts else node)

@@ -142,6 +142,7 @@ def test_a_missing_or_hidden_header(tmp_path):
         ("#define NDEBUG\n#include <assert.h>", "assert(0);", True),
         ("#define NDEBUG\n#include <assert.h>\n#define CHECK(c) assert(c)", "CHECK(0);", True),
         ("#define NDEBUG\n#define MY_ASSERT(c) do { (void)sizeof(c); } while (0)", "MY_ASSERT(0);", True),
+        ("#define NDEBUG\n#define DCHECK(c)", "DCHECK(0);", True),
         ("#define assert(c)", "assert(0);", True),
         ("#define NDEBUG\n#include <assert.h>", "", False),
         ("#include <assert.h>\n#define NDEBUG", "assert(1);", False),
