@@ -93,7 +93,8 @@ def read_unit(span: Span, reading: Reading, program: bool = False, wanted: Itera
         tokens = _without_klitmus(scan(span))
         words = {token.value for token in tokens}
         directed = "#" in span.text and any(token.type == "DIRECTIVE" for token in tokens)
-        if not (directed or reading.defines or reading.kernel or reading.forced or words & _MACROS):
+        given = reading.defines or reading.kernel or reading.forced or reading.predefined
+        if not (directed or given or words & _MACROS):
             return Text(parse_unit(settle(_as_herd7(tokens, span), words), span), words)
     preprocessor, first = _start(reading, program)
     names = Names(program or bool(reading.kernel))
