@@ -17,6 +17,7 @@ from tests.oracles.near_miss_parts import HEADERS
 from tests.oracles.near_misses import generate
 
 SECONDS = 120
+CUT = frozenset({"a cut loop"})
 
 # GenMC 0.10.3 has no exit(), so it gets each program in the form without one. It is not asked about hangs, and no near
 # miss is one. These lines come first:
@@ -53,7 +54,7 @@ def decide(text, name, model, *off):
     except Exception as error:  # one bad seed should not end a long run
         return Finding(frozenset({repr(error)}))
     symptoms = {*verdict.flags, *(each.kind for each in verdict.failures)}
-    return Finding(frozenset(symptoms or ["a cut loop"] * verdict.bounded), verdict.exhaustive)
+    return Finding(CUT if verdict.bounded and not symptoms else frozenset(symptoms), verdict.exhaustive)
 
 
 def ask_genmc(genmc, text):
@@ -70,45 +71,54 @@ def ask_genmc(genmc, text):
     return {0: False, 42: True}.get(done.returncode, f"status {done.returncode}, {done.stderr[-200:]}")
 
 
-def _differences(text, name, model, label):
-    findings = {"by default": decide(text, name, model), "unreduced": decide(text, name, model, *get_args(Shortcut))}
-    # A search that stops at its first failure may have met a consequence of the conflict first.
-    wrong = [
-        how
-        for how, (found, exhaustive) in findings.items()
-        if not (found & label or (found and not exhaustive) if label else not found)
-    ]
-    if not wrong and all(each.exhaustive for each in findings.values()) and len(set(findings.values())) > 1:
+def differences(label, default, unreduced):
+    """The findings that go against the label, or else against each other."""
+
+    def fits(found, exhaustive):
+        # A search that stops at its first failure may have met a consequence of the conflict first.
+        return found & label or (found and not exhaustive) if label else not found
+
+    findings = {"by default": default, "unreduced": unreduced}
+    if not label and unreduced.symptoms == CUT:  # a loop that writes an unpublished object ends only by a reduction
+        del findings["unreduced"]
+    wrong = [how for how, each in findings.items() if not fits(*each)]
+    if not wrong and default.exhaustive and unreduced.exhaustive and len(set(findings.values())) > 1:
         wrong = list(findings)
-    return [f"{name} under {model}, {how}: {', '.join(sorted(findings[how].symptoms)) or 'a pass'}" for how in wrong]
+    return [f"{how}: {', '.join(sorted(findings[how].symptoms)) or 'a pass'}" for how in wrong]
 
 
 def disagreements(seed, genmc=None):
-    """Each result that goes against the label, or against the same check with other reductions."""
+    """What is wrong, and whether the check without reductions held only up to the loop bound."""
     program, model = generate(seed), "rc11" if seed // 2 % 4 == 3 else "rc20"
-    wrong = _differences(program.text, "near-miss.c", model, program.symptoms)
-    if program.litmus:
-        wrong += _differences(program.litmus, "near-miss.litmus", model, program.symptoms)
+    wrong, bounded = [], False
+    for name, text in {"near-miss.c": program.text, "near-miss.litmus": program.litmus}.items():
+        if text:
+            default, unreduced = decide(text, name, model), decide(text, name, model, *get_args(Shortcut))
+            wrong += [f"{name} under {model}, {each}" for each in differences(program.symptoms, default, unreduced)]
+            bounded |= unreduced.symptoms == CUT
     if genmc and (answer := ask_genmc(genmc, generate(seed, exits=False).text)) != bool(program.symptoms):
         wrong.append("GenMC: " + {True: "an error", False: "a pass"}.get(answer, answer))
-    return wrong
+    return wrong, bounded
 
 
 def main(first, last=None, genmc=None):
     if last is None:
         print((program := generate(int(first))).text, program.litmus or "", sep="\n", end="")
         return 0
-    tried, differing = Counter(), Counter()
+    tried, differing, cut = Counter(), Counter(), 0
     for seed in range(int(first), int(last)):
         program = generate(seed)
         kind = f"{program.plot}, {'near miss' if program.symptoms else 'correct'}"
         tried[kind] += 1
-        if wrong := disagreements(seed, genmc):
+        wrong, bounded = disagreements(seed, genmc)
+        cut += bounded and not wrong
+        if wrong:
             differing[kind] += 1
             print(f"{seed} ({kind}):", "; ".join(wrong), flush=True)
     for kind, count in sorted(differing.items()):
         print(f"{kind}: {count} of {tried[kind]} differ")
     print(f"{tried.total() - differing.total()} of {tried.total()} agree" + ", with GenMC too" * bool(genmc))
+    print(f"Without reductions, {cut} of those are correct only up to the loop bound")
     return 1 if differing else 0
 
 
