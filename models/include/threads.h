@@ -14,5 +14,7 @@ typedef void (*tss_dtor_t)(void *);
 enum { thrd_success, thrd_busy, thrd_error, thrd_nomem, thrd_timedout };
 enum { mtx_plain, mtx_recursive, mtx_timed };
 
+#pragma axiomatic built_in thread_local
+
 #define ONCE_FLAG_INIT 0
 #define TSS_DTOR_ITERATIONS 4
