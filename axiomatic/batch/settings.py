@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from axiomatic import reader
-from axiomatic.analyses.check import Verdict, check
+from axiomatic.analyses.check import Verdict, check, using_engine
 from axiomatic.analyses.judge import Judgement, expectation_for, finds_races, in_words, judge, misuses
 from axiomatic.batch.attempt import fall_back_on
 from axiomatic.batch.inputs import Input
@@ -51,6 +51,7 @@ class Settings:
     kernel: str | None = None  # the root of a Linux source tree
     strict: bool = False  # a warning fails its test, and so does having no expectation
     compiler: str | None = None  # a command, whose code for each test is decided in its place
+    engine: str = "auto"  # "z3" leaves every search for the verdict to Z3
     _models: dict[str, Model] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -123,7 +124,8 @@ class Settings:
             result = replace(result, expected=str(expectation) if expectation else None)
             try:
                 decide = partial(check, test, chosen, states=self.states, counts=self.counts, unroll=self.unroll)
-                verdict = limited(self.timeout, decide)
+                with using_engine(self.engine):
+                    verdict = limited(self.timeout, decide)
             except Timeout as error:
                 if not isinstance(error.partial, Verdict):
                     raise

@@ -127,6 +127,8 @@ def test_z3_can_be_left_every_search(turns):
     turns.clear()
     assert (shown(SOUND, engine="z3")[-1], set(turns)) == ("z3", {"z3"})
     assert shown(SOUND, model="aarch64")[-1] == "z3"
+    result = axiomatic.Settings(engine="z3").check_test(axiomatic.parse_test(SOUND, "t.c"))
+    assert (result.engine, result.passed) == ("z3", True)
     with pytest.raises(axiomatic.InputError, match="no engine 'Z3'"):
         shown(SOUND, engine="Z3")
 

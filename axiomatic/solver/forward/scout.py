@@ -59,6 +59,8 @@ class Scout:
             if (owner := threads.owner(each)) is not None:
                 assumptions[owner].append(each)
         scripts = [Script(threads, number, assumptions[number]) for number in range(count)]
+        if any(stop not in scripts[stop.thread].positions for stop in unrolled.stops):
+            raise Beyond  # no run would ever come to it
         self._mishaps: list[Hazard | Stop] = [*unrolled.stops, *unrolled.hazards]
         self._guards = {each.guard: each for each in self._mishaps}
         self._subject = Subject(threads, scripts, cells)
