@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from axiomatic import InputError, Unsupported, check
+from axiomatic import InputError, Unsupported, check, load_test
 from tests.models.support import MACHINES, litmus, observing, reachable_on, states
 
 MODELS = ["rmc", "x86tso", "aarch64", "arm", "power", "riscv"]
@@ -118,6 +118,94 @@ def test_plain_accesses(first, edges, second, races):
 def test_bad_edges(code, error, words):
     with pytest.raises(error, match=words):
         check(rmc([code]), "rmc")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "weak"),
+    [
+        ("rmc_store_sc(&A, 1); r0 = rmc_load_sc(&B);", None, ""),
+        ("rmc_exchange_sc(&A, 1); r0 = rmc_fetch_add_sc(&B, 0);", None, ""),
+        ("rmc_compare_exchange_strong_sc(&A, &r1, 1); r0 = rmc_load_sc(&B);", None, ""),
+        ("rmc_compare_exchange_sc(&A, &r1, 1); r0 = rmc_load_sc(&B);", None, "rmc aarch64 arm"),
+        ("rmc_store(&A, 1); rmc_load_sc(&A); r0 = rmc_load_sc(&B);", None, "rmc x86tso aarch64"),
+        ("rmc_store_sc(&A, 1); r0 = rmc_load_sc(&B);", "rmc_store(&A, 1); rmc_push_here(); r0 = rmc_load(&B);", ""),
+        (
+            "rmc_store_sc(&A, 1); r0 = rmc_load_sc(&B);",
+            "PEDGE(a, b); L(a, rmc_store(&A, 1)); r0 = L(b, rmc_load(&B));",
+            "",
+        ),
+    ],
+)
+def test_seq_cst_accesses_are_ordered_among_themselves_and_with_pushes(first, second, weak):
+    threads = first.replace("&A", "&x").replace("&B", "&y"), (second or first).replace("&A", "&y").replace("&B", "&x")
+    assert weak_on(*threads, condition="0:r0=0 /\\ 1:r0=0") == weak
+
+
+@pytest.mark.parametrize(
+    ("writer", "weak"),
+    [
+        ("VEDGE_HERE(a, b); L(a, rmc_store(&x, 1)); L(b, rmc_store(&y, 1));", False),
+        ("PEDGE_HERE(a, b); L(a, rmc_store(&x, 1)); L(b, rmc_store(&y, 1));", False),
+        ("XEDGE_HERE(a, b); L(a, rmc_store(&x, 1)); L(b, rmc_store(&y, 1));", True),
+        ("VEDGE_HERE(pre, b); rmc_store(&x, 1); L(b, rmc_store(&y, 1));", False),
+        ("VEDGE_HERE(a, b); XEDGE_HERE(c, d); L(a, 0); L(b, 0); L(c, rmc_store(&x, 1)); L(d, rmc_store(&y, 1));", True),
+        ("VEDGE_HERE(a, b); EACH if (i) L(b, rmc_store(&y, 1)); else L(a, rmc_store(&x, 1));", False),
+        ("EACH { VEDGE_HERE(a, b); if (i) L(b, rmc_store(&y, 1)); else L(a, rmc_store(&x, 1)); }", True),
+        ("VEDGE_HERE(w, w); EACH L(w, rmc_store(i ? &y : &x, 1));", False),
+        ("VEDGE_HERE(w, w); L(w, (rmc_store(&x, 1), rmc_store(&y, 1)));", True),
+        ("put(&x); put(&y);", True),
+    ],
+)
+def test_an_edge_that_is_bound_here_holds_until_its_statement_runs_again(writer, weak):
+    helper = "void put(rmc_int *p) { VEDGE_HERE(w, w); L(w, rmc_store(p, 1)); }"
+    found = weak_on(writer.replace("EACH", "for (int i = 0; i < 2; i++)"), TAKE, helpers=helper)
+    assert "rmc" in found if weak else not found
+
+
+@pytest.mark.parametrize(
+    "take",
+    [
+        "LS(c, int seen = rmc_load(&y)); r0 = seen;",
+        "LS(c, word seen = rmc_load(&y), other = 0) r0 = seen + other;",
+        "LS(c, const word *p = rmc_load(&y) ? &data : 0); r0 = p != 0;",
+        "LS(c, word *p = rmc_load(&y) ? &data : 0); r0 = p != 0;",
+        "LS(c, struct { int seen; } it = { rmc_load(&y) }); r0 = it.seen;",
+        "LS(c, if (rmc_load(&y)) r0 = 1);",
+        "LS(c, { r0 = rmc_load(&y); });",
+        "if (r2) r2 = 0; else LS(c, r0 = rmc_load(&y));",
+    ],
+)
+@pytest.mark.parametrize(("edge", "weak"), [("XEDGE(c, d);", ""), ("", WEAK)])
+def test_a_label_on_a_statement(take, edge, weak):
+    reader = f"{edge} {take} LS(d, int got = rmc_load(&x)); r1 = got;"
+    assert weak_on(PUBLISH, reader, helpers="typedef int word;") == weak
+
+
+@pytest.mark.parametrize(("edge", "flags"), [("XEDGE_HERE(look, use);", []), ("", ["data-race"])])
+def test_a_program_in_the_spellings_of_rmcs_header(edge, flags, tmp_path):
+    (path := tmp_path / "box.c").write_text(f"""
+        #include <pthread.h>
+        #include <rmc.h>
+        typedef struct {{ int size; }} box;
+        static box one;
+        static _Rmc(box *) shared = RMC_VAR_INIT(NULL);
+        RMC_FORCE_INLINE static inline void *reader(void *unused) {{
+            {edge}
+            LS(look, box *found = rmc_load(&shared));
+            return found && L(use, found->size) ? found : NULL;
+        }}
+        int main(void) {{
+            pthread_t thread;
+            pthread_create(&thread, NULL, reader, NULL);
+            one.size = 1;
+            LPRE(all);
+            VEDGE(all, publish);
+            LS(publish, rmc_store(&shared, &one));
+            return pthread_join(thread, NULL);
+        }}
+    """)
+    test = load_test(path)
+    assert (test.default_model, check(test).flags) == ("rmc", flags)
 
 
 def random_program(rng):
