@@ -14,7 +14,7 @@ from axiomatic.analyses.repair.silencing import Marks, advice_on
 from axiomatic.analyses.repair.variants import Choice, Counterexample, Variants
 from axiomatic.c.edit.sites import is_real_code
 from axiomatic.deadline import Deadline
-from axiomatic.errors import Unsupported
+from axiomatic.errors import InputError, Unsupported
 from axiomatic.limits import within_limits
 from axiomatic.litmus.test import Test
 from axiomatic.program.unroll import DEFAULT_BOUND
@@ -157,8 +157,8 @@ def _reason(
     try:
         if found := known or variants.refute(attempt):
             return found.describe(home), found.violation.model.name
-    except Unsupported:
+    except (InputError, Unsupported):
         return None
-    if variants.is_bounded(attempt):
-        return "executions that the loop bound leaves undecided", None
+    if doubt := variants.doubt(attempt):
+        return doubt, None
     return next(((f"relying on {_dependency(each, home)}", None) for each in variants.leans_on(attempt)), None)

@@ -126,7 +126,7 @@ class Job:
     def finish(self, variants: Variants, choice: Choice, notes: Iterable[str] = (), restate: bool = False) -> Repair:
         """The verdicts are those on the edited texts, read from scratch."""
         source, edits, bounded = self.test.source, variants.variant(choice).edits, variants.is_bounded(choice)
-        notes = [*notes, *variants.notes]
+        notes = [*notes, *variants.notes, *(f"assumption: {each}" for each in variants.guesses(choice).values())]
         if self._builder and any(choice) and self._builder.note:
             notes.append(self._builder.note)
         verdicts = {model: variants.decided(choice, model)[1] for model in self.models}

@@ -12,7 +12,7 @@ from functools import partial
 from axiomatic.analyses.repair.building import Builder
 from axiomatic.analyses.repair.variants import Choice, Counterexample, Variants
 from axiomatic.cat.model import Model
-from axiomatic.errors import Unsupported
+from axiomatic.errors import AxiomaticError, InputError, Unsupported
 from axiomatic.progress import working_on
 from axiomatic.solver.cheapest import Cheapest, Pick
 
@@ -21,7 +21,7 @@ class Optimum:
     """`live` are the models under which some execution must still finish and pass the filter.
 
     With `marks_last`, as few plain accesses as possible are marked, whatever the rest then costs.
-    With `weakening`, a choice counts only if it holds for any number of rounds.
+    With `weakening`, a choice counts only if it holds for any number of rounds, and on no new assumption.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class Optimum:
     ) -> None:
         self._builder, self._weakening = builder, weakening
         self.seen: list[Counterexample] = []
-        self.refusal: Unsupported | None = None  # the latest reason why a choice could not be decided
+        self.refusal: AxiomaticError | None = None  # the latest reason why a choice could not be decided
         self.complaint: str | None = None  # and why a compiler turned one down
         self._needed = set[Pick]()
         self._variants, self._sites, self._live = variants, variants.sites, live
@@ -79,7 +79,7 @@ class Optimum:
         if not (self.obstacle and variants.replays(self.obstacle, choice)):
             try:
                 found = variants.refute(choice) or variants.undermine(choice)
-            except Unsupported as refusal:
+            except (InputError, Unsupported) as refusal:
                 self.refusal = refusal
                 return list(self._lessons(choice, self._is_undecided))
             if found is None:
@@ -92,7 +92,7 @@ class Optimum:
 
     def _last_objections(self, choice: Choice) -> list[list[Pick]]:
         """To a choice in which nothing has been found to go wrong."""
-        if self._weakening and self._variants.is_bounded(choice):
+        if self._weakening and self._variants.doubt(choice):
             return list(self._lessons(choice, self._is_undecided))
         stuck = (partial(self._is_stuck, model) for model in self._live)
         if clauses := [self._not_above(self._shrunk(choice, each)) for each in stuck if each(choice)]:
@@ -112,8 +112,8 @@ class Optimum:
         variants = self._variants
         try:
             holds = variants.compiles(choice) and not variants.refute(choice)
-            return holds and self._weakening and variants.is_bounded(choice)
-        except Unsupported:
+            return holds and self._weakening and bool(variants.doubt(choice))
+        except (InputError, Unsupported):
             return True
 
     def _without(self, choice: Choice, is_wrong: Callable[[Choice], bool]) -> list[Pick]:

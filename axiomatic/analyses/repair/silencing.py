@@ -138,25 +138,25 @@ class Marks:
         return None
 
     def _split_invariant(self, search: Search) -> str | None:
-        """One thread writes two objects and another reads both, with nothing to say that it may see half of that."""
+        """One thread writes two objects and another uses both, with nothing to say that it may come in between."""
         picked = (site.options[i] for site, i in zip(self._variants.sites, self._choice, strict=True) if i)
-        if not is_real_code(self._variants.test) or any(
-            it.name != "relaxed" for each in picked for it in each.strengths
-        ):
+        orders = {each.name for option in picked for each in option.strengths}
+        if not is_real_code(self._variants.test) or orders != {"relaxed"}:
             return None
-        written: dict[int | None, dict[int, Event]] = defaultdict(dict)
-        read: dict[int | None, dict[int, Event]] = defaultdict(dict)
+        users: dict[int, list[Event]] = defaultdict(list)
         for event in (each for each in search.unrolled.events if _MARKED in each.tags):
             for cell in search.flow.cells.get(event, ()):
-                if event.written is not None:
-                    written[event.thread].setdefault(cell, event)
-                if event.read:
-                    read[event.thread].setdefault(cell, event)
-        for writer, reader in permutations(sorted(written.keys() | read.keys(), key=str), 2):
-            both = {cell: load for cell, load in read[reader].items() if cell in written[writer]}
-            places = {_extent(each.span) for each in both.values() if each.span}
-            if len(places) > 1 and any(load.written is None for load in both.values()):
-                return self._torn(search.unrolled.program, list(both), writer or 0, reader or 0)
+                users[cell].append(event)
+        met: dict[tuple[int, int], dict[int, Event]] = defaultdict(dict)  # by writer and user, then by cell
+        for cell, events in users.items():
+            for write, use in permutations(events, 2):
+                ordered = write.thread == use.thread or write.surely_before(use) or use.surely_before(write)
+                if write.written is not None and not ordered:
+                    met[write.thread or 0, use.thread or 0].setdefault(cell, use)
+        for threads, uses in met.items():
+            # Counters that are only ever updated end up right in any order.
+            if len({*uses.values()}) > 1 and not all(each.read and each.written is not None for each in uses.values()):
+                return self._torn(search.unrolled.program, list(uses), *threads)
         return None
 
     @staticmethod
@@ -164,7 +164,7 @@ class Marks:
         other = next((cell for cell in cells if base_of(cell) != base_of(cells[0])), cells[1])
         names = " and ".join(program.memory.cells[cell].name for cell in (cells[0], other))
         return (
-            f"{program.thread_name(reader)} can see {names} when {program.thread_name(writer)} has changed only one "
+            f"{program.thread_name(reader)} can use {names} when {program.thread_name(writer)} has changed only one "
             "of them; hold a lock over both, or make them atomic yourself if that is meant"
         )
 

@@ -113,6 +113,22 @@ class Variants:
         """For a choice that meets the goal: whether it is known to do so only up to the loop bound."""
         return any(self.decided(choice, model)[1].bounded for model in self._models(choice))
 
+    def guesses(self, choice: Choice) -> dict[Position, str]:
+        """For a choice that meets the goal: what that rests on, by its place in the unedited text."""
+        found = (each for model in self.models for each in self.decided(choice, model)[1].warnings)
+        return {self.variant(choice).position(each.span): each.message for each in found if each.rule == "assumption"}
+
+    def doubt(self, choice: Choice) -> str | None:
+        """For a weakening that meets the goal: why that is no proof of it."""
+        if self.is_bounded(choice):
+            return "executions that the loop bound leaves undecided"
+        new = (message for at, message in self.guesses(choice).items() if at not in self._guesses_as_written)
+        return next((f"the warning that {message}" for message in new), None)
+
+    @cached_property
+    def _guesses_as_written(self) -> dict[Position, str]:
+        return self.guesses(self.as_written)
+
     def refute(self, choice: Choice, like: Violation | None = None) -> Counterexample | None:
         """Asks the solver for a violation: any, or one of the same kind."""
         variant = self.variant(choice)
@@ -134,15 +150,14 @@ class Variants:
         if not self.machines or not self._may_buffer_loads(variant):
             return
         for machine in self.machines.copy():
-            left = self.deadline.remaining()
-            limit = Deadline(_MACHINE_SECONDS if left is None else left / 2 if self.forgiving else left)
+            limit = Deadline(_MACHINE_SECONDS) if self.deadline.remaining() is None else self.deadline
             try:
                 if machine not in variant.decided:
                     with limit.in_force():
                         variant.decided[machine] = decided(
                             variant.program(machine), machine, self.bound, limit, lambda _: False
                         )
-            except (Timeout, Unsupported) as problem:
+            except (InputError, Timeout, Unsupported) as problem:
                 self.deadline.remaining()
                 if not self.forgiving:
                     raise
@@ -235,7 +250,7 @@ class Variants:
             if counterexample.compiled:
                 return bool(self.refute(choice) or self.undermine(choice))
             return self.refute(choice, counterexample.violation) is not None
-        except Unsupported:
+        except (InputError, Unsupported):
             return False
 
     def raised(self, choice: Choice, picks: Iterable[tuple[int, int]]) -> Choice:

@@ -73,6 +73,8 @@ def test_so_does_one_whose_loss_an_assertion_sees():
         ("p->bits++;", None, "in two steps"),
         ("BUMP(x);", None, "updates x in two steps"),
         ("x -= 5; y += 5;", 'printf("%d", x + y);', "has changed only one"),
+        ("x = 1; y = 1;", "x = 2; y = 2;", "has changed only one"),
+        ("slots[x++] = 1;", "x = 0; y = slots[0];", "has changed only one"),
         (locked("x += 1;"), "x -= 3;", "line 10 accesses x under the lock 'guard', taken on line 10, but line 11 does"),
         (locked("x = 1;"), "x = 2;", "under the lock 'guard'"),
         (locked("x = 1;"), 'printf("%d", x);', "under the lock 'guard'"),

@@ -51,9 +51,10 @@ def test_a_test_that_the_bound_cuts_off_is_not_relaxed():
     assert repair.bounded and not repair.changes
 
 
-@pytest.mark.parametrize("beyond", [ENDLESS, 'asm volatile("rdtsc");'], ids=["bound", "unsupported"])
+@pytest.mark.parametrize("beyond", [ENDLESS, 'asm volatile("rdtsc");', "exit(1);"], ids=["bound", "unsupported", "exit"])
 def test_a_weakening_that_leads_out_of_sight_is_not_made(beyond):
     program = f"""#include <pthread.h>
+#include <stdlib.h>
 int x, y, z;
 void *writer(void *_) {{ WRITE_ONCE(x, 1); smp_mb(); WRITE_ONCE(y, 1); return 0; }}
 int main(void) {{

@@ -52,7 +52,7 @@ class Writer:
         self.random, self.labels = Random(seed), 0
         self.standard = self.random.random() < 0.7
         self.types = {f"g{i}": self.random.choice(INTEGERS) for i in range(4)}
-        self.atomics = {f"a{i}": self.random.choice(INTEGERS[:-1]) for i in range(3)}
+        self.atomics = {f"a{i}": self.random.choice(INTEGERS) for i in range(3)}
 
     def pick(self, *choices):
         return self.random.choice(choices)
