@@ -150,6 +150,18 @@ def test_what_compilers_or_callers_may_take_otherwise_warns(text, warns):
     assert any(each.rule == "assumption" for each in verdict(text).warnings) == warns
 
 
+@pytest.mark.parametrize(
+    ("declaration", "expected"),
+    [
+        ('char *s = "a";', {"fault"}),
+        ("static const char k[2]; char *s = (char *)k;", {"fault"}),
+        ('char s[] = "a";', set()),
+    ],
+)
+def test_a_store_to_read_only_memory_is_a_fault(declaration, expected):
+    assert findings(f"void clear(char *p) {{ *p = 0; }} int main(void) {{ {declaration} clear(s); }}") == expected
+
+
 def warnings_under(path, body="WRITE_ONCE(*x, 1); smp_mb();", **options):
     result = check(litmus("", body), load_model(path, **options))
     return [each.message for each in result.warnings if each.rule == "assumption"]

@@ -74,7 +74,7 @@ class World:
     prototypes: dict[str, Type] = field(default_factory=dict)
     destructors: list[s.Name] = field(default_factory=list)
     statics: dict[int | str, Binding] = field(default_factory=dict)  # by declaration, or a string literal by its text
-    frozen: set[int] = field(default_factory=set)  # the addresses of `const` objects
+    frozen: set[int] = field(default_factory=set)  # the addresses of `const` objects and string literals
     addresses: dict[str, int] = field(default_factory=dict)  # of functions
     callees: dict[int, Callee] = field(default_factory=dict)  # by address
     routines: dict[str, tuple[int, Span]] = field(default_factory=dict)

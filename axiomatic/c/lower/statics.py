@@ -11,8 +11,8 @@ from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import CHAR, Array, Int, Pointer, Type, compatible, size_of
 from axiomatic.c.read.values import Value, fold
 from axiomatic.errors import Unsupported
-from axiomatic.program.code import Allocate, Expr
-from axiomatic.program.memory import Cell
+from axiomatic.program.code import Allocate, Assert, Expr, Instruction, Store, Update
+from axiomatic.program.memory import Cell, base_of
 from axiomatic.source import Span
 
 _HARMLESS = ("weak", "asm", "per_cpu", "tls_model", "section")
@@ -171,4 +171,13 @@ def string(t: Thread, node: s.Text) -> Stored:
         t.world.statics[node.text] = literal(t, name, Array(CHAR, None), node)
     place = t.world.statics[node.text]
     assert isinstance(place, Stored)
+    if t.world.whole and isinstance(place.address, int):
+        t.world.frozen.add(place.address)
     return place._replace(span=t.at(node.span))
+
+
+def read_only_fault(world: World, step: Instruction) -> list[Assert]:
+    """If this plainly writes to a string literal or a `const` object, which a process cannot."""
+    if isinstance(step, Store | Update) and isinstance(step.address, int) and base_of(step.address) in world.frozen:
+        return [Assert(step.span, 0, f"store to '{world.memory.describe(step.address)}', which is read-only", "fault")]
+    return []

@@ -14,6 +14,7 @@ from axiomatic.c.lower import (
     macros,
     selections,
     statements,
+    statics,
     threads,
     typenames,
 )
@@ -119,6 +120,8 @@ def finish(t: Thread, span: Span, start: int = 0) -> list[Instruction]:
     if t.number is None:
         macros.expand(t, "__thread_ends", [Value(threads.RESULT, LONG)], span)
     t.code[start:start] = t.prologue
+    if t.world.frozen:
+        t.code = [step for each in t.code for step in (*statics.read_only_fault(t.world, each), each)]
     if t.world.findings.stale or not t.world.controls:
         return t.code
     return selections.finish(t)
