@@ -21,6 +21,12 @@ _NAMES_AN_ORDER = re.compile(r"relaxed|consume|acquire|release|seq_?cst|(?:\b|_)
 _MOST_ALIASES = 8
 
 
+def _says(name: str, number: str) -> bool:
+    """Whether the name is that of the order with this value, as `MO_RELEASE` is for 3 and `RELEASED` is for none."""
+    words = (word for style in _STYLES for value, word in enumerate(style) if str(value) == number)
+    return any(name.lower().endswith(f"_{word}") for word in words)
+
+
 class Order(NamedTuple):
     token: Token
     strength: Strength
@@ -41,15 +47,16 @@ class OrderNames:
         """Also through the macros and constants that stand for it. Where it is `certain` to be one, so is a number."""
         word: Token | None = token
         own: Order | None = None
+        names: list[str] = []
         for _ in range(_MOST_ALIASES):
             if word is None or word.value in self._local:
                 break
             own = own or self._enumerator(token, word.value)
-            certain |= bool(_NAMES_AN_ORDER.search(word.value))
-            if found := self._standard(word.value, certain):
+            if found := self._standard(word.value, certain or any(_says(name, word.value) for name in names)):
                 strength, spellings = found
                 alike = own.spellings if own and own.strength == strength else {}
                 return Order(token, strength, spellings | alike) if alike or not own else own
+            names.append(word.value)
             word = self._outline.expansion(word.value)
         return own or (self._pasted(token) if token.value not in self._local else None)
 
@@ -72,7 +79,8 @@ class OrderNames:
                 if name.endswith(word):
                     names = zip(NUMBERED, (name.removesuffix(word) + each for each in words), strict=True)
                     ladder = {strengths("access")[each]: other for each, other in names if other in fellows}
-                    if len(ladder) > (len(best.spellings) if best else 1):
+                    # Without a relaxed one they may be anything, such as the operations on a lock.
+                    if strengths("access")["relaxed"] in ladder and len(ladder) > (len(best.spellings) if best else 1):
                         best = Order(token, strengths("access")[order], ladder)
         return best
 

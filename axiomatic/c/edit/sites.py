@@ -143,7 +143,9 @@ class _Finder:
             edited = reread(self._test, Edits([(site, relaxed)]).texts).compile(self._target)
         except (InputError, Unsupported):
             return True
-        return [each.tags for each in _events(edited)] != [each.tags for each in _events(self._program)]
+        before, after = (_events(each) for each in (self._program, edited))
+        kinds = [[type(each) for each in events if not isinstance(each, Fence)] for events in (before, after)]
+        return kinds[0] == kinds[1] and [each.tags for each in before] != [each.tags for each in after]
 
     def _spelt(self, body: Body, ladders: Ladders) -> Iterator[Site]:
         uses = [

@@ -51,7 +51,9 @@ def test_a_test_that_the_bound_cuts_off_is_not_relaxed():
     assert repair.bounded and not repair.changes
 
 
-@pytest.mark.parametrize("beyond", [ENDLESS, 'asm volatile("rdtsc");', "exit(1);"], ids=["bound", "unsupported", "exit"])
+@pytest.mark.parametrize(
+    "beyond", [ENDLESS, 'asm volatile("rdtsc");', "exit(1);"], ids=["bound", "unsupported", "exit"]
+)
 def test_a_weakening_that_leads_out_of_sight_is_not_made(beyond):
     program = f"""#include <pthread.h>
 #include <stdlib.h>

@@ -5,6 +5,8 @@ import re
 import pytest
 
 import axiomatic
+from axiomatic.c.edit.sites import find_sites
+from axiomatic.litmus.test import Target
 
 PROGRAM = """#include <assert.h>
 #include <pthread.h>
@@ -39,6 +41,10 @@ CASES = {
     "constant": (GET + f"static const memory_order POLL = {ORDER};", "if (get(POLL))"),
     "global": (GET + f"memory_order poll = {ORDER};", "if (get(poll))"),
     "member": (GET + f"struct {{ memory_order poll; }} orders = {{ .poll = {ORDER} }};", "if (get(orders.poll))"),
+    "numbered": (
+        GET + "#define MO_RELAXED 0\n#define MO_SEQ_CST 5",
+        "if (get(«MO_RELAXED|__ATOMIC_ACQUIRE|MO_SEQ_CST»))",
+    ),
     "pasted": ("#define GET(o) atomic_load_explicit(&ready, memory_order_##o)", "if (GET(«relaxed|acquire|seq_cst»))"),
     "own enum": (
         GET + "enum { my_relaxed = 0, my_acquire = __ATOMIC_ACQUIRE, my_release, my_seq_cst = 5 };",
@@ -93,6 +99,14 @@ def test_one_order_for_success_and_failure_is_never_a_release():
 def test_an_order_that_reaches_no_access_is_not_relaxed():
     before = text((GET + "int shown;", f"shown = memory_order_seq_cst;\nif (get({ORDER}))"), 1)
     assert edited(axiomatic.relax, before) == before
+
+
+def test_a_constant_that_only_sounds_like_an_order_is_none():
+    text = """C t\n{}\n#define RELEASED 0\nenum { LOCK_ACQUIRE, LOCK_RELEASE };\natomic_int x;
+static void set(int v) { if (v != LOCK_RELEASE) atomic_store_explicit(&x, v, memory_order_relaxed); }
+P0() { set(RELEASED); set(LOCK_ACQUIRE); }\nexists (x=1)"""
+    sites = find_sites(axiomatic.parse_test(text), [Target()])
+    assert [site.owner for site in sites if site.kind == "access"] == ["set"]
 
 
 def test_the_programs_own_atomic_load_is_not_taken_for_the_standard_one():
