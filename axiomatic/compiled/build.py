@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 from axiomatic.c.lower.defs import Macro
 from axiomatic.c.test import CTest
-from axiomatic.compiled.emit.library import HEADERS, declarations, library, prototypes
+from axiomatic.compiled.emit.library import HEADERS, declarations, header_flags, library, prototypes
 from axiomatic.compiled.emit.primitives import definitions, macros_for
-from axiomatic.compiled.emit.program import compile_program, supplement
+from axiomatic.compiled.emit.program import compile_program, is_on_disk, supplement
 from axiomatic.compiled.emit.threads import OBSERVE
 from axiomatic.compiled.emit.unit import ALIASING, Names, emit, refuse_unbuildable
 from axiomatic.compiled.read.listing import SYMBOL, Listing, add_library, read_listing
 from axiomatic.compiled.toolchain import Compiler
 from axiomatic.errors import InputError, Unsupported
+from axiomatic.files import MODELS
 from axiomatic.program.program import Program
 from axiomatic.source import Source
 
@@ -37,6 +39,10 @@ def build(test: CTest, source: Program, compiler: Compiler) -> Build:
     """`source` is the test as we compile it ourselves."""
     refuse_unbuildable(test)
     _refuse_options(compiler)
+    for each in test.text.sources:
+        if not (each.name.startswith(str(MODELS)) or is_on_disk(each)):
+            hint = "a cluster's workers need the test's headers on their own disks"
+            raise InputError(f"the compiler would not find '{each.name}' as it was read", each.included_from, hint)
     macros = macros_for(test.apis[0], compiler.machine.dialect.model, "markers")
     built = (_program if test.is_program else _litmus)(test, source, compiler, macros)
     _link(built.listing, test, compiler, macros)
@@ -57,7 +63,11 @@ def _program(test: CTest, source: Program, compiler: Compiler, macros: Mapping[s
     names, syntax = Names(test, source), compiler.machine.syntax
     try:
         listing = read_listing(compile_program(test, compiler, _READABLE), syntax)
-        is_whole = not (_undefined(listing) & macros.keys() & test.text.words) - prototypes().keys()
+        is_whole = not (_undefined(listing) & macros.keys() & test.text.words) - {
+            *prototypes(),
+            *names.own,
+            *names.members,
+        }
     except InputError:
         is_whole = False
     if not is_whole:
@@ -70,7 +80,8 @@ def _litmus(test: CTest, source: Program, compiler: Compiler, macros: Mapping[st
     emitted = emit(test, source)
     functions = emitted.calls & prototypes().keys()
     text = declarations(functions) + definitions(macros, emitted.calls - functions, [OBSERVE], test.text.words)
-    listing = read_listing(compiler.run(text + emitted.text, emitted.flags, _READABLE), compiler.machine.syntax)
+    flags = [*compiler.flags_for(replace(test.reading, defines=())), *header_flags(compiler), *_READABLE]
+    listing = read_listing(compiler.run(text + emitted.text, emitted.flags, flags), compiler.machine.syntax)
     is_stated = any(each.name.endswith("strict-aliasing") for each in compiler.options)
     added = (ALIASING,) * (ALIASING in emitted.flags and not is_stated)
     return Build(listing, emitted.sources, emitted.globals, emitted.presets, added)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
@@ -16,12 +17,15 @@ from axiomatic.compiled.places import Places
 from axiomatic.compiled.program import lifted, steps_of
 from axiomatic.compiled.read.image import Image
 from axiomatic.compiled.toolchain import Compiler, find_compiler
-from axiomatic.errors import Unsupported
+from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.asm.line import NOWHERE
 from axiomatic.litmus.test import Target, Test
+from axiomatic.program.memory import Memory
 from axiomatic.program.program import Program
 from axiomatic.progress import working_on
 from axiomatic.source import Span
+
+_VECTOR = re.compile(r"%[xyz]mm|\b[vqds]\d+\b|'(v|x[xsv]|l[xvf]|st[xvf]|m[tf]v)")
 
 
 class Listed(NamedTuple):
@@ -82,7 +86,7 @@ def with_compiler(test: Test, command: str) -> CompiledTest:
 def _with_advice(error: Unsupported, compiler: Compiler) -> Unsupported:
     """Compilers copy and clear memory through vector registers."""
     flags = compiler.machine.scalar.get(compiler.family, "")
-    if not flags or set(flags.split()) <= {each.name for each in compiler.options}:
+    if not (flags and _VECTOR.search(error.message)):
         return error
     advice = f"if the compiler chose it, add {flags} to this command and to your build"
     return Unsupported(error.message, error.span, "\n  ".join(filter(None, (error.hint, advice))))
@@ -93,7 +97,13 @@ def _outline(test: CTest) -> Program:
     if any(isinstance(each, s.Assembly) for each in s.walk(test.unit)):
         unit, threads = _without_assembly(test.unit), _without_assembly(test.threads)
         test = replace(test, unit=unit, threads=threads, text=replace(test.text, unit=unit))
-    return test.compile(Target(test.default_model))
+    try:
+        return test.compile(Target(test.default_model))
+    except (InputError, Unsupported):
+        if not test.is_program:
+            raise
+        # It may use what only the compiler knows, such as an intrinsic.
+        return Program(Memory(), [()], names=("main",), cautions=test.text.guesses(None))
 
 
 def _without_assembly(node: Any) -> Any:

@@ -8,11 +8,13 @@ import pytest
 
 from axiomatic import InputError, Unsupported, load_model, load_test
 from axiomatic.analyses.check import check
+from axiomatic.compiled import test as module
 from axiomatic.compiled.emit.library import HEADERS, library, prototypes
 from axiomatic.compiled.emit.primitives import macros_for
 from axiomatic.compiled.read.listing import read_listing
 from axiomatic.compiled.test import with_compiler
 from axiomatic.compiled.toolchain import Compiler, find_compiler
+from axiomatic.files import carrying
 from tests.compiled.compilers import ALL, CLANG, GCC, decided, need
 from tests.support.gate import rows, run
 
@@ -110,8 +112,6 @@ def functions(listing):
 def test_the_instructions_are_those_of_the_plain_command(command, tmp_path, monkeypatch):
     if not find_compiler(need(command)).has_headers:
         pytest.skip("the C library's headers for this target are not installed")
-    from axiomatic.compiled import test as module
-
     seen, image = [], module.Image
     monkeypatch.setattr(module, "Image", lambda listing, word: seen.append(listing) or image(listing, word))
     assert failures(built(tmp_path, SHOP, f"{command} -DTOTAL=15")) == []
@@ -262,6 +262,44 @@ def test_each_column_of_a_comparison_has_its_own_compilers_macros(tmp_path):
 def test_a_header_that_the_compiler_cannot_find_is_its_error(tmp_path):
     with pytest.raises(InputError, match="tuning"):
         built(tmp_path, "#include <tuning.h>\nint main(void) {}\n", X86)
+
+
+def test_so_it_is_for_a_litmus_test():
+    with pytest.raises(InputError, match="tuning"):
+        decided("C a\n{}\n#include <tuning.h>\nint x;\nP0() { x = 1; }\nexists (x=1)\n", X86)
+
+
+def test_a_litmus_test_gets_the_real_assert_and_limits(headers):
+    text = "C a\n{}\n#include <assert.h>\n#include <limits.h>\nint x;\n"
+    text += "P0() { x = CHAR_MAX; assert(!x); }\nexists (x=255)\n"
+    assert [each.kind for each in decided(text, ARM64).failures] == ["assertion"]
+    verdict = decided(text, f"{ARM64} -DNDEBUG")
+    assert (verdict.observation, verdict.failures) == ("Always", ())
+
+
+def test_a_header_must_be_on_disk_as_it_was_read(tmp_path):
+    files = {"main.c": '#include "a.h"\nint main(void) {}\n', "a.h": "#define SAFE 0\n"}
+    (tmp_path / "a.h").write_text("#define SAFE 1\n")
+    copies = {str(tmp_path / name): text.encode() for name, text in files.items()}
+    with carrying(copies), pytest.raises(InputError, match="as it was read"):
+        with_compiler(load_test(tmp_path / "main.c"), need(X86))
+
+
+def test_a_program_may_use_what_only_the_compiler_knows(tmp_path):
+    text = "#include <assert.h>\n#include <emmintrin.h>\nvolatile int x;\nint main(void) {\n_mm_mfence(); __m64 m;\nassert(x);\n}\n"
+    assert failures(built(tmp_path, text, X86)) == [("assertion", 6)]
+
+
+def test_a_function_that_is_only_declared_is_not_taken_for_a_primitive(tmp_path):
+    text = "void spin_lock(int *);\nint l;\nint main(void) { spin_lock(&l); WRITE_ONCE(l, 0); }\n"
+    with pytest.raises(Unsupported, match="calls 'spin_lock'"):
+        failures(built(tmp_path, text, X86))
+
+
+def test_a_compiler_that_really_has_no_headers(tmp_path):
+    own = subprocess.check_output([need(GCC["arm"]), "-print-file-name=include"], text=True).strip()
+    command = f"{GCC['arm']} -O2 -nostdinc -isystem {own} -DTOTAL=15"
+    assert not find_compiler(command).has_headers and failures(built(tmp_path, SHOP, command)) == []
 
 
 def test_a_program_may_use_the_primitives_that_are_built_in(tmp_path, headers):

@@ -38,7 +38,7 @@ def shuffling(seed):
 
 @pytest.mark.parametrize(("model", "command"), COMMANDS)
 def test_moves_and_sums(model, command):
-    command += " -O3" + " -mfpu=neon" * (model == "arm")
+    command += " -O3" + " -mfpu=neon" * (command == CLANG["arm"])
     texts = [shuffling(seed) for seed in range(2)]
     assert any(re.search(VECTOR[model], each.text) for each in compiled(texts[0], command).listing)
     for text in texts:

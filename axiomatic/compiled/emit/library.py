@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from axiomatic.c.lower.defs import Macro
 from axiomatic.compiled.emit.primitives import NATIVE, PREFIX, definitions, type_definitions
+from axiomatic.compiled.toolchain import Compiler
 
 HEADERS = NATIVE / "include"  # for a compiler that has none
 VERIFIERS = NATIVE / "verifiers"  # headers that no compiler has
@@ -35,6 +36,10 @@ def prototypes() -> Mapping[str, Prototype]:
     }
 
 
+def header_flags(compiler: Compiler) -> list[str]:
+    return [] if compiler.has_headers else ["-isystem", str(HEADERS)]
+
+
 def declarations(names: Collection[str]) -> str:
     """Those of these functions, for a text that has no headers."""
     lines = [f"{prototypes()[name].text}\n" for name in sorted(names)]
@@ -46,18 +51,21 @@ def library(macros: Mapping[str, Macro], wanted: Collection[str], mentioned: Col
     written = (NATIVE / "library.c").read_text(encoding="utf-8")
     given = set(re.findall(r"(?m)^\w[\w *]*?(\w+)\(", written))
     meanings = {name: _ALIASES.get(name, name) for name in sorted({*wanted} - given)}
-    meanings = {name: each for name, each in meanings.items() if each in prototypes() and each in macros}
+    keys = [name for name in meanings if re.match("pthread_(key_|.etspecific)|tss_", name)]
+    meanings = {name: it for name, it in meanings.items() if it in prototypes() and it in macros and name not in keys}
+    refusal = f'{PREFIX}__refuse("thread-specific keys are not modelled in compiled code")'
     text = [
         written,
         '#include "sys/time.h"\n',
         type_definitions({"uint8_t", "uint16_t", "uint32_t", "uint64_t", "uintptr_t", "intptr_t", "bool"}),
         definitions(macros, (), [*meanings.values(), "__exit_status", "__refuse"], {*mentioned, *wanted}),
         *(_function(name, each, macros[each]) for name, each in meanings.items()),
+        *(f"void {name}(void) {{ {refusal}; }}\n" for name in keys),
     ]
     if "main" in wanted:
-        call = "main(1, words, words + 1)"
+        call = "main(1, __words__, __words__ + 1)"
         body = f"{PREFIX}__exit_status({call})" if status else call
-        text.append(f'int main(); void {ENTRY}(void) {{ static char *words[] = {{"main", 0}}; {body}; }}\n')
+        text.append(f'int main(); void {ENTRY}(void) {{ static char *__words__[] = {{"main", 0}}; {body}; }}\n')
     return "".join(text)
 
 
@@ -65,9 +73,6 @@ def _function(name: str, meaning: str, macro: Macro) -> str:
     _, result, types = prototypes()[meaning]
     if macro.parameters is None:  # it looks at no argument
         types = ()
-    if re.search("specific|key_|tss_", name):
-        call = f'{PREFIX}__refuse("thread-specific keys are not modelled in compiled code")'
-        return f"void {name}(void) {{ {call}; }}\n"
     parameters = ", ".join(f"__typeof__({each}) a{at}" for at, each in enumerate(types) if each != "...")
     call = f"{PREFIX}{meaning}({', '.join(f'a{at}' for at, each in enumerate(types) if each != '...')})"
     gives = result != "void" and not macro.text.text.lstrip().startswith("{")

@@ -39,7 +39,7 @@ def macros_for(api: str, model: str, purpose: str) -> Mapping[str, Macro]:
 
 def _has_state(macro: Macro) -> bool:
     """A static local is one object in a def file, but would be one for each use in C."""
-    return "static " in macro.text.text
+    return "static " in macro.text.text and any(token.value == "static" for token in scan(macro.text, directive=True))
 
 
 def definitions(

@@ -11,12 +11,13 @@ from tempfile import TemporaryDirectory
 
 from axiomatic.c.lower.defs import Macro
 from axiomatic.c.test import CTest
-from axiomatic.compiled.emit.library import HEADERS, VERIFIERS, prototypes
+from axiomatic.compiled.emit.library import VERIFIERS, header_flags, prototypes
 from axiomatic.compiled.emit.primitives import NATIVE, definitions, type_definitions
 from axiomatic.compiled.emit.unit import Names
 from axiomatic.compiled.toolchain import Compiler
 from axiomatic.errors import InputError
 from axiomatic.files import decode
+from axiomatic.source import Source
 
 # The primitives of these headers are built in.
 _BUILT_IN = re.compile(r"(linux|asm|asm-generic|qemu)(/\w[\w.-]*)+")
@@ -24,17 +25,20 @@ _MARK = re.compile(r'# \d+ "(?:[^"\\]|\\.)*"((?: \d)*)')
 _WORD = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(\w+)""")
 
 
+def is_on_disk(source: Source) -> bool:
+    """Whether a compiler would find this text under its name. A cluster's worker has only copies."""
+    try:
+        path = Path(source.name)
+        return path.is_file() and decode(source.name, path.read_bytes()).text == source.text
+    except (OSError, InputError):
+        return False
+
+
 def compile_program(test: CTest, compiler: Compiler, flags: Sequence[str]) -> str:
     """What the compiler prints. A text that is in no file goes to its standard input."""
     source = test.source
-    flags = [*compiler.flags_for(test.reading), *["-isystem", str(HEADERS)] * (not compiler.has_headers), *flags]
-    try:
-        on_disk = (
-            Path(source.name).is_file() and decode(source.name, Path(source.name).read_bytes()).text == source.text
-        )
-    except (OSError, InputError):
-        on_disk = False
-    if on_disk:
+    flags = [*compiler.flags_for(test.reading), *header_flags(compiler), *flags]
+    if is_on_disk(source):
         return compiler.run("", (), flags, "./" * source.name.startswith(("-", "@")) + source.name)
     text = f"#line 1 {json.dumps(source.name, ensure_ascii=False)}\n{source.text}"
     return compiler.run(text, ("-iquote", str(Path(source.name).parent)), flags)
@@ -49,7 +53,7 @@ def supplement(test: CTest, compiler: Compiler, names: Names, macros: Mapping[st
             Path(folder, name).touch()
         flags = ["-idirafter", folder, "-idirafter", str(VERIFIERS)]
         words = _unexplained(compile_program(test, compiler, [*flags, "-E", "-dD", "-w"]))
-        words -= {*names.declared, *names.variables, *prototypes()}
+        words -= {*names.own, *prototypes()}
         keywords = (NATIVE / "prelude.h").read_text(encoding="utf-8").splitlines(keepends=True)
         text = [
             *(line for line in keywords if (it := re.match(r"#define (\w+)", line)) and _is_needed(it[1], words)),

@@ -53,9 +53,13 @@ def aggregate_words(source: Source) -> set[str]:
 
 
 class Copier:
-    def __init__(self, reading: Reading, own: Collection[str], primitives: Collection[str], whole: bool) -> None:
-        """`own` are the tags and members of the test's structs. Unless the copy is to be `whole`, a header is copied
-        only if it needs an edit.
+    def __init__(
+        self, reading: Reading, own: Collection[str], primitives: Collection[str], left: Collection[str] | None
+    ) -> None:
+        """`own` are the tags and members of the test's structs.
+
+        The compiler is to find the headers that are `left`, and to include those that need no edit. With None, the
+        copy includes nothing.
         """
         self.sources: dict[str, Source] = {}
         self._reading, self._tags = reading, [tag for tag in LOCK_TAGS if tag not in own]
@@ -63,7 +67,7 @@ class Copier:
         self._edits: dict[tuple[str, int], tuple[int, str]] = {}
         self._closed: list[set[Path]] = [set()]  # the headers that are read for good, within each open #if
         self._unchanged: set[Path] = set()
-        self._primitives, self._whole, self._changes = primitives, whole, 0
+        self._primitives, self._left, self._changes = primitives, left, 0
         self.words: set[str] = set()
 
     def replace(self, span: Span, text: str) -> None:
@@ -118,12 +122,14 @@ class Copier:
         ]
         paths = (Path(folder, found[1] or found[2]) for folder in folders)
         if (path := next(filter(is_file, paths), None)) is None:
+            if (found[1] or found[2]) in (self._left or ()):
+                return found[0]
             self._changes += 1
             return ""
         if path.resolve() not in self._unchanged:
             before = self._changes
             text = self._header(path)
-            if self._whole or self._changes != before or '"' in str(path):
+            if self._left is None or self._changes != before or '"' in str(path):
                 return text
             self._unchanged.add(path.resolve())
         return f'#include "{path.absolute()}"'

@@ -19,6 +19,8 @@ from axiomatic.litmus.test import Target
 from axiomatic.program.program import Program
 from axiomatic.source import Source
 
+# The compiler finds these by itself. The types and functions of other standard headers are built in.
+_REAL = ("assert.h", "errno.h", "limits.h")
 # These are macros, unless the test has a variable or an attribute of that name.
 _TAKEN = ("linux", "unix", "noinline", "fallthrough")
 # A test may mix pointers and integers, and leave out types.
@@ -54,7 +56,7 @@ def emit(test: CTest, program: Program, static_attribute: str = "", whole: bool 
     refuse_unbuildable(test)
     names = Names(test, program)
     own = names.tags | names.members | {word for each in test.text.sources for word in aggregate_words(each)}
-    copier = Copier(test.reading, own, names.primitives, whole)
+    copier = Copier(test.reading, own, names.primitives, None if whole else {*_REAL, *test.text.foreign})
     early = "".join(text for text in names.locations.values() if not names.are_needed_by(text))
     late = "".join(text for text in names.locations.values() if names.are_needed_by(text))
     first = min(test.threads, key=lambda thread: thread.span.start)
@@ -110,6 +112,7 @@ class Names:
         outer = [it for each in test.unit if isinstance(each, s.Declaration) for it in each.declarators]
         self.declared = functions | {each.name for each in outer if not self._is_prototype(each)}
         self.declared |= {it.name for each in nodes if isinstance(each, s.Enumeration) for it, _ in each.constants}
+        self.own = self.declared | self.variables | {each.name for each in outer}
 
         entries = [each for each in test.frame.initial if isinstance(each.place, state.Location)]
         self._entries = {it.place.name: it for it in (*reversed(entries), *(each for each in entries if each.type))}

@@ -22,6 +22,8 @@ def _translate(site: Site) -> list[Instruction]:
     def resolve(kind: str, expression: str) -> int:
         return image.entry(expression) if kind.startswith("got") else image.value(expression)
 
+    if text in ("retaa", "retab"):
+        return site.decode("ret")
     # As after linking, a descriptor's address is the variable's offset, and nothing is called.
     if re.match(r"\.tlsdesccall|ldr .*:tlsdesc_lo12:", text):
         return []
