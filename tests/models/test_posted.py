@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from axiomatic import check
+from axiomatic import check, explain, load_test
 from tests.models.support import litmus, observing, reachable_on, states
+from tests.support import ROOT
 
 MODELS = {"lkmm", "sc", "x86tso", "aarch64", "arm", "power", "riscv", "riscv-tso"}
 DECLARATIONS = "u32 data, flag, stop, safe, other; DEFINE_SPINLOCK(l);"
@@ -129,3 +130,11 @@ def test_no_barrier_hides_what_the_queues_do(rng):
     test = as_test(*program, barrier=" mb(); ")
     for model in MODELS:
         assert run_the_bus(*program) <= states(test, model), f"{model}\n{test.source.text}"
+
+
+def test_explain_names_the_posted_store_and_its_remedy():
+    stuck, flushed = (
+        explain(load_test(ROOT / "litmus" / "devices" / f"stop-device{it}.litmus")) for it in ("", "+read-back")
+    )
+    assert "is posted" in stuck.accounts[0].remarks[-1].text
+    assert any(link.relation == "arrival-order" for link in flushed.accounts[0].links)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from axiomatic import InputError, Unsupported, check, load_test
+from axiomatic import InputError, Unsupported, check, explain, load_test
 from tests.models.support import MACHINES, litmus, observing, reachable_on, states
 
 MODELS = ["rmc", "x86tso", "aarch64", "arm", "power", "riscv"]
@@ -206,6 +206,12 @@ def test_a_program_in_the_spellings_of_rmcs_header(edge, flags, tmp_path):
     """)
     test = load_test(path)
     assert (test.default_model, check(test).flags) == ("rmc", flags)
+
+
+def test_explain_names_an_edge_that_is_bound_here():
+    writer = "VEDGE_HERE(a, b); L(a, rmc_store(&x, 1)); L(b, rmc_store(&y, 1));"
+    (account,) = explain(rmc([writer, TAKE], "exists (1:r0=1 /\\ 1:r1=0)")).accounts
+    assert any("by the VEDGE_HERE()" in link.text for link in account.links)
 
 
 def random_program(rng):

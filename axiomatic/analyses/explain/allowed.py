@@ -53,7 +53,10 @@ def reachable(
         return Account(kind, headline, narrator.scene(interleaving), remarks=(Remark(text),))
     laboratory = Laboratory(model, witness, deadline)
     links, remarks = _judge(laboratory, narrator, history.cycle(laboratory.is_unordered))
-    if under_sc:
+    if under_sc and any(link.gap and {"W", "Mmio"} <= witness.layout.events[link.source].tags for link in links):
+        text = "A store to a register is posted, so no barrier can help. A later load from that device waits for it."
+        remarks.append(Remark(text))
+    elif under_sc:
         remarks.append(Remark("Even sequential consistency allows this result another way, so no barrier can help."))
     lead = "No interleaving of the threads does this, since it has a cycle:"
     return Account(kind, headline, narrator.scene(), None, lead, links, tuple(remarks))

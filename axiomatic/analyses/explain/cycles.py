@@ -18,6 +18,7 @@ from axiomatic.relations.matrix import members
 SECTION_STARTS = ("Rcu-lock", "Srcu-lock")
 SECTION_ENDS = ("Rcu-unlock", "Srcu-unlock", "Cut")
 _KINDS: dict[str, LinkKind] = {"rf": "rf", "co": "co", "fr": "fr", "rmw": "rmw", "amo": "rmw"}
+_BINDINGS = ("binds-source", "binds-target")
 _MOST_STARTS = 24
 
 
@@ -175,6 +176,9 @@ def _edge(run: list[_Step], events: Sequence[Event], nearby: set[int]) -> Edge:
     bounds = {event for step in run if step.hop.backward for event in step.hop[:2]}
     for step in run:
         hop, ends = step.hop, (events[step.hop.source], events[step.hop.target])
+        if hop.label in _BINDINGS:  # back to where the edge is declared, and on from there
+            causes += [Cause("event", ends[:1])] * (not hop.backward)
+            continue
         if step is not run[0] and hop.source not in bounds and (hop.source in marked or "M" not in ends[0].tags):
             causes.append(Cause("event", ends[:1]))
         if hop.backward and not _is_section(*ends[::-1]):
