@@ -6,18 +6,21 @@ import axiomatic
 
 PROGRAM = """#include <assert.h>
 #include <pthread.h>
+#include <semaphore.h>
 #include <stdio.h>
-#include <stdlib.h>
 pthread_mutex_t guard = PTHREAD_MUTEX_INITIALIZER, other = PTHREAD_MUTEX_INITIALIZER;
 pthread_rwlock_t shared = PTHREAD_RWLOCK_INITIALIZER;
 struct box {{ int n; unsigned bits : 4; }} box = {{ 5 }}, *const p = &box;
-int x, y, slots[8], *at = slots + 4; _Bool on;
+int x, y, slots[8], *at = slots + 4; _Bool on; sem_t turn; char word; void own_lock(void), own_unlock(void);
 #define BUMP(v) v++
 void *first(void *_) {{ {} return 0; }}
 void *second(void *_) {{ {} return 0; }}
+void own_lock(void) {{ while (__atomic_test_and_set(&word, __ATOMIC_ACQUIRE)); }}
+void own_unlock(void) {{ __atomic_clear(&word, __ATOMIC_RELEASE); }}
 int main(void)
 {{
 	pthread_t a, b;
+	sem_init(&turn, 0, 1);
 	pthread_create(&a, 0, first, 0);
 	pthread_create(&b, 0, second, 0);
 	pthread_join(a, 0);
@@ -76,6 +79,8 @@ def test_so_does_one_whose_loss_an_assertion_sees():
         ("x = 1; y = 1;", "x = 2; y = 2;", "has changed only one"),
         ("slots[x++] = 1;", "x = 0; y = slots[0];", "has changed only one"),
         (locked("x += 1;"), "x -= 3;", "line 10 accesses x under the lock 'guard', taken on line 10, but line 11 does"),
+        (locked("x++;", "sem_wait(&turn)", "sem_post(&turn)"), "x--;", "under the lock 'turn'"),
+        ("own_lock(); x++; own_unlock();", "x = 0;", "under the lock of own_lock()"),
         (locked("x = 1;"), "x = 2;", "under the lock 'guard'"),
         (locked("x = 1;"), 'printf("%d", x);', "under the lock 'guard'"),
         (locked("x *= 2;"), "x *= 3;", "under the lock 'guard'"),
