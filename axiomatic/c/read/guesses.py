@@ -76,16 +76,24 @@ class Guesses:
         self._headers: dict[str, Caution] = {}
 
     def cautions(self, model: str | None) -> list[Caution]:
-        """The architecture is the one that -D names, or else the model's."""
         found = dict(self._headers)
-        if self._conditions:
-            named = (each for name in self._given if (each := system.machines_that("defines", name)))
-            machines = min(named, key=len, default=frozenset({system.machine_of(model)}))
-            for condition in self._conditions:
-                for subject, why, _, _ in condition.open_doubts(machines)[:1]:
-                    message = f"this condition rests on {subject}, which {why}"
-                    found.setdefault(subject, Caution("assumption", condition.span, message))
+        for condition in self._conditions:
+            for subject, why, _, _ in condition.open_doubts(self._machines(model))[:1]:
+                message = f"this condition rests on {subject}, which {why}"
+                found.setdefault(subject, Caution("assumption", condition.span, message))
         return list(found.values())[:_MOST_WARNINGS]
+
+    def hint(self) -> str | None:
+        """For an #error: the latest guess that may have led there."""
+        doubts = (each.open_doubts(self._machines(None)) for each in reversed(self._conditions))
+        return next(
+            (f"a condition above rests on {it.subject}, which {it.why}" for each in doubts for it in each), None
+        )
+
+    def _machines(self, model: str | None) -> frozenset[str]:
+        """The architecture is the one that -D names, or else the model's."""
+        named = (each for name in self._given if (each := system.machines_that("defines", name)))
+        return min(named, key=len, default=frozenset({system.machine_of(model)}))
 
     def undefine(self, name: str) -> None:
         self._undefined[name] = len(self._system)

@@ -19,7 +19,8 @@ MOST_TOKENS = 5_000_000
 MOST_TOKENS_PER_USE = 300_000
 MOST_NESTING = 200
 _HEAD = re.compile(rf"(?:\s|{SPLICE}|{COMMENT})*+((?:[^\W\d]|\$)[\w$]*)(?:{SPLICE})*(\()?")
-_ASSERTION = re.compile(r"(?i)(?!.*static).*(assert|check|verify|ensure|require|expect|invariant|bug_on).*")
+_ASSERTION = re.compile(r"(?i)(?!.*static).*(assert|check|verify|ensure|require|expect|invariant|bug_on|must).*")
+_INERT = ("void", "do", "while", "if", "0", "false", *"(){};")
 _new: Any = tuple.__new__
 # Is given a macro's name, first argument and expansion, and may give a word to stand for that use.
 Shield: TypeAlias = Callable[[str, list[Token], list[Token]], str | None]
@@ -263,9 +264,13 @@ def _read(macro: Macro, text: Span) -> None:
         tokens = tokens[end + 1 :]
     macro.body = _parts(tokens, {name: i for i, name in enumerate(names)}, variadic)
     macro.text, macro.parameters, macro.variadic = None, names, variadic
-    if names and _ASSERTION.fullmatch(macro.name):
-        evaluated = re.sub(r"sizeof \(.*\)", "", " ".join(token.value for token in tokens))
-        macro.is_idle_assertion = set(names).isdisjoint(evaluated.split())
+    macro.is_idle_assertion = bool(names and _ASSERTION.fullmatch(macro.name)) and _tests_nothing(tokens, names)
+
+
+def _tests_nothing(body: list[Token], parameters: list[str]) -> bool:
+    """Whether a macro leaves its arguments out, or only throws their values away."""
+    words = set(re.sub(r"sizeof \(.*\)", "", " ".join(token.value for token in body)).split())
+    return words.isdisjoint(parameters) or ("void" in words and words <= {*parameters, *_INERT})
 
 
 def _parts(tokens: list[Token], numbers: dict[str, int], variadic: bool) -> list[_Part]:

@@ -161,7 +161,7 @@ class Preprocessor:
         elif word in ("include", "include_next"):
             return self._include(line, span, word == "include_next")
         elif word == "error":
-            raise InputError(span.text.strip(), span, self.hint())
+            raise InputError(span.text.strip(), span, self.hint() or self.guesses.hint())
         elif word == "pragma":
             return self._pragma(line.text, span)
         elif word in ("line", ""):

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from axiomatic.c.read import system
 from axiomatic.c.read.unit import STANDARD, read_unit
 from axiomatic.cli import main
+from axiomatic.errors import InputError
 from axiomatic.litmus.test import Reading
 from axiomatic.source import Source, Span
 
@@ -127,6 +128,12 @@ def test_the_users_definitions_settle_it():
     assert not warnings(text, defines=(("__aarch64__", "1"), ("__GNUC__", "12")))
 
 
+def test_an_error_directive_names_the_guess():
+    with pytest.raises(InputError) as caught:
+        read("#ifndef __x86_64__\n#error unknown machine\n#endif")
+    assert "-D__x86_64__" in caught.value.hint
+
+
 def test_a_missing_or_hidden_header(tmp_path):
     (tmp_path / "threads.h").write_text("")
     (tmp_path / "config.h").write_text("")
@@ -143,6 +150,10 @@ def test_a_missing_or_hidden_header(tmp_path):
         ("#define NDEBUG\n#include <assert.h>\n#define CHECK(c) assert(c)", "CHECK(0);", True),
         ("#define NDEBUG\n#define MY_ASSERT(c) do { (void)sizeof(c); } while (0)", "MY_ASSERT(0);", True),
         ("#define NDEBUG\n#define DCHECK(c)", "DCHECK(0);", True),
+        ("#define NDEBUG\n#define VERIFY(c) ((void)(c))", "VERIFY(0);", True),
+        ("#define assert(c) do { if (0) (void)(c); } while (0)", "assert(0);", True),
+        ("#define NDEBUG\n#define EXPECT(c, v) (c)", "EXPECT(1, 1);", False),
+        ("#define assert(c) ((c) ? (void)0 : abort())", "assert(1);", False),
         ("#define assert(c)", "assert(0);", True),
         ("#define NDEBUG\n#include <assert.h>", "", False),
         ("#include <assert.h>\n#define NDEBUG", "assert(1);", False),
