@@ -116,6 +116,11 @@ def test_a_status_other_than_0_is_warned_of_where_it_is_reached(ending):
     assert warnings("n++;") == []
 
 
+def test_so_is_one_that_main_returns():
+    assert [each.rule for each in verdict(in_threads("", "", after="return rand() == 3;")).warnings] == ["assumption"]
+    assert not verdict(in_threads("", "", after="return rand() < 0;")).warnings
+
+
 def printing(pick):
     """A call of printf(), and whether its result is known exactly."""
     pieces = {
