@@ -16,6 +16,7 @@ from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
 from axiomatic.source import Span
 
+_TRIALS = {FIRST_TRIAL: 16, 16: 32, 32: 64}  # the rounds of the next trial
 _MOST_RETRIES = 12  # rounds past the bound
 
 
@@ -46,7 +47,7 @@ def deepens(search: Search) -> bool:
 def _lengthen(plan: Plan, loop: Span, trial: bool) -> bool:
     """Gives the loop more rounds, unless it has had its share."""
     if trial and plan.trials is not None:
-        plan.trials[loop] = MOST_EVENTS if loop in plan.trials else FIRST_TRIAL**2
+        plan.trials[loop] = _TRIALS.get(plan.trials.get(loop, FIRST_TRIAL), MOST_EVENTS)
     elif plan.extra[loop] < _MOST_RETRIES:
         plan.extra[loop] = min(plan.extra[loop] * 3 // 2 + 1, _MOST_RETRIES)
     else:
@@ -75,7 +76,7 @@ def overruns(search: Search, open_: Callable[[Plan], Search]) -> bool:
     except (InputError, Unsupported):  # too large, so that nothing is known
         unrolled.overruns = [*dict.fromkeys(stop.span for stop in cuts)]
         return False
-    loops = {stop.span: stop.trial for stop in cuts if not stop.limit}
+    loops = {stop.span: stop.trial for stop in cuts if not stop.refused}
     if cuts and not loops:
         why = next(it.message for it in wider.unrolled.hazards if (it.kind, it.span) == ("unsupported", cuts[0].span))
         raise Unsupported(why, cuts[0].span, "load buffering may bring a thread here")
@@ -84,7 +85,7 @@ def overruns(search: Search, open_: Callable[[Plan], Search]) -> bool:
 
 
 def _cuts(unrolled: Unrolled) -> list[Stop]:
-    return [stop for stop in unrolled.stops if stop.kind == "bound" or stop.limit]
+    return [stop for stop in unrolled.stops if stop.kind == "bound" or stop.refused]
 
 
 def _met_news(witness: Execution, stop: Stop) -> bool:

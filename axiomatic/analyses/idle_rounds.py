@@ -51,11 +51,14 @@ def _late_stores(search: Search, stop: Stop) -> int:
     That takes a round each time. One is enough to find a race, or a store that comes after the object is freed.
     """
     unrolled = search.unrolled
-    stores = [it for it in stop.events if it.private and it.written is not None and it not in stop.harmless]
-    undone = {(own, other) for own in stores for other in _rivals(search, own) if other.written is not None}
-    racing = unrolled.plan.traits.races
-    seen = {other for own, other in undone if other.written is not FREED and not (racing and unrolled.is_plain(own))}
-    return len(seen) or int(bool(undone))
+    seen, reported = set[Event](), False
+    for own in stop.stores:
+        for other in (event for event in _rivals(search, own) if event.written is not None):
+            if other.written is FREED or (unrolled.plan.traits.races and unrolled.is_plain(own)):
+                reported |= own not in stop.harmless
+            else:
+                seen.add(other)
+    return len(seen) or int(reported)
 
 
 def _may_go_wrong(search: Search, model: Model, stop: Stop) -> bool:

@@ -67,6 +67,7 @@ class Choose:
     register: str
     spurious: bool = False  # 0 is a failure without a cause, which cannot keep a loop spinning for ever
     any_word: bool = False  # any value at all, and not only 0 or 1
+    clock: bool = False  # any time in 31 bits; a loop that some later time would end is no hang
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +89,7 @@ class Halt:
 
     span: Span
     exits: bool = False
-    limit: bool = False  # the thread has run into a limit of ours, as on recursion, where a real one would go on
+    refused: bool = False  # what comes here cannot be modelled, and a real thread would go on
 
 
 @dataclass(frozen=True, slots=True)

@@ -95,10 +95,11 @@ class Stop:
     lasting: Value = 1  # the round did not fail spuriously
     waiting: Value = 0  # at the bound: the loop counts nothing and has written nothing, so more rounds may end it
     lock: Value = 0  # the address of the lock, SRCU domain or thread that it waits for; 0 for RCU or a known thread
-    limit: bool = False  # it is refused for one of our limits, and a real thread would go on
+    refused: bool = False  # what it has come to cannot be modelled, and a real thread would go on
     trial: bool = False  # at the bound: a counting loop, which gets its other rounds if any execution comes here
     earlier: Sequence[Event] = ()  # at the bound: of the rounds before the last
     hazards: Sequence[Hazard] = ()  # of the round that spins, but for those that the round which ends the loop has too
+    stores: Sequence[Event] = ()  # that round's, to private memory
     harmless: Collection[Event] = ()  # its private accesses that cannot race unless the last round's do
     watched: Sequence[Event] = ()  # the reads of that round through which another thread could end the wait
     sections: Sequence[tuple[Value, Value]] = ()  # when a read-side section stays open for good, and its domain

@@ -48,6 +48,11 @@ def base_of(address: int) -> int:
     return address - address % OBJECT_SPACE
 
 
+def target_of(pointer: int) -> int:
+    """The same for a pointer that may carry a tag in its upper 16 bits."""
+    return base_of(pointer & (1 << 48) - 1 if pointer & PROCESS_MASK == PROCESS else pointer)
+
+
 def offset_of(address: int) -> int:
     return address - base_of(address)
 

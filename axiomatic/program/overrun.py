@@ -45,7 +45,7 @@ def _forget(t: Accesses, registers: Iterable[str]) -> None:
 
 
 def leave(t: Accesses, waiting: dict[str, list[Path]], choose: Callable[[], Value]) -> None:
-    """For a thread at a limit, after which there is no code: it joins any of the paths that went round that place."""
+    """For a thread at a refusal, after which there is no code: it joins any of the paths that went round that place."""
     for at, paths in enumerate(reversed(waiting.values()), 1):
         here, registers = t.path, paths[-1].registers
         t.path = here.split(choose() if at < len(waiting) else 1)

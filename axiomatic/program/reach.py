@@ -13,7 +13,7 @@ from axiomatic.program import code
 from axiomatic.program.arithmetic import TRUTHS
 from axiomatic.program.code import Expr, Instruction
 from axiomatic.program.loops import assigned
-from axiomatic.program.memory import base_of
+from axiomatic.program.memory import target_of
 from axiomatic.program.program import Program
 
 LOADED = -1  # stands for every object whose address is ever in memory
@@ -24,7 +24,7 @@ class Reach:
 
     def __init__(self, program: Program) -> None:
         self._objects = program.memory.objects
-        initial = (base_of(cell.initial) for cell in program.memory.cells.values() if cell.initial)
+        initial = (target_of(cell.initial) for cell in program.memory.cells.values() if cell.initial)
         self.listed = {base for base in initial if base in self._objects}  # whose addresses are there at the start
         self.escaping: set[object] = set(self.listed)
         self._users: dict[object, set[int]] = defaultdict(set)
@@ -104,10 +104,10 @@ class Reach:
             if isinstance(each, str):
                 yield each
             elif isinstance(each, int):
-                if base_of(each) in self._objects:
-                    yield base_of(each)
+                if target_of(each) in self._objects:
+                    yield target_of(each)
             elif each.name not in TRUTHS:
-                anchors = [arg for arg in each.args if isinstance(arg, int) and base_of(arg) in self._objects]
+                anchors = [arg for arg in each.args if isinstance(arg, int) and target_of(arg) in self._objects]
                 pending += (each.name == "add" and anchors) or each.args[each.name in ("select", "ite") :]
 
 

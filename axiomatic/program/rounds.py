@@ -11,7 +11,7 @@ from axiomatic.program.memory import UNWRITTEN, base_of
 from axiomatic.program.paths import NONE, ZERO, Tracked
 from axiomatic.program.sections import Sections
 from axiomatic.program.sharing import Touch
-from axiomatic.program.terms import Terms, Value, implies
+from axiomatic.program.terms import Terms, Value, constants, implies
 
 # For each lock, or None for RCU: when a round leaves a section that was open at its start, and an event that does so.
 Leaves: TypeAlias = dict[Value | None, tuple[Value, Event]]
@@ -40,6 +40,7 @@ class Mark:
         assert t.sharing
         self.guard, self.registers = t.path.guard, t.path.registers.copy()
         self.index, self.events, self.hazards = len(t.out.events), len(t.events), len(t.out.hazards)
+        self.deaths = len(t.out.deaths)
         self.touches, self.crossings = len(t.sharing.touches[t.number]), len(sections.crossings)
         self.newest = next(reversed(t.attempt.memory.objects), 0)
         self._terms = len(t.terms)
@@ -73,7 +74,8 @@ class Examiner:
         at_edge = marks.count(-1) == 1 and (marks[0] < 0 or marks[-1] > 0)
         wrote = [*map(terms.truth, self._depths.values())]
         wrote += [event.guard for event, lock, _ in self.crossings if probed and lock is not None]
-        wrote += [event.guard for event in self.events if event.handshake or (probed and self._may_be_late(event))]
+        wrote += [event.guard for event in self.events if event.handshake]
+        wrote += [event.guard for event in self.stores() if probed]
         changed = [self._differs(self._start.registers.get(it, ZERO), registers.get(it, ZERO), steps) for it in live]
         own: dict[int, list[Event]] = {}
         for touch in self._touches:
@@ -84,18 +86,19 @@ class Examiner:
             if event.written is not None and event not in steps_of:
                 leaked = self._sharing.leaked(hidden[event]) if event in hidden else 1
                 wrote.append(terms.both(self._alters(event), leaked))
+        # The end of a life is a trace even if the next round would write the cell again: that is a double free.
+        wrote += [it.guard for it in self._t.out.deaths[self._start.deaths :] if not self._is_new(it.address)]
         ticked = False
         for cell, writes in own.items():
             if base_of(cell) > self._start.newest:
                 continue
-            # The end of a life is a trace even if the next round would write the cell again: that is a double free.
-            wrote += [it.guard for it in writes if it in self._t.attempt.last_writes]
-            if not self._is_spent(cell):
+            if (matters := self._may_show(cell, writes) if self._is_overwritten(cell) else 1) != 0:
                 old, new = self._held(cell, self._start), self._held(cell)
-                ticked |= isinstance(old[0], int) and isinstance(new[0], int) and old[0] not in (new[0], UNWRITTEN)
-                wrote.append(1 if base_of(cell) in self._sharing.blurred else self._differs(old, new, steps))
+                ticked |= matters == 1 and _is_step(old[0], new[0])
+                traces = [1 if base_of(cell) in self._sharing.blurred else self._differs(old, new, steps)]
                 if self._may_leak(cell):  # a reader that is not ordered after them may see any of the values
-                    wrote += [terms.both(it.guard, terms.apply("ne", it.written or 0, old[0])) for it in writes]
+                    traces += [terms.both(it.guard, terms.apply("ne", it.written or 0, old[0])) for it in writes]
+                wrote.append(terms.both(matters, terms.any(traces)))
         return Round(terms.any(wrote), terms.any(changed), split, at_edge, ticked)
 
     def _nesting(self) -> tuple[dict[Value | None, Value], Leaves]:
@@ -126,10 +129,12 @@ class Examiner:
     def _is_harmless(self, event: Event) -> bool:
         if not (event.private and isinstance(event.address, int)):
             return False
-        return event.guard == self._start.guard or base_of(event.address) > self._start.newest
+        return event.guard == self._start.guard or self._is_new(event.address)
 
-    def _may_be_late(self, event: Event) -> bool:
-        return event.private and event.written is not None and not self._is_harmless(event)
+    def stores(self) -> list[Event]:
+        """Those to older objects of the thread's own, on the way to the next round."""
+        writes = (touch.write for touch in self._touches if touch.write and touch.base <= self._start.newest)
+        return [it for it in writes if not (it.locking or self._terms.excludes(self._t.path.guard, it.guard))]
 
     def _alters(self, write: Event) -> Value:
         """An atomic exchange of a value for itself, as in a failed test-and-set, changes nothing."""
@@ -155,13 +160,13 @@ class Examiner:
     def _may_leak(self, cell: int) -> bool:
         return self._sharing.origin(cell) in self._sharing.reach.escaping
 
-    def _is_spent(self, cell: int) -> bool:
-        """Whether what a failed round leaves in a cell of the thread's own can never matter.
+    def _is_new(self, address: Value) -> bool:
+        """Whether it is surely that of an object which this round made, or null."""
+        known = constants(address)
+        return known is not None and all(each == 0 or base_of(each) > self._start.newest for each in known)
 
-        Every round must write the cell before it reads it, lets its address out or leaves the loop. Another thread
-        might still see the stale value, if the address is published badly; but then it could as well see the one
-        from before the loop, so that must be something that is reported.
-        """
+    def _is_overwritten(self, cell: int) -> bool:
+        """Whether every round writes the cell before it reads it, lets its address out or leaves the loop."""
         base, ways, writes = base_of(cell), self._sharing.ways_to(base_of(cell)), list[Event]()
         for touch in (*self._touches, *(Touch(base, None, guard) for guard in self._exits)):
             if touch.write:
@@ -170,11 +175,38 @@ class Examiner:
                 implies(touch.guard, write.guard) for write in writes
             ):
                 return False
+        return True
+
+    def _may_show(self, cell: int, writes: Sequence[Event]) -> Value:
+        """When a value that the last round overwrites can be seen by another thread, with nothing reported.
+
+        That thread is not ordered after the last write. If the write is plain, that is a data race. Or else it is not
+        ordered after any, and so could as well find the cell unwritten. A filter may rule out either report.
+        """
+        t, terms = self._t, self._terms
         if not self._may_leak(cell):
-            return True
-        plain = all(map(self._t.out.is_plain, writes))
-        fresh = base not in self._sharing.blurred and self._held(cell, self._entry)[0] == UNWRITTEN
-        return fresh or (plain and self._t.attempt.plan.traits.races)
+            return 0
+        if t.out.program.filter != 1:
+            return 1
+        if t.attempt.plan.traits.races and all(map(t.out.is_plain, writes)):
+            return 0
+        if base_of(cell) in self._sharing.blurred or self._held(cell, self._entry)[0] != UNWRITTEN:
+            return 1
+        # An earlier round's write may be ordered where the last one is not: by a store, or by a barrier that the last
+        # round does not have after its own write.
+        later = [event for event in self.events if event.index > writes[-1].index and "F" in event.tags]
+        repeated = {it.tags for it in later if self._exits and all(implies(way, it.guard) for way in self._exits)}
+        earlier = [it for it in t.events[self._entry.events : self._start.events] if "Cut" not in it.tags]
+        first = min((it.index for it in earlier if it.address == cell and it.written is not None), default=None)
+        if first is None:
+            return 0
+        before = [*earlier, *(event for event in self.events if event.index < writes[-1].index)]
+        return terms.any(
+            self._alters(event) if event.written is not None else event.guard
+            for event in before
+            if event.index > first and event.address != cell and _may_release(event) and event.tags not in repeated
+            if not terms.excludes(t.path.guard, event.guard)
+        )
 
     def _differs(self, old: Tracked, new: Tracked, steps: Mapping[int, int]) -> Value:
         """Losing a dependency is a change too, unless the same load of this loop, made again, takes its place."""
@@ -192,3 +224,11 @@ class Examiner:
         kept = origins(new[1])
         lost = [terms.both(when, terms.negate(kept.get(key, 0))) for key, when in origins(old[1]).items()]
         return terms.any([*lost, terms.apply("ne", old[0], new[0])])
+
+
+def _is_step(old: Value, new: Value) -> bool:
+    return isinstance(old, int) and isinstance(new, int) and old not in (new, UNWRITTEN)
+
+
+def _may_release(event: Event) -> bool:
+    return not event.private and (event.written is not None or "M" not in event.tags)

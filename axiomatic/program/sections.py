@@ -13,7 +13,7 @@ from axiomatic.program.events import Event
 from axiomatic.program.logic import Logic
 from axiomatic.program.memory import base_of
 from axiomatic.program.paths import NONE, ZERO
-from axiomatic.program.terms import Value
+from axiomatic.program.terms import Term, Value
 from axiomatic.source import Span
 
 _RCU = "rcu depth"  # these registers are no program's, since their names have a space
@@ -32,6 +32,7 @@ class Sections:
         self._t, self._terms, self._first = t, t.terms, len(t.terms)
         self._locks: dict[Value, str] = {}  # for each address, the register that counts its acquisitions
         self._wanted: Value | None = None
+        self._doubted: set[Value] = set()  # locks that it may have dropped through another pointer
         self.crossings: list[Crossing] = []
         self.closing: set[Event] = set()  # the events that `close` made, which are on no path that goes on
 
@@ -41,6 +42,9 @@ class Sections:
 
     def saw(self, event: Event) -> None:
         tags, address, attempt = event.tags, event.address, self._t.attempt
+        unlocks = "UL" in tags or (event.written == 0 and not event.read and not self._t.out.is_plain(event))
+        if unlocks and address is not None:
+            self._doubted.update(it for it in self._locks if isinstance(self._terms.apply("eq", it, address), Term))
         if address is None:
             if "Rcu-lock" in tags or "Rcu-unlock" in tags:
                 self._cross(event, None, 1 if "Rcu-lock" in tags else -1)
@@ -54,7 +58,8 @@ class Sections:
         elif address in self._locks and event.written == 0 and not event.read and not event.after.get("rmw"):
             self._cross(event, address, -1)
         elif event.written is None:
-            event.locking = address == self._wanted or self._levels(self._locks.get(address, ""), 1)[:1] == [1]
+            held = address not in self._doubted and self._levels(self._locks.get(address, ""), 1)[:1] == [1]
+            event.locking = held or address == self._wanted
 
     def _cross(self, event: Event, lock: Value | None, step: int) -> None:
         registers = self._t.path.registers

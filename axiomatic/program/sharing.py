@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 from axiomatic.deadline import keep_time
 from axiomatic.program.arithmetic import TRUTHS
 from axiomatic.program.events import Event, Unrolled
-from axiomatic.program.memory import UNWRITTEN, base_of
+from axiomatic.program.memory import UNWRITTEN, base_of, target_of
 from axiomatic.program.reach import LOADED, Reach
 from axiomatic.program.shortcuts import uses
 from axiomatic.program.terms import Value, implies
@@ -72,13 +72,13 @@ class Sharing:
         while value not in known:
             each = pending[-1]
             if isinstance(each, int):
-                known[each] = frozenset({base_of(each)}) if base_of(each) in memory else _NOTHING
+                known[each] = frozenset({target_of(each)}) if target_of(each) in memory else _NOTHING
             elif each.op in TRUTHS or each.op == "choice":
                 known[each] = _NOTHING
             elif not each.args:
                 known[each] = frozenset({LOADED})
             else:
-                anchors = [arg for arg in each.args if isinstance(arg, int) and base_of(arg) in memory]
+                anchors = [arg for arg in each.args if isinstance(arg, int) and target_of(arg) in memory]
                 args: Sequence[Value] = (each.op == "add" and anchors) or each.args[each.op == "ite" :]
                 if missing := [arg for arg in args if arg not in known]:
                     pending += missing
@@ -189,9 +189,12 @@ class Sharing:
         exposed = {base for base in self._memory.objects if self.origin(base) in plan.exposed}
         # Another thread has used an object whose address its owner was never seen to let out.
         stolen = {self.origin(base) for base in self._visited if self.leaked(base) == 0}
+        hidden = {base for base in self._stored if base in self.owners and self.leaked(base) == 0}
         for event, _ in self._vague:
             objects = self.objects(event.address or 0)
-            event.reach = ((objects | self._stored if LOADED in objects else objects) | exposed) - {LOADED}
+            if LOADED in objects:
+                objects |= self._stored - {base for base in hidden if self.owners[base] != event.thread}
+            event.reach = (objects | exposed) - {LOADED}
             for base in event.reach if event.written is not None else ():
                 vague[base].append(event)
         wrong = {

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from axiomatic.program.events import Hazard
 from axiomatic.program.flow import Flow
-from axiomatic.program.memory import OBJECT_SPACE, base_of
+from axiomatic.program.memory import OBJECT_SPACE, base_of, target_of
+from axiomatic.program.terms import Value
 
 OUT_OF_REACH = "out-of-bounds access, which reaches an object that the pointer was not made from"
 
@@ -27,4 +30,17 @@ def exposes_more(flow: Flow) -> bool:
             inside = terms.any(terms.apply("ult", offset, OBJECT_SPACE) for offset in offsets)
             astray = terms.both(event.guard, terms.negate(inside))
             unrolled.hazards.append(Hazard("fault", astray, event.thread, event.span, OUT_OF_REACH))
+    plan.exposed.update(plan.origins.get(base, base) for base in _decoded(flow))
     return len(plan.exposed) > known
+
+
+def _decoded(flow: Flow) -> Iterator[int]:
+    """The objects whose address is computed from what is no address, so that it may have got out in disguise."""
+
+    def targets(value: Value) -> set[int]:
+        return {base for each in flow.domain(value) or () if (base := target_of(each)) in flow.memory.objects}
+
+    computed = [event.address for event in flow.accesses if event.reach is not None]
+    for term in flow.unrolled.terms.below(computed) if computed else ():
+        if term.args and (found := targets(term)):
+            yield from found.difference(*map(targets, term.args))

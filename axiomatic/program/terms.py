@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 from axiomatic.program.arithmetic import OPERATORS, TRUTHS
@@ -67,6 +67,15 @@ class Terms:
                 needed.update(term.args)
                 found.append(term)
         return found[::-1]
+
+    def substituted(self, values: Sequence[Value], changes: Mapping[Term, int]) -> list[Value]:
+        """The values, with numbers in the place of some terms."""
+        new: dict[Value, Value] = {**changes}
+        for term in self.below(values):
+            if term not in new and not new.keys().isdisjoint(term.args):
+                args = [new.get(arg, arg) for arg in term.args]
+                new[term] = self.make("valid", *args) if term.op == "valid" else self.apply(term.op, *args)
+        return [new.get(value, value) for value in values]
 
     def apply(self, op: str, *args: Value) -> Value:
         if op == "ite":

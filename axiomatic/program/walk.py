@@ -28,6 +28,8 @@ _MOST_STEPS = 500_000
 _MOST_OPEN_ROUNDS = 128  # of a counting loop that may also end on a value from memory
 _MOST_WAITING_ROUNDS = 500  # of one in which the thread may stop
 _MOST_GENERATIONS = 16
+_LATEST_TIME = (1 << 31) - 1
+_FAR_FUTURE = (1 << 32) + _LATEST_TIME  # still the latest once it is cut to an int
 _CUT = frozenset({"Cut"})
 
 
@@ -51,6 +53,7 @@ class Walk(Accesses):
         self.heads: list[int] = []  # of the loops that it is in
         self.counting: list[Loop] = parent.counting if parent else []
         self.unlucky: list[Value] = []  # the spurious failures so far
+        self.times: list[Term] = []  # what it has read from a clock
         self.positions: dict[int, int] = {}  # for each event of a loop, of its instruction
         self.at = self.steps = 0
         self.assumed = len(self.out.hazards)  # how many there were at the last assumption
@@ -109,6 +112,9 @@ class Walk(Accesses):
                     self.waiting.setdefault(each.target, []).append(path.split(condition))
             case code.Marker():
                 self.mark(each)
+            case code.Choose(clock=True):
+                self.times.append(now := terms.make("and", self.unknown("any"), _LATEST_TIME))
+                path.registers[each.register] = now, NONE
             case code.Choose():
                 choice = self.unknown("any") if each.any_word else terms.truth(self.choose())
                 path.registers[each.register] = choice, NONE
@@ -127,11 +133,11 @@ class Walk(Accesses):
                     self.out.hazards.append(
                         Hazard(each.rule, fails, self.number, each.span, each.message, unknowns=made)
                     )
-            case code.Halt(limit=True) if self.attempt.plan.overrun:
-                self.out.stops.append(Stop("assume", path.guard, self.number, each.span, limit=True))
+            case code.Halt(refused=True) if self.attempt.plan.overrun:
+                self.out.stops.append(Stop("assume", path.guard, self.number, each.span, refused=True))
                 overrun.leave(self, self.waiting, self.choose)
             case code.Halt():
-                self.stop("exit" if each.exits else "assume", 1, each.span, limit=each.limit)
+                self.stop("exit" if each.exits else "assume", 1, each.span, refused=each.refused)
             case code.Relate():
                 self.relations[each] = None
             case _:
@@ -228,7 +234,7 @@ class Walk(Accesses):
             keep_time()
             if self.steps > _MOST_STEPS or len(terms) > _MOST_TERMS:
                 self.too_large(f"{_MOST_STEPS} steps or {_MOST_TERMS} symbolic values", loop.span)
-            start, lucky = Mark(self, self.sections), len(self.unlucky)
+            start, lucky, times = Mark(self, self.sections), len(self.unlucky), len(self.times)
             pending = {name: len(paths) for name, paths in self.waiting.items()}
             self.block(head + 1, loop.end)
             left += [self.path] * (self.path.guard != 0)
@@ -249,7 +255,9 @@ class Walk(Accesses):
             if isinstance(idle, Term) and not logic.possible(terms.both(self.path.guard, idle)):
                 idle = 0
             if idle != 0:
-                self.spin(terms.both(idle, passes[-1] if passes else 1), loop, examiner, start, self.unlucky[lucky:])
+                future = dict.fromkeys(self.times[times:], _FAR_FUTURE)
+                passing = [*self.unlucky[lucky:], *(terms.substituted(exits, future) if future else ())]
+                self.spin(terms.both(idle, passes[-1] if passes else 1), loop, examiner, start, passing)
                 passes = [
                     terms.either(it, terms.both(idle, less)) for it, less in zip(passes, [1, *passes], strict=False)
                 ]
@@ -298,7 +306,8 @@ class Walk(Accesses):
         self.stop("assume", 1, loop.span)
         return left
 
-    def spin(self, idle: Value, loop: Loop, examiner: Examiner, start: Mark, unlucky: Sequence[Value]) -> None:
+    def spin(self, idle: Value, loop: Loop, examiner: Examiner, start: Mark, passing: Sequence[Value]) -> None:
+        """`passing` says when the round failed for a cause that does not last: bad luck, or a time not yet come."""
         terms = self.terms
         self.stop(
             "spin",
@@ -306,8 +315,9 @@ class Walk(Accesses):
             loop.span,
             leaves=examiner.leaves,
             events=examiner.events,
-            lasting=terms.negate(terms.any(unlucky)),
+            lasting=terms.negate(terms.any(passing)),
             hazards=[each for each in self.out.hazards[start.hazards :] if _may_hide(each, start)],
+            stores=examiner.stores(),
             harmless=examiner.harmless(),
             watched=examiner.watched(),
         )

@@ -69,6 +69,8 @@ def test_what_every_layout_agrees_on_passes_quietly(body):
         "pun.pointer = &word; if (pun.bits & 0xff0) small = 1;",
         "void *p = box; if (p > (void *)&small) small = 1;",
         "table[U(box) / 64 % 8] = 1;",
+        "small = -U(malloc(64)) & 63;",
+        "table[(U(&word) ^ 0x123456789abcdef) * 31 >> 61] = 1;",
     ],
 )
 def test_what_depends_on_the_layout_warns(body, model):

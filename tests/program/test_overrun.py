@@ -56,8 +56,10 @@ def test_trials_agree_with_unrolling_whole():
     assert findings(program(LOOPS["capped"], 25), "riscv") == {"assertion"}
 
 
-@pytest.mark.parametrize("work", ["k = depth(n);", "free(malloc(n * sizeof(int))); k = n;"])
-def test_another_limit_that_a_later_store_breaks_is_refused(work):
+@pytest.mark.parametrize(
+    "work", ["k = depth(n);", "free(malloc(n * sizeof(int))); k = n;", "if (n > 9) unknown(); k = n;"]
+)
+def test_what_a_later_store_leads_a_thread_into_is_refused(work):
     assert findings(program(f"{work} SET(done, 1);", 1), "c11") == set()
     with pytest.raises(Unsupported, match="load buffering"):
         findings(program(f"{work} SET(done, 1);", 99), "c11")
@@ -67,7 +69,7 @@ def test_another_limit_that_a_later_store_breaks_is_refused(work):
 def test_never_is_not_claimed_of_a_litmus_test(barrier, bounded):
     text = f"""C overrun\n{{}}\nint size, taken;
         P0() {{ int n = READ_ONCE(size), i; for (i = 0; i < n; i++); {barrier} WRITE_ONCE(taken, 1); }}
-        P1() {{ if (smp_load_acquire(&taken)) WRITE_ONCE(size, 50); }}
-        exists (0:i=50)"""
+        P1() {{ if (smp_load_acquire(&taken)) WRITE_ONCE(size, 200); }}
+        exists (0:i=200)"""
     verdict = check(parse_test(text), "lkmm")
     assert (verdict.observation, verdict.bounded) == ("Never", bounded)

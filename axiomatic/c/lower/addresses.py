@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.read.types import Int, Pointer, Scalar, size_of
-from axiomatic.c.read.values import Value, fold
+from axiomatic.c.read.values import Value, binary, fold
 from axiomatic.program.code import Assert, Expr
 from axiomatic.program.memory import ADDRESS_BITS, PROCESS, PROCESS_MASK, SLOT_BITS
 from axiomatic.source import Span
@@ -22,6 +22,10 @@ _BITS = f"this depends on bits of an address that its alignment does not fix, {_
 def operation(t: Thread, operator: str, left: Value, right: Value, span: Span) -> None:
     if not _is_watched(t):
         return
+    if operator in ("^", "|", "+", "-") and isinstance(left.type, Int) and isinstance(right.type, Int):
+        # Once it is disguised, the checks on later operations would not know it for an address.
+        one = fold("ne", _is_address(left), _is_address(right))
+        _warn(t, (one, fold("not", _is_address(binary(operator, left, right, span)))), span, _BITS)
     if operator in ("<", "<=", ">", ">=", "-"):
         apart = fold("ne", fold("and", fold("xor", left.expr, right.expr), _USED >> SLOT_BITS << SLOT_BITS), 0)
         _warn(t, (_is_address(left), _is_address(right), apart), span, _ORDER)
@@ -37,6 +41,11 @@ def operation(t: Thread, operator: str, left: Value, right: Value, span: Span) -
         _warn(t, (_is_address(left), fold("ult", right.expr, ADDRESS_BITS)), span, _BITS)
     elif operator == "<<":
         _warn(t, (_is_address(left), fold("ult", 64 - ADDRESS_BITS, right.expr)), span, _BITS)
+
+
+def inversion(t: Thread, operator: str, value: Value, span: Span) -> None:
+    if operator in ("-", "~") and _is_watched(t):
+        _warn(t, (_is_address(value),), span, _BITS)
 
 
 def conversion(t: Thread, value: Value, to: Scalar, span: Span) -> None:

@@ -93,8 +93,8 @@ def _marker(use: Use) -> Operand:
     return None
 
 
-def _any(use: Use) -> Operand:
-    use.t.code.append(Choose(register := use.t.fresh(), any_word=True))
+def _any(use: Use, clock: bool = False) -> Operand:
+    use.t.code.append(Choose(register := use.t.fresh(), any_word=True, clock=clock))
     return Value(register, LONG)
 
 
@@ -251,6 +251,7 @@ def _table() -> dict[str, Builtin]:
         "__choose": (lambda use: choose(use.t), 0, 0),
         "__lucky": (lambda use: choose(use.t, spurious=True), 0, 0),
         "__any": (_any, 0, 0),
+        "__any_time": (lambda use: _any(use, clock=True), 0, 0),
         "__assume": (_assume, 1, 1),
         "__halt": (_halt, 0, 0),
         "__halt_program": (partial(_halt, exits=True), 0, 0),

@@ -209,5 +209,5 @@ def _may_recurse(t: Thread, new: Activation, span: Span) -> bool:
     if len(open_) < limit and not findings.gives_up(new.name):
         return True
     findings.cut(new.name, len(open_), (t, open_[0].end.label))
-    t.refuse(Unsupported(f"'{new.name}' recurses more than {len(open_)} calls deep"), span, limit=True)
+    t.refuse(Unsupported(f"'{new.name}' recurses more than {len(open_)} calls deep"), span)
     return False

@@ -239,11 +239,11 @@ class Thread:
         self.code.append(Label(label))
         self.live |= label in self.wanted
 
-    def refuse(self, error: Unsupported, span: Span, limit: bool = False) -> None:
-        """The test is refused if an execution gets here. With `limit`, that is only for the size of what it does."""
+    def refuse(self, error: Unsupported, span: Span) -> None:
+        """The test is refused if an execution gets here."""
         if self.live:
             span, message = error.span or span, f"{error.message}; {error.hint}" if error.hint else error.message
-            self.code += [Assert(span, 0, message, "unsupported"), halt := Halt(span, limit=limit)]
+            self.code += [Assert(span, 0, message, "unsupported"), halt := Halt(span, refused=True)]
             self.world.refusals[id(halt)] = halt
             self.live = False
 

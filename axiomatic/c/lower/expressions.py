@@ -6,7 +6,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from axiomatic.c.lower import access, calls, declarations, images, macros, order, statements, statics, typenames, wide
+from axiomatic.c.lower import (
+    access,
+    addresses,
+    calls,
+    declarations,
+    images,
+    macros,
+    order,
+    statements,
+    statics,
+    typenames,
+    wide,
+)
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import (
     Alias,
@@ -98,9 +110,10 @@ def _unary(t: Thread, node: s.Unary) -> Operand:
     if node.operator == "*":
         return access.target_of(t, operand, node.span)
     number = access.number(t, operand, node.span)
-    return (
-        unary(node.operator, number) if isinstance(number, Value) else wide.unary(t, node.operator, number, node.span)
-    )
+    if not isinstance(number, Value):
+        return wide.unary(t, node.operator, number, node.span)
+    addresses.inversion(t, node.operator, number, node.span)
+    return unary(node.operator, number)
 
 
 def _address(t: Thread, node: s.Unary) -> Operand:

@@ -61,7 +61,7 @@ def any_size(t: Thread, size: Expr, type_: Type, span: Span, make: Callable[[Sha
         t.jump(span, end)
         t.place(other)
     hint = "a size that is no constant may be that of 0 to 64, 100, 128 or 256 elements"
-    t.refuse(Unsupported("an object of this size is not modelled", span, hint), span, limit=True)
+    t.refuse(Unsupported("an object of this size is not modelled", span, hint), span)
     t.place(end)
 
 

@@ -38,7 +38,7 @@ def dispatch(t: Thread, pointer: Value, span: Span, use: Callable[[str], None]) 
     findings, outer = world.findings, t.dispatches
     if len(outer) >= findings.depths.get(_POINTERS, DEEPEST) or findings.gives_up(_POINTERS):
         findings.cut(_POINTERS, len(outer), (t, *outer[:1]))
-        t.refuse(Unsupported(f"calls through pointers are nested more than {len(outer)} deep"), span, limit=True)
+        t.refuse(Unsupported(f"calls through pointers are nested more than {len(outer)} deep"), span)
     if not isinstance(address, int) and t.live:
         world.dispatched, t.dispatches = True, (*outer, end)
         for name, named in list(world.findings.pointed_to.items()):

@@ -33,6 +33,9 @@ def assert_links_hold(account):
             assert a.thread == b.thread
             assert a.id < b.id or "read-side section" in link.text
             continue
+        if link.kind == "same-access":
+            assert a.thread == b.thread and a.location != b.location
+            continue
         assert a.location == b.location
         if all(end.effect.startswith(("reads", "writes")) for end in (a, b)):
             match link.kind:
