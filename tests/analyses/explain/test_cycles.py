@@ -33,7 +33,7 @@ def assert_links_hold(account):
             assert a.thread == b.thread
             assert a.id < b.id or "read-side section" in link.text
             continue
-        if link.kind == "same-access":
+        if link.text.endswith("by same-access"):
             assert a.thread == b.thread and a.location != b.location
             continue
         assert a.location == b.location
