@@ -286,7 +286,8 @@ def test_a_header_must_be_on_disk_as_it_was_read(tmp_path):
 
 
 def test_a_program_may_use_what_only_the_compiler_knows(tmp_path):
-    text = "#include <assert.h>\n#include <emmintrin.h>\nvolatile int x;\nint main(void) {\n_mm_mfence(); __m64 m;\nassert(x);\n}\n"
+    text = "#include <assert.h>\n#include <emmintrin.h>\nvolatile int x;\n"
+    text += "int main(void) {\n_mm_mfence(); __m64 m;\nassert(x);\n}\n"
     assert failures(built(tmp_path, text, X86)) == [("assertion", 6)]
 
 
@@ -316,6 +317,12 @@ int main(void) {
 """
     assert failures(built(tmp_path, text.replace("BARRIER", "smp_wmb()"), ARM64)) == []
     assert failures(built(tmp_path, text.replace("BARRIER", ""), ARM64)) == [("assertion", 9)]
+
+
+def test_a_header_keeps_its_own_meaning_for_a_primitive_that_the_program_does_not_use(tmp_path):
+    header = "enum { false, true };\ntypedef long u16;\nstatic inline int smp_mb(u8 x) { return READ_ONCE(x); }\n"
+    text = '#include "own.h"\nint x;\nint main(void) { WRITE_ONCE(x, 1); }\n'
+    assert failures(built(tmp_path, text, X86, **{"own.h": header})) == []
 
 
 def ladder(depth):

@@ -10,6 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from axiomatic.c.lower.defs import Macro
+from axiomatic.c.read.lexer import scan_c
+from axiomatic.c.read.outline import cut
 from axiomatic.c.test import CTest
 from axiomatic.compiled.emit.library import VERIFIERS, header_flags, prototypes
 from axiomatic.compiled.emit.primitives import NATIVE, definitions, type_definitions
@@ -17,7 +19,7 @@ from axiomatic.compiled.emit.unit import Names
 from axiomatic.compiled.toolchain import Compiler
 from axiomatic.errors import InputError
 from axiomatic.files import decode
-from axiomatic.source import Source
+from axiomatic.source import Source, Span
 
 # The primitives of these headers are built in.
 _BUILT_IN = re.compile(r"(linux|asm|asm-generic|qemu)(/\w[\w.-]*)+")
@@ -52,7 +54,7 @@ def supplement(test: CTest, compiler: Compiler, names: Names, macros: Mapping[st
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).touch()
         flags = ["-idirafter", folder, "-idirafter", str(VERIFIERS)]
-        words = _unexplained(compile_program(test, compiler, [*flags, "-E", "-dD", "-w"]))
+        words = _unexplained(compile_program(test, compiler, [*flags, "-E", "-dD", "-w"]), test.text.words)
         words -= {*names.own, *prototypes()}
         keywords = (NATIVE / "prelude.h").read_text(encoding="utf-8").splitlines(keepends=True)
         text = [
@@ -69,14 +71,19 @@ def _is_needed(keyword: str, words: set[str]) -> bool:
     return keyword in words or keyword.startswith("__axiomatic_")
 
 
-def _unexplained(preprocessed: str) -> set[str]:
-    """The words of the user's own files that are no macro, and that no system header has."""
-    own, known, is_system = set[str](), set[str](), False
-    for line in re.sub(r"__attribute__ ?\(\(.*?\)\)", "", preprocessed).splitlines():
+def _unexplained(preprocessed: str, used: set[str]) -> set[str]:
+    """The words of the user's own files that are no macro, and that no header declares. We have read those `used`."""
+    own, known, is_system = list[str](), set[str](), False
+    for line in preprocessed.splitlines():
         if mark := _MARK.fullmatch(line):
             is_system = "3" in mark[1]
         elif line.startswith("#"):
             known.update(re.findall(r"^#define (\w+)", line))
+        elif is_system:
+            known.update(_WORD.findall(line))
         else:
-            (known if is_system else own).update(_WORD.findall(line))
-    return own - known
+            own.append(line)
+    text = "\n".join(own)
+    pieces = cut(scan_c(Span(Source("<preprocessed>", text), 0, len(text))))
+    known.update(name for piece in pieces for name in piece.names - used)
+    return set(_WORD.findall(re.sub(r"__attribute__ ?\(\(.*?\)\)", "", text))) - known
