@@ -20,7 +20,6 @@ _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     **dict.fromkeys(("paths", "define", "include"), ((list,), "a list of strings")),
     "timeout": ((int, float), "a number"),
 }
-_CODE = ("paths", "define", "include", "kernel")  # the keys that choose or change a test's code
 
 
 def defaults_for(command: str) -> tuple[str | None, dict[str, Any]]:
@@ -60,8 +59,6 @@ def defaults_for(command: str) -> tuple[str | None, dict[str, Any]]:
         table["paths"] = list(map(input_beside, table["paths"]))
     if "include" in table:
         table["include"] = list(map(folder_beside, table["include"]))
-    if command == "run":
-        table |= {key: partial(_not_for_running, file, key) for key in _CODE if table.get(key)}
     if "format" in table and (form := table.pop("format")) and command in ("check", "lint"):
         table["form"] = form
     if command == "compare":  # it is there to show other models
@@ -80,11 +77,6 @@ def _if_allowed(file: Path, address: str) -> str | None:
         "Add it there if you trust it to run code on this machine."
     )
     return None
-
-
-def _not_for_running(file: Path, key: str) -> tuple[()] | None:
-    complain(f"{file}: ignoring '{key}', since `run` takes the code that it executes from the command line alone")
-    return None if key == "kernel" else ()
 
 
 def _nearest() -> tuple[Path | None, dict[str, Any]]:

@@ -68,16 +68,10 @@ def test_a_command_that_would_not_use_it_says_nothing(repository, listener, argu
     assert run(*arguments).stderr == ""
 
 
-def test_run_takes_no_code_from_the_config(repository):
-    (repository / "include").mkdir()
-    keys = {"define": '["CONFIGURED=1"]', "include": '["CONFIGURED"]', "kernel": '"."', "paths": '["mp.litmus"]'}
-    (repository / "axiomatic.toml").write_text("".join(f"{key} = {value}\n" for key, value in keys.items()))
-    bare = run("run", "--emit", "out")
-    assert (bare.exit_code, (repository / "out").exists()) == (2, False)
-    assert "ignoring 'paths'" in bare.stderr
-    named = run("run", "mp.litmus", "--emit", "out")
-    assert [key for key in keys if f"ignoring '{key}'" in named.stderr] == ["define", "include", "kernel"]
-    assert "CONFIGURED" not in (repository / "out/mp.c").read_text()
+def test_run_builds_the_code_that_check_reads(repository):
+    (repository / "axiomatic.toml").write_text('define = ["CONFIGURED=1"]\npaths = ["mp.litmus"]\n')
+    assert run("run", "--emit", "out").exit_code == 0
+    assert "CONFIGURED" in (repository / "out/mp.c").read_text()
 
 
 def test_a_folder_cannot_pass_for_a_compiler_s_flag(repository):
