@@ -19,6 +19,7 @@ from axiomatic.progress import working_on
 _STRICT = tuple(
     f"-Werror={name}" for name in ("implicit-function-declaration", "int-conversion", "incompatible-pointer-types")
 )
+_CLANGS = ("-Werror=atomic-memory-ordering", "-Werror=atomic-alignment")  # GCC refuses these flags
 
 
 def installed_compilers() -> list[str]:
@@ -38,7 +39,7 @@ class Builder:
 
     @cached_property
     def _commands(self) -> list[tuple[str, ...]]:
-        ways = (((path, *_STRICT), (path,)) for path in installed_compilers())
+        ways = (((path, *_STRICT, *_CLANGS), (path, *_STRICT), (path,)) for path in installed_compilers())
         return list(filter(None, (next((way for way in own if not self._error(way, {})), None) for own in ways)))
 
     @property

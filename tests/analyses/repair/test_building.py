@@ -55,7 +55,7 @@ def test_nothing_is_written_where_no_edit_builds():
 def test_a_program_that_does_not_build_as_it_stands_gets_its_edit_and_a_note():
     poisoned("raise_flag")
     status, changes, found = fixed("-DWITH")
-    assert (status, len(changes)) == (0, 1) and "has not been compiled" in found["notes"][0]
+    assert (status, len(changes)) == (0, 1) and any("has not been compiled" in each for each in found["notes"])
 
 
 def test_a_compiler_in_the_checked_folder_is_not_run(monkeypatch):

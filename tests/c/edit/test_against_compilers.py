@@ -31,17 +31,24 @@ def printed(compiler, text, folder, *more):
     return subprocess.run(folder / "built", capture_output=True, check=True, timeout=60).stdout
 
 
+def compiled(test, picks):
+    facts = Facts(reread(test, Edits(picks.items()).texts), Target())
+    return [each.tags for each in facts.program.threads[0] if hasattr(each, "tags")], facts.misordered
+
+
 def edits(seed):
     """One with a random option at every site, and one with an edit at every site."""
     test, random = axiomatic.parse_test(program(seed), "random.c"), Random(seed)
     sites = find_sites(test, [Target()])
     for first in (0, 1):
         picks = {site: random.choice(site.options[first:]) for site in sites if not site.indirect}
-        # Which orders fit a wrapper shows only when it is compiled.
+        # Which orders fit a wrapper shows only when it is compiled. An edit of dead code is never chosen.
+        tags, _ = compiled(test, picks)
         for site in (site for site in sites if site.indirect):
             more = picks | {site: random.choice(site.options)}
-            if not Facts(reread(test, Edits(more.items()).texts), Target()).misordered:
-                picks = more
+            new, misordered = compiled(test, more)
+            if new != tags and not misordered:
+                picks, tags = more, new
         yield Edits(picks.items()).texts["random.c"]
 
 
