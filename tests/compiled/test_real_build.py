@@ -325,6 +325,11 @@ def test_a_header_keeps_its_own_meaning_for_a_primitive_that_the_program_does_no
     assert failures(built(tmp_path, text, X86, **{"own.h": header})) == []
 
 
+def test_a_wait_for_the_clock_is_no_hang(tmp_path):
+    text = "#include <time.h>\nint main(void) { while (time(0) < 9); }\n"
+    assert failures(built(tmp_path, text, X86)) == []
+
+
 def ladder(depth):
     rung = '#ifndef R{0}\n#define R{0}\n#if A\n#include "{1}.h"\n#endif\n#if !B\n#include "{1}.h"\n#endif\n#endif\n'
     last = "#pragma once\nstruct stats { int spare, counter; };\n#define STEP 2\n"

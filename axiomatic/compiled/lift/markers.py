@@ -47,6 +47,8 @@ def read_marker(text: str, machine: Machine) -> Sequence[Step]:
             return [code.Assume(calc("ne" if word == "assume" else "eq", at(0), 0))]
         case "choose" | "lucky" | "any":
             return [code.Choose(at(0), spurious=word == "lucky", any_word=word == "any")]
+        case "clock":
+            return [code.Choose(at(0), any_word=True, clock=True)]
         case "block":
             return [code.Block(NOWHERE, at(0))]
         case "assertion" | "fault" | "unsupported" | "assumption":
