@@ -9,9 +9,10 @@ typedef int pthread_once_t, pthread_key_t;
 typedef struct { int state; } pthread_attr_t;
 typedef struct { int kind; } pthread_mutexattr_t;
 typedef struct { int state; } pthread_condattr_t, pthread_rwlockattr_t, pthread_barrierattr_t;
-typedef struct { int held, kind; } pthread_mutex_t, pthread_spinlock_t;
-typedef struct { int readers, kind; } pthread_rwlock_t;
-typedef struct { int waiters, kind; } pthread_cond_t;
+typedef struct { int held, kind; } pthread_spinlock_t;
+typedef struct { int held, kind, rest; } pthread_mutex_t;
+typedef struct { int readers, kind, rest; } pthread_rwlock_t;
+typedef struct { int waiters, kind, rest; } pthread_cond_t;
 typedef struct { int arrivals, count, departures; } pthread_barrier_t;
 
 #define PTHREAD_MUTEX_NORMAL 0

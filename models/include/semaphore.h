@@ -3,4 +3,4 @@
 
 #include <time.h>
 
-typedef struct { int value, kind; } sem_t;
+typedef struct { int value, kind, rest; } sem_t;

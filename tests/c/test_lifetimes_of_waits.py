@@ -241,6 +241,39 @@ CASES = {
     ),
     "a key that was never created": ("fault", main("pthread_setspecific(k, &n);", KEY)),
     "a deleted key": ("fault", main("pthread_key_create(&k, 0); pthread_key_delete(k); pthread_getspecific(k);", KEY)),
+    "a private mutex twice": (
+        "hang",
+        in_threads("pthread_mutex_t m; atomic_int go;", "go = 1;").replace(
+            "pthread_join", f"if (go) {LOCK} {LOCK} pthread_join"
+        ),
+    ),
+    "room for a pointer": ("fault", main("pthread_mutex_t *p = malloc(sizeof p); pthread_mutex_init(p, 0);")),
+    "a free rwlock and a bad time": (
+        "",
+        main("assert(pthread_rwlock_timedrdlock(&l, &bad) == EINVAL);", "pthread_rwlock_t l;"),
+    ),
+    "a read lock initialised": (
+        "fault",
+        main("pthread_rwlock_rdlock(&l); pthread_rwlock_init(&l, 0);", "pthread_rwlock_t l;"),
+    ),
+    "a spin lock initialised": (
+        "fault",
+        main("pthread_spinlock_t l; pthread_spin_init(&l, 0); pthread_spin_lock(&l); pthread_spin_init(&l, 0);"),
+    ),
+    "a recursive mtx_t that is free": ("fault", main("mtx_t l; mtx_init(&l, mtx_recursive); mtx_unlock(&l);")),
+    "a setting out of range": (
+        "",
+        main("pthread_condattr_t a; pthread_condattr_init(&a); assert(pthread_condattr_setclock(&a, 2) == EINVAL);"),
+    ),
+    "a key deleted as a thread ends": (
+        "",
+        in_threads(
+            "pthread_key_t k; atomic_int set;",
+            "pthread_setspecific(k, &k); set = 1;",
+            "while (!set); pthread_key_delete(k);",
+            before="pthread_key_create(&k, 0);",
+        ),
+    ),
     "once within itself": ("hang", main("f();", "pthread_once_t o; void f(void) { pthread_once(&o, f); }")),
 }
 

@@ -322,7 +322,10 @@ class Machine:
                     self.notice(point.subject, step, run)
                 needs = _needs(point, run.trace, step.trace)
                 # Another update can take a silent one's place. Only a round that is made again can do without it.
-                if (run.wrote and run.silent not in point.subject.watched) or step.whole or not self._stutters:
+                wrote = run.wrote and run.silent not in point.subject.watched
+                # A wait is judged by the memory from before the step, which lacks the step's private writes.
+                changed = any(it.final(run.memory) != it.final(step.state[1]) for it, _, _ in needs or ())
+                if wrote or changed or step.whole or not self._stutters:
                     self._finish(step, run, point, needs)
                 else:
                     step.stutters = True
