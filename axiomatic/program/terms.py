@@ -70,7 +70,7 @@ class Terms:
 
     def substituted(self, values: Sequence[Value], changes: Mapping[Term, int]) -> list[Value]:
         """The values, with numbers in the place of some terms."""
-        new: dict[Value, Value] = {**changes}
+        new: dict[Value, Value] = {term: number for term, number in changes.items()}
         for term in self.below(values):
             if term not in new and not new.keys().isdisjoint(term.args):
                 args = [new.get(arg, arg) for arg in term.args]

@@ -185,7 +185,7 @@ CASES = {
             "free(p); pthread_mutex_unlock(p); exit(0);"
         ),
     ),
-    "overwritten": ("fault", main(f"memset(&m, 7, sizeof m); {LOCK} exit(0);")),
+    "overwritten": ("fault hang", main(f"memset(&m, 7, sizeof m); {LOCK} exit(0);")),
     "initialised while held": ("fault", main(f"{LOCK} pthread_mutex_init(&m, 0);")),
     "a writer waits for itself": (
         "fault",

@@ -137,7 +137,7 @@ def converted(t: Thread, operand: Operand, type_: Type, span: Span) -> Value | R
     to = type_.type if isinstance(type_, Bits) else scalar_type(t, Stored(0, type_, span))
     if isinstance(found, Record) and is_wide(found.type) and isinstance(to, Int) and to.boolean:
         found = Value(fold("or", *wide.pair(found)), LONG)
-    addresses.conversion(t, source := scalar(t, found, span), to, span)
+    addresses.conversion(t, source := scalar(t, found, span), to, span, getattr(type_, "width", 64))
     return Value(convert(source, to), to._replace(atomic=False) if to.atomic else to)
 
 
@@ -303,6 +303,7 @@ def operate(t: Thread, operator: str, left: Operand, right: Operand, span: Span)
             return binary(operator, Value(same, LONG), Value(1, LONG), span)
         left, right = number(t, left, span), number(t, right, span)
         if isinstance(left, Record) or (isinstance(right, Record) and operator not in ("<<", ">>")):
+            addresses.widened(t, operator, (*wide.pair(left), *wide.pair(right)), span)
             return wide.binary(t, operator, left, right, span)
         right = scalar(t, right, span)
     if operator in ("/", "%") and (not isinstance(right.expr, int) or not right.expr):

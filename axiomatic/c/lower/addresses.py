@@ -43,14 +43,19 @@ def operation(t: Thread, operator: str, left: Value, right: Value, span: Span) -
         _warn(t, (_is_address(left), fold("ult", 64 - ADDRESS_BITS, right.expr)), span, _BITS)
 
 
+def widened(t: Thread, operator: str, words: tuple[Expr, ...], span: Span) -> None:
+    for word in words if operator == "*" and _is_watched(t) else ():
+        _warn(t, (_is_address(Value(word, Int(8))),), span, _BITS)
+
+
 def inversion(t: Thread, operator: str, value: Value, span: Span) -> None:
     if operator in ("-", "~") and _is_watched(t):
         _warn(t, (_is_address(value),), span, _BITS)
 
 
-def conversion(t: Thread, value: Value, to: Scalar, span: Span) -> None:
-    if isinstance(to, Int) and to.size < 8 and not to.boolean and _is_watched(t):
-        _warn(t, (_is_address(value),), span, f"this cuts an address to {8 * to.size} bits, {_ONE_LAYOUT}")
+def conversion(t: Thread, value: Value, to: Scalar, span: Span, width: int = 64) -> None:
+    if isinstance(to, Int) and (bits := min(width, 8 * to.size)) < ADDRESS_BITS and not to.boolean and _is_watched(t):
+        _warn(t, (_is_address(value),), span, f"this cuts an address to {bits} bits, {_ONE_LAYOUT}")
 
 
 def _is_watched(t: Thread) -> bool:

@@ -8,7 +8,7 @@ from functools import partial
 from axiomatic.c.lower import access, builtins, declarations, macros, order, pointers, statements, statics, typenames
 from axiomatic.c.lower.context import Activation, Exit, Thread
 from axiomatic.c.lower.defs import Macro
-from axiomatic.c.lower.operands import Alias, Argument, Bundle, Callee, Held, Operand, Scope, Variable
+from axiomatic.c.lower.operands import Alias, Argument, Broken, Bundle, Callee, Held, Operand, Scope, Variable
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import INT, VOID, Int, Opaque, Pointer, Prototype, Struct, Type, size_of
 from axiomatic.c.read.values import Value
@@ -47,6 +47,8 @@ def _call(t: Thread, node: s.Call) -> Operand:
         if not t.live and world.lenient:
             return _nothing(t, node, getattr(world.prototypes.get(name), "result", INT))
         raise (Unsupported if world.lenient else InputError)(why[0], function.span, why[1])
+    if not scope.site and t.live and isinstance(broken := scope.find(name), Broken):
+        raise broken.error
     if name in _STEPPING and world.whole and t.live and not scope.site and node.arguments:
         _mind_the_step(t, name, node)
     if macro := world.primitives.macros.get(name):

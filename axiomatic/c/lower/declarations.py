@@ -7,6 +7,7 @@ from axiomatic.c.lower.context import Life, Thread
 from axiomatic.c.lower.operands import Alias, Bundle, Held, Operand, Reference, Static, Stored, Variable
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import (
+    TAGGED,
     Array,
     Int,
     Pointer,
@@ -20,6 +21,7 @@ from axiomatic.c.read.types import (
     without_atomic,
 )
 from axiomatic.c.read.values import Value, convert, from_cell
+from axiomatic.errors import Unsupported
 from axiomatic.program.code import Assign, Expr
 from axiomatic.program.program import Caution
 from axiomatic.source import Span
@@ -30,9 +32,13 @@ _MOST_BUNDLED = 256  # bytes of a struct in registers
 
 def declare(t: Thread, node: s.Declaration) -> None:
     words = node.specifiers
+    if not node.declarators and len(words) == 1 and isinstance(words[0], s.Aggregate):
+        _forward(t, words[0])
     base = None if "__auto_type" in words else typenames.base_type(t, words, node.span)
     for declarator in node.declarators:
-        if base is None:
+        if base is None and (t.scope is t.world.globals or "static" in words):
+            _inferred_static(t, words, declarator)
+        elif base is None:
             _inferred(t, declarator)
         elif "typedef" in words:
             _typedef(t, base, words, declarator)
@@ -40,7 +46,7 @@ def declare(t: Thread, node: s.Declaration) -> None:
         elif t.scope is t.world.globals or "static" in words or "extern" in words or _is_function(declarator):
             type_ = typenames.declared_type(t, base, words, declarator)
             if isinstance(type_, Prototype):
-                t.world.prototypes[declarator.name] = type_
+                _prototype(t, words, declarator, type_)
             else:
                 statics.declare(t, words, declarator, type_)
                 _note_alignment(t, words, declarator)
@@ -80,6 +86,14 @@ def registers(t: Thread, node: Declared | s.Braces | s.Expression, type_: Type, 
     return Bundle({at: Value(t.fresh(), it.type) for at, it in images.zeros(t.world, type_, span).items()}, type_, node)
 
 
+def _prototype(t: Thread, words: tuple[s.Specifier, ...], node: s.Declarator, type_: Prototype) -> None:
+    only_at_top = () if t.scope is t.world.globals else ("weak", "alias", "asm", "constructor", "destructor")
+    typenames.only(t, [it for name, it in typenames.attributes(words, node).items() if name in only_at_top])
+    if t.scope is not t.world.globals and isinstance(t.scope.find(node.name), Variable | Stored | Static):
+        raise Unsupported(f"the function '{node.name}' hides a variable; rename one", t.at(node.span))
+    t.world.prototypes[node.name] = type_
+
+
 def _is_function(node: s.Declarator) -> bool:
     return bool(node.derivations) and isinstance(node.derivations[0], s.Signature)
 
@@ -104,7 +118,7 @@ def _cleanup(t: Thread, words: tuple[s.Specifier, ...], node: s.Declarator) -> N
     typenames.only(t, given.values(), "cleanup")
     if "cleanup" in given:
         span, _, functions = given["cleanup"]
-        if len(functions) != 1:
+        if len(functions) != 1 or sum(getattr(it, "name", "") == "cleanup" for it in (*words, *node.attributes)) > 1:
             raise t.error("the cleanup attribute names one function", span)
         call = s.Call(node.span, functions[0], (s.Unary(node.span, "&", s.Name(node.span, node.name)),))
         t.lives.append(Life(t.scope, call))
@@ -163,6 +177,20 @@ def _variable_length(t: Thread, node: s.Declarator) -> Expr | None:
         return None
     length = access.value(t, first.length).expr
     return None if isinstance(length, int) else length
+
+
+def _forward(t: Thread, node: s.Aggregate) -> None:
+    """`struct s;` alone hides any outer one. Where the kernel's API is in use, its locks are always ours."""
+    name, ours = f"{node.keyword} {node.tag}", node.tag in TAGGED and "mutex_lock" in t.world.primitives.macros
+    if node.members is None and not ours:
+        t.scope.names.setdefault(name, Alias(Struct(name, node.keyword == "union")))
+
+
+def _inferred_static(t: Thread, words: tuple[s.Specifier, ...], node: s.Declarator) -> None:
+    type_ = typenames.type_of(t, node.value) if node.value and not isinstance(node.value, s.Braces) else None
+    if not isinstance(type_, Int | Pointer):
+        raise Unsupported("this static __auto_type is not modelled; name the type", t.at(node.span))
+    statics.declare(t, words, node, without_atomic(type_))
 
 
 def _inferred(t: Thread, node: s.Declarator) -> None:

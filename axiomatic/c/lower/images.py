@@ -10,6 +10,7 @@ from axiomatic.c.lower.context import World
 from axiomatic.c.lower.operands import Image, Record
 from axiomatic.c.read.types import (
     INT,
+    UNSIGNED,
     Array,
     Bits,
     Doubleword,
@@ -144,9 +145,8 @@ def read(world: World, image: Image, offset: int, type_: Int | Pointer | Struct 
         return Record(found, type_.plain or type_)
     if isinstance(type_, Bits):
         expr, declared = extract(image, 8 * offset + type_.shift, type_.width), type_.type
-        return Value(
-            expr if declared.signed else fold("zext", expr, type_.width), INT if type_.width < 32 else declared
-        )
+        promoted = INT if type_.width < 32 + declared.signed else UNSIGNED if type_.width == 32 else declared
+        return Value(expr if declared.signed else fold("zext", expr, type_.width), promoted)
     return from_cell(extract(image, 8 * offset, 8 * (size_of(type_) or 0)), type_)
 
 

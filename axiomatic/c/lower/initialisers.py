@@ -114,6 +114,7 @@ class _Reader:
         values = order.unsequenced(t, root.span, *(partial(access.held, t, leaf) for leaf in leaves))
         self.t, self.values = t, dict(zip(map(id, leaves), values, strict=True))
         self.writes: list[tuple[int, Type, Value | Record]] = []
+        self.members: dict[tuple[int, int], str] = {}  # the one that was last named, of each union
 
     def value(self, node: s.Expression) -> Held:
         found: Held = self.values[id(node)] if id(node) in self.values else access.held(self.t, node)
@@ -125,15 +126,18 @@ class _Reader:
         if not isinstance(type_, Array | Struct) or not (text or (isinstance(node, s.Braces) and _has_parts(type_))):
             self.put(offset, type_, self.value(unbraced(node)), node.span)
             return 1
-        if any(offset <= at < offset + (size_of(type_) or 0) for at, _, _ in self.writes):
-            zeros = images.zeros(self.t.world, type_, node.span)
-            self.writes += [(offset + at, zero.type, zero) for at, zero in zeros.items()]
+        self.clear(offset, type_, node.span)
         if text and isinstance(type_, Array):
             for i, byte in enumerate(text[: type_.length]):
                 self.put(offset + i, type_.element, Value(byte, INT), node.span)
             return len(text)
         assert isinstance(node, s.Braces)
         return self.braces(_Cursor(type_, offset), node)
+
+    def clear(self, offset: int, type_: Type, span: Span) -> None:
+        if any(offset <= at < offset + (size_of(type_) or 0) for at, _, _ in self.writes):
+            zeros = images.zeros(self.t.world, type_, span)
+            self.writes += [(offset + at, zero.type, zero) for at, zero in zeros.items()]
 
     def put(self, offset: int, type_: Type, operand: Held, span: Span) -> None:
         if isinstance(type_, Array):
@@ -178,6 +182,10 @@ class _Reader:
             if not (way := type_.find(first) if isinstance(type_, Struct) else None):
                 raise t.error(f"there is no member '{first}' here", span, did_you_mean(first, members))
             indices, rest = [list(members).index(way[0])], (*way[1:], *rest)
+            union = stack[-1].offset, id(type_)
+            if isinstance(type_, Struct) and type_.union and self.members.get(union) != way[0]:
+                self.members[union] = way[0]
+                self.clear(union[0], type_, span)
         elif not isinstance(type_, Array):
             raise t.error("only an array takes an index", span)
         else:

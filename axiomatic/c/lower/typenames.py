@@ -58,6 +58,9 @@ def named_type(t: Thread, node: s.TypeName | s.Parameter) -> Type:
 
 def parameter_type(t: Thread, node: s.Parameter) -> Type:
     if node.derivations and isinstance(node.derivations[0], s.Dimension):
+        length = node.derivations[0].length
+        if length and any(isinstance(each, s.Assignment) for each in s.walk(length)):
+            raise Unsupported("a side effect in the length of an array parameter is not modelled", length.span)
         node = node._replace(derivations=("*", *node.derivations[1:]))
     type_ = named_type(t, node)
     return Pointer(type_.element) if isinstance(type_, Array) else Pointer(type_) if type(type_) is Prototype else type_
@@ -347,6 +350,8 @@ def _enumeration(t: Thread, node: s.Enumeration) -> Type:
     """As in GCC, it is unsigned unless a constant is negative."""
     if not node.constants:
         found = t.scope.find(f"enum {node.tag}")
+        if not isinstance(found, Alias) and t.world.whole:
+            raise Unsupported(f"'enum {node.tag}' is used before its definition", t.at(node.span))
         return found.type if isinstance(found, Alias) else INT
     only(t, node.attributes)
     numbers = [-1]

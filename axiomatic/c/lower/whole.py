@@ -78,6 +78,14 @@ def file_scope(world: World, unit: s.Unit) -> Thread:
         other = getattr(attribute.arguments and attribute.arguments[0], "text", None)
         if other in world.functions:
             world.functions.setdefault(name.name, world.functions[other])
+        elif other and attribute.name == "asm" and name.name in world.functions:
+            world.functions.setdefault(other, world.functions[name.name])
+        elif other and name.name in library() and name.name.rpartition("_")[2] not in other:
+            # glibc's own renamings keep the last word: __isoc99_sscanf for sscanf, sched_yield for pthread_yield.
+            refusal = Unsupported(f"'{name.name}' is renamed to '{other}', which is not modelled", attribute.span)
+            world.globals.names[name.name] = Broken(refusal)
+    for name, attribute in _marked(unit, "weakref") + _marked(unit, "ifunc"):
+        raise Unsupported(f"the attribute '{attribute.name}' on '{name.name}' is not modelled", attribute.span)
     for name, _ in _marked(unit, "weak"):
         if name.name in world.prototypes and name.name not in world.functions and name.name not in library():
             message = f"'{name.name}' is weak and not defined, so whether it is null rests on what is linked"
@@ -101,7 +109,8 @@ def _by_priority(top: Thread, unit: s.Unit, attribute: str) -> list[s.Name]:
         name.name: (access.constant(top, each.arguments[0]) if each.arguments else 65536, name)
         for name, each in _marked(unit, attribute)
     }
-    return [name for _, name in sorted(ranked.values(), key=lambda pair: pair[0])]
+    defined = {name: at for at, name in enumerate(top.world.functions)}  # equals go in the order of their bodies
+    return [name for _, name in sorted(ranked.values(), key=lambda it: (it[0], defined.get(it[1].name, 0)))]
 
 
 def constructors(top: Thread, unit: s.Unit) -> list[s.Name]:

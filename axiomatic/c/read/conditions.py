@@ -22,7 +22,7 @@ _ARITHMETIC |= {"&": operator.and_, "|": operator.or_, "^": operator.xor}
 
 def value(line: list[Token], macros: Macros, span: Span) -> int:
     def operand(name: str, only_defined: bool, at: Span) -> Token:
-        return Token("NUMBER", str(int(name in macros if only_defined else name == "true")), at)
+        return Token("NUMBER", str(int(only_defined and name in macros)), at)
 
     try:
         return _compute(parse_macro(operands(macros.expand_condition(line), operand), span), True, {})[0]

@@ -7,7 +7,7 @@ from typing import Any
 
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.expressions import Expressions, Items, join, nested, new, whole
-from axiomatic.errors import InputError
+from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.tokens import Token
 from axiomatic.source import Span
 
@@ -60,6 +60,9 @@ def _initialised(items: Items) -> s.Declarator:
 
 class Declarations(Expressions):
     def unit(self, items: Items) -> s.Unit:
+        for item in items:
+            if isinstance(item, s.Assembly) and any(each in item.template for each in s.RUN_SECTIONS):
+                raise Unsupported("assembly that adds a function to be run at start or exit is not modelled", item.span)
         return tuple(item for item in items if not isinstance(item, Token | s.Assembly))
 
     def function(self, items: Items) -> s.Function:

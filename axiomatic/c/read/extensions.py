@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from axiomatic.c.read import labels
+from axiomatic.c.read import syntax as s
 from axiomatic.c.read.words import SPELLINGS, closers, kind_of, made
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.tokens import Token
@@ -15,7 +16,6 @@ no_sanitize_coverage no_sanitize_thread no_sanitize_undefined no_stack_protector
 noipa nonnull nonstring noreturn nothrow optimize optnone pure retain returns_nonnull section sentinel target tls_model
 unavailable unused used visibility warn_unused_result warning"""
 HARMLESS = frozenset(_HARMLESS.split())
-_RUN_SECTIONS = ("init_array", "fini_array", ".ctors", ".dtors")
 # The kernel's annotations, for tests that use them without its headers. Those of the second set take arguments.
 _IGNORED = {"____cacheline_aligned", "____cacheline_aligned_in_smp", "__cacheline_aligned", "__read_mostly"}
 _IGNORED |= {"__maybe_unused", "__must_check", "__init", "notrace", "__extension__", "fallthrough"}
@@ -70,6 +70,12 @@ def without_extensions(tokens: list[Token], whole_c: bool) -> list[Token]:
     return kept + tokens[done:]
 
 
+def runs(tokens: list[Token]) -> bool:
+    """Whether their strings name a section whose functions are run."""
+    text = "".join(token.value[1:-1] for token in tokens if token.type == "STRING")
+    return any(each in text for each in s.RUN_SECTIONS)
+
+
 def _inside(tokens: list[Token]) -> list[Token]:
     """The arguments of an attribute, which hold no other."""
     return [token._replace(value=SPELLINGS.get(token.value, token.value)) for token in tokens]
@@ -82,7 +88,7 @@ def _attributes(tokens: list[Token], at: int, end: int, ends: dict[int, int]) ->
         called = tokens[at + 1].value == "("
         after = ends.get(at + 1, end) + 1 if called else at + 1
         name = word.removeprefix("__").removesuffix("__")
-        if name == "section" and any(each in it.value for it in tokens[at:after] for each in _RUN_SECTIONS):
+        if name == "section" and runs(tokens[at:after]):
             hint = "use __attribute__((constructor)) or __attribute__((destructor))"
             raise Unsupported("a function that is run from this section is not modelled", span, hint)
         if name.isidentifier() and name not in HARMLESS and tokens[at + 1].value != ":":  # as in `gnu::packed`

@@ -27,6 +27,7 @@ KERNEL_HEADERS = ("linux/", "asm/", "asm-generic/")
 _MOST_CASES = 512
 _MOST_WARNINGS = 8
 _DEFAULT = re.compile(rf"(?:\s|{COMMENT})*+#\s*define\s+(\w+)(.*)")
+_GUARD = re.compile(r"_\w+|\w+_(H|HPP|INCLUDED|DEFINED)_*", re.IGNORECASE)
 _QUERIES = ("__has_include", "__has_include_next", "__has_attribute", "__has_c_attribute", "__has_builtin")
 
 
@@ -118,6 +119,10 @@ class Guesses:
         message = f"<{name}> was not found, so the code is checked without it; {advice}"
         self._headers.setdefault(name, Caution("assumption", at, message))
 
+    def weak(self, name: str, at: Span) -> None:
+        why = f"'#pragma weak' is ignored, so '{name}' is taken to be linked; use __attribute__((weak))"
+        self._headers.setdefault(f"weak {name}", Caution("assumption", at, why))
+
     def test(self, line: list[Token], span: Span) -> None:
         """`line` is the condition of an #if that has just been decided."""
         if not self._is_users(span.source.name):
@@ -184,8 +189,9 @@ class Guesses:
             return _Doubt(subject, f"the real compiler or C library may define; {advice}")
         if self._system and (re.match("_[A-Z]", name) or system.is_listed("library", name)):
             return _Doubt(subject, f"the real C library may define; {advice}")
-        if absent := [f"<{header}>" for header, found in self._system.items() if not found]:
-            return _Doubt(subject, f"may come from {' or '.join(absent[:3])}, which we do not have; {advice}")
+        absent = (header for header, found in self._system.items() if not found)
+        if sources := [f"<{header}>" for header in absent if system.may_define(header, name)]:
+            return _Doubt(subject, f"may come from {' or '.join(sources[:3])}, which we do not have; {advice}")
         return None
 
 
@@ -208,5 +214,7 @@ def _only_supplies(name: str, condition: Span) -> bool:
     found = _DEFAULT.match(condition.source.text, condition.end)
     if not found or found[1] != name:
         return False
-    guards = re.sub(COMMENT, "", found[2]).strip() in ("", "1")
+    first = "#include" not in condition.source.text[: condition.start]
+    guards = re.sub(COMMENT, "", found[2]).strip() in ("", "1") and bool(first or _GUARD.fullmatch(name))
+    guards &= not system.is_listed("library", name)
     return guards or (name.startswith("__") and name.islower())

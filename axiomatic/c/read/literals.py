@@ -13,6 +13,7 @@ from axiomatic.program.arithmetic import narrow, wrap
 _INTEGER = re.compile(r"(0[xX][0-9a-fA-F]+|0[bB][01]+|0[0-7]*|[1-9][0-9]{0,30})([uU]?[lL]{0,2}|[lL]{1,2}[uU])")
 _FLOAT = r"((\d+\.\d*|\.\d+)(e[-+]?\d+)?|\d+e[-+]?\d+|0x[0-9a-f]*\.?[0-9a-f]*p[-+]?\d+)(f\d*|[ldqi])?"
 _ESCAPE = rb"\\(?:([0-7]{1,3})|x([0-9a-fA-F]+)|u([0-9a-fA-F]{4})|U(000[0-9a-fA-F]{5})|(.))"
+_PREFIXED = {"u": Int(2, False), "U": UNSIGNED}
 _LETTERS = dict(zip(b"ntrabfve", b"\n\t\r\a\b\f\v\x1b", strict=True))
 
 
@@ -62,7 +63,7 @@ def _character(token: Token) -> s.Number:
     if not prefix and 0 < len(data) <= 4:
         return s.Number(token.span, narrow(int.from_bytes(data), 8 if len(data) == 1 else 32, True), INT)
     if prefix and text.startswith("\\x") and re.fullmatch("[0-9a-fA-F]{1,7}", text[2:]):
-        return s.Number(token.span, int(text[2:], 16), INT)
+        return s.Number(token.span, int(text[2:], 16), _PREFIXED.get(prefix, INT))
     if prefix and len(wide := data.decode("latin-1" if len(data) == 1 else "utf-8", "replace")) == 1:
-        return s.Number(token.span, ord(wide), INT)
+        return s.Number(token.span, ord(wide), _PREFIXED.get(prefix, INT))
     raise InputError(f"{token.value} is not a character", token.span)

@@ -20,6 +20,7 @@ MOST_TOKENS_PER_USE = 300_000
 MOST_NESTING = 200
 _HEAD = re.compile(rf"(?:\s|{SPLICE}|{COMMENT})*+((?:[^\W\d]|\$)[\w$]*)(?:{SPLICE})*(\()?")
 _ASSERTION = re.compile(r"(?i)(?!.*static).*(assert|check|verify|ensure|require|expect|invariant|bug_on|must).*")
+_STANDARD_ASSERTIONS = ("assert", "BUG_ON")
 _INERT = ("void", "do", "while", "if", "0", "false", *"(){};")
 _new: Any = tuple.__new__
 # Is given a macro's name, first argument and expansion, and may give a word to stand for that use.
@@ -54,7 +55,8 @@ class Macro:
     busy: bool = False
     line: Span | None = None  # all that follows `define`
     hidden: bool = False  # from #ifdef, since no compiler has it
-    is_idle_assertion: bool = False
+    is_assertion: bool = False  # by its name
+    words: frozenset[str] = frozenset()  # of its body, but for what sizeof takes
 
 
 class Macros:
@@ -132,7 +134,7 @@ class Macros:
                     body = self._substitute(macro, macro.body, arguments, {}, span, depth)
                 if self._shield and (word := self._shield(macro.name, arguments[0] if arguments else [], body)):
                     body = [_Painted("NAME", word, span)]
-                if macro.is_idle_assertion and (macro.name == "assert" or "NDEBUG" in self.defined):
+                if macro.is_assertion and self._is_turned_off(macro):
                     self.dropped.append(span)
                 self.spend(len(body) + sum(map(len, arguments)) + 1, span)
                 if self.spent > self._limit:
@@ -141,6 +143,19 @@ class Macros:
                 stack.append(macro)
                 stack += reversed(body)
         return done
+
+    def _is_turned_off(self, assertion: Macro) -> bool:
+        return (assertion.name in _STANDARD_ASSERTIONS or "NDEBUG" in self.defined) and self._tests_nothing(assertion)
+
+    def _tests_nothing(self, macro: Macro, depth: int = 4) -> bool:
+        """Whether it leaves its arguments out, or only throws their values away."""
+        if macro.text:
+            _read(macro, macro.text)
+        if macro.compute or (macro.takes_arguments and macro.words.isdisjoint(macro.parameters)):
+            return not macro.compute
+        used = (self.defined[word] for word in macro.words if depth and word in self.defined)
+        idle = {each.name for each in used if self._tests_nothing(each, depth - 1)}
+        return bool(idle or "void" in macro.words) and macro.words - idle <= {*macro.parameters, *_INERT}
 
     def _arguments(self, stack: list[Any], name: Token, macro: Macro) -> tuple[list[list[Token]], Token, int]:
         """Pops the arguments. Also gives the closing parenthesis, and how many expansions ended on the way."""
@@ -264,13 +279,8 @@ def _read(macro: Macro, text: Span) -> None:
         tokens = tokens[end + 1 :]
     macro.body = _parts(tokens, {name: i for i, name in enumerate(names)}, variadic)
     macro.text, macro.parameters, macro.variadic = None, names, variadic
-    macro.is_idle_assertion = bool(names and _ASSERTION.fullmatch(macro.name)) and _tests_nothing(tokens, names)
-
-
-def _tests_nothing(body: list[Token], parameters: list[str]) -> bool:
-    """Whether a macro leaves its arguments out, or only throws their values away."""
-    words = set(re.sub(r"sizeof \(.*\)", "", " ".join(token.value for token in body)).split())
-    return words.isdisjoint(parameters) or ("void" in words and words <= {*parameters, *_INERT})
+    macro.is_assertion = macro.name == "assert" or bool(names and _ASSERTION.fullmatch(macro.name))
+    macro.words = frozenset(re.sub(r"sizeof \(.*\)", "", " ".join(token.value for token in tokens)).split())
 
 
 def _parts(tokens: list[Token], numbers: dict[str, int], variadic: bool) -> list[_Part]:

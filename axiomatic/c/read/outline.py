@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from axiomatic.c.read.extensions import CALLS, WORDS
+from axiomatic.c.read.extensions import CALLS, WORDS, runs
 from axiomatic.c.read.types import NAMED
 from axiomatic.c.read.words import SPELLINGS, closers
 from axiomatic.litmus.tokens import Token
@@ -14,6 +14,7 @@ from axiomatic.source import Source
 
 _ROOT = re.compile(r"main|P\d+")
 _RUNS_UNCALLED = {"constructor", "__constructor__", "destructor", "__destructor__"}
+_SECTION = {"section", "__section__"}
 _WEAK = {"weak", "__weak__"}
 _NOT_DECLARATORS = {*CALLS, "asm", "_Static_assert", "_Atomic", "typeof", "typeof_unqual", "__unqual_scalar_typeof"}
 
@@ -50,11 +51,13 @@ def is_own(piece: Piece, own: Source) -> bool:
 
 
 def _is_root(piece: Piece) -> bool:
-    return (piece.body is not None and any(map(_ROOT.fullmatch, piece.names))) or _has(piece, _RUNS_UNCALLED)
+    if piece.body is not None and any(map(_ROOT.fullmatch, piece.names)):
+        return True
+    return _has(piece, _RUNS_UNCALLED) or (_has(piece, _SECTION) and runs(piece.tokens[: piece.body]))
 
 
 def _has(piece: Piece, attributes: set[str]) -> bool:
-    head = [token.value for token in piece.tokens[: piece.body]]
+    head = [SPELLINGS.get(token.value, token.value) for token in piece.tokens[: piece.body]]
     return not attributes.isdisjoint(head) and any(
         word in attributes and ((before in "([:" and before == earlier) or (before == "," and "__attribute__" in head))
         for earlier, before, word in zip(head, head[1:], head[2:], strict=False)

@@ -222,6 +222,10 @@ class Preprocessor:
             case ["axiomatic", "built_in", *names]:
                 for name in names:
                     self.macros.build_in(name)
+            case ["GCC", "optimize", *options] if {"pack", "short"} & {it.removeprefix("f") for it in options}:
+                raise Unsupported(f"'#pragma {text.strip()}' is not modelled", span)
+            case ["weak", name]:
+                self.guesses.weak(name, span)
             case ["pack", *arguments]:
                 return [marker(arguments, self.macros.defined, span)]
             case ["omp" | "acc" | "redefine_extname" | "scalar_storage_order" | "ms_struct", *_] | ["weak", _, _]:

@@ -9,6 +9,8 @@ from axiomatic.c.read.types import Int
 from axiomatic.errors import AxiomaticError
 from axiomatic.source import Span
 
+RUN_SECTIONS = ("init_array", "fini_array", ".ctors", ".dtors")  # their functions are run at start and exit
+
 
 class Name(NamedTuple):
     """An identifier. In a def file it may be an operator passed as an argument, or carry tags: `__load{ONCE}`."""

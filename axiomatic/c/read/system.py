@@ -30,6 +30,11 @@ def is_system_header(name: str) -> bool:
     return name.endswith(".h") and _matches(_facts()["headers"], name.removesuffix(".h"))
 
 
+def may_define(header: str, macro: str) -> bool:
+    """Whether a system header that we do not have may define a macro, other than those that are listed."""
+    return _matches(_facts()["header-macros"].get(header.removesuffix(".h"), ".+"), macro)
+
+
 def versions(macro: str) -> tuple[int, ...]:
     """The other values of a macro that gives the compiler's version."""
     return tuple(_facts()["versions"].get(macro, ()))

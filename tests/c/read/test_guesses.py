@@ -155,6 +155,10 @@ def test_a_missing_or_hidden_header(tmp_path):
         ("#define NDEBUG\n#define EXPECT(c, v) (c)", "EXPECT(1, 1);", False),
         ("#define assert(c) ((c) ? (void)0 : abort())", "assert(1);", False),
         ("#define assert(c)", "assert(0);", True),
+        ("#define UNUSED(x) ((void)(x))\n#define assert(c) UNUSED(c)", "assert(0);", True),
+        ("#define assert (void)", "assert(0);", True),
+        ("#define BUG_ON(c) do {} while (0)", "BUG_ON(1);", True),
+        ("#define MUST(x) if (!(x)) abort()\n#define assert(c) MUST(c)", "assert(1);", False),
         ("#define NDEBUG\n#include <assert.h>", "", False),
         ("#include <assert.h>\n#define NDEBUG", "assert(1);", False),
         ("#define NDEBUG\n#define MY_ASSERT(c) if (!(c)) abort()", "MY_ASSERT(1);", False),
@@ -162,6 +166,33 @@ def test_a_missing_or_hidden_header(tmp_path):
 )
 def test_an_assertion_that_is_dropped(start, body, warns):
     assert bool(warnings(f"{start}\nint main(void) {{ {body} }}")) == warns
+
+
+@pytest.mark.parametrize(
+    ("start", "warns"),
+    [
+        ("#include <math.h>\n#ifndef THREADS\n#define THREADS 2\n#endif", False),
+        ("#include <math.h>\n#ifndef M_PI\n#define M_PI 3\n#endif", True),
+        ("#include <sys/mman.h>\n#ifndef MAP_ANONYMOUS\n#define MAP_ANONYMOUS\n#endif", True),
+        ("#include <sys/epoll.h>\n#ifndef EPOLLEXCLUSIVE\n#define EPOLLEXCLUSIVE 1\n#endif", True),
+        ("#include <sys/epoll.h>\n#ifndef QUEUE_H\n#define QUEUE_H\n#endif", False),
+        ("#pragma weak hook", True),
+    ],
+)
+def test_a_default_that_a_real_header_may_override(start, warns):
+    assert bool(warnings(f"{start}\nint main(void) {{}}")) == warns
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.parametrize("header", ["ctype", "float", "getopt", "math", "signal", "sys/mman", "sys/syscall"])
+def test_the_macros_of_a_common_header_are_listed(header):
+    def macros(text):
+        command = ["cc", "-D_GNU_SOURCE", "-dM", "-E", "-xc", "-"]
+        done = subprocess.run(command, input=INCLUDES + text, capture_output=True, text=True, check=True)
+        return set(re.findall(r"#define ([^_]\w*)", done.stdout))
+
+    added = macros(f"#include <{header}.h>") - macros("")
+    assert added and [name for name in added if not system.may_define(f"{header}.h", name)] == []
 
 
 def test_strict_fails_a_guess(tmp_path):
