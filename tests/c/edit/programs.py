@@ -31,6 +31,7 @@ static int swap(unsigned *p, unsigned old, int success, int failure)
 static unsigned long work(void)
 {{
 	unsigned long sum = 0, r = 1;
+	COUNT = 1; /* So only its uses are marked: a search would drop a mark on both, which does not compile. */
 {body}
 	return sum + r;
 }}
@@ -67,6 +68,8 @@ class Writer:
 
     def update(self, used=False):
         place, operator = self.pick(self.place(), self.place(), "table[next() & 3]"), self.pick(*"++--&|^*")
+        if operator == "*" and self.atomics.get(place) == "_Bool":  # Clang 14's code for that may never end
+            operator = "|"
         value = self.pick("1ul", "300ul", "r", "r % 5 + 1", "r ? 2ul : 3ul")
         again = [f"{place} = {place} {operator} ({value})", f"{place} = (r {operator} {place})"] * ("(" not in place)
         steps = f"{place}++", f"{place}--", f"++{place}", f"--{place}"
