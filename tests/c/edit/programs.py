@@ -68,8 +68,8 @@ class Writer:
 
     def update(self, used=False):
         place, operator = self.pick(self.place(), self.place(), "table[next() & 3]"), self.pick(*"++--&|^*")
-        if operator == "*" and self.atomics.get(place) == "_Bool":  # Clang 14's code for that may never end
-            operator = "|"
+        if self.atomics.get(place) == "_Bool":  # with Clang 14, wider operands can make a later update loop for ever
+            return f"{place} {self.pick(*'|&^')}= (r & 1) != 0" if not used else place
         value = self.pick("1ul", "300ul", "r", "r % 5 + 1", "r ? 2ul : 3ul")
         again = [f"{place} = {place} {operator} ({value})", f"{place} = (r {operator} {place})"] * ("(" not in place)
         steps = f"{place}++", f"{place}--", f"++{place}", f"--{place}"
