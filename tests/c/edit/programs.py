@@ -69,7 +69,7 @@ class Writer:
     def update(self, used=False):
         place, operator = self.pick(self.place(), self.place(), "table[next() & 3]"), self.pick(*"++--&|^*")
         if self.atomics.get(place) == "_Bool":  # with Clang 14, wider operands can make a later update loop for ever
-            return f"{place} {self.pick(*'|&^')}= (r & 1) != 0" if not used else place
+            return f"{place} {self.pick(*'|&^')}= (r & 1) != 0" if not used else f"+{place}"
         value = self.pick("1ul", "300ul", "r", "r % 5 + 1", "r ? 2ul : 3ul")
         again = [f"{place} = {place} {operator} ({value})", f"{place} = (r {operator} {place})"] * ("(" not in place)
         steps = f"{place}++", f"{place}--", f"++{place}", f"--{place}"
