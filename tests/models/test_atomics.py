@@ -3,6 +3,7 @@
 import pytest
 
 from axiomatic import check
+from tests.c.support import findings, in_threads
 from tests.compiled import compilers
 from tests.models.support import ALL, litmus, reachable_on, reaches
 
@@ -71,7 +72,8 @@ def assumptions(test, model):
         ("r2 = __atomic_fetch_and(&z, -1, memory_order_acquire);", "a load"),
         ("r2 = atomic_exchange_explicit(&z, 0, memory_order_relaxed);", None),
         ("atomic_exchange(&z, 1);", None),
-        ("atomic_fetch_and_explicit(&z, 0, memory_order_relaxed);", None),
+        ("atomic_fetch_and_explicit(&z, 0, memory_order_relaxed);", "a store"),
+        ("atomic_fetch_add_explicit(&z, 0, memory_order_release);", "a load"),
         ("atomic_fetch_add(&z, 0);", None),
     ],
 )
@@ -123,3 +125,18 @@ def test_two_stores_that_may_be_merged_get_a_warning_there(code, warns):
     test = after_a_load(code)
     assert not reachable_on(test, ["arm", "power"]) and not assumptions(test, "aarch64")
     assert bool(assumptions(test, "arm")) == bool(assumptions(test, "power")) == warns
+
+
+@pytest.mark.parametrize("call", ["pthread_cond_signal", "pthread_cond_broadcast"])
+def test_to_wake_nobody_is_no_barrier(call):
+    side = "atomic_store_explicit(&{}, 1, 0); " + call + "(&c); {} = atomic_load_explicit(&{}, 0);"
+    sides = side.format("x", "a", "y"), side.format("y", "b", "x")
+    text = in_threads("atomic_int x, y; int a, b; pthread_cond_t c;", *sides, after="assert(a || b);")
+    assert findings(text, "x86tso") == {"assertion"}
+
+
+def test_a_failed_sync_swap_can_pass_a_store_on_aarch64():
+    side = "{} = 1; {} = __sync_val_compare_and_swap((int *)&{}, 7, 8);"
+    sides = side.format("x", "a", "y"), side.format("y", "b", "x")
+    text = in_threads("atomic_int x, y; int a, b;", *sides, after="assert(a || b);")
+    assert (findings(text, "aarch64"), findings(text, "x86tso")) == ({"assertion"}, set())

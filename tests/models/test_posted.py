@@ -11,6 +11,7 @@ from tests.models.support import litmus, observing, reachable_on, states
 from tests.support import ROOT
 
 MODELS = {"lkmm", "sc", "x86tso", "aarch64", "arm", "power", "riscv", "riscv-tso"}
+BARE = "register-without-accessor"
 DECLARATIONS = "u32 data, flag, stop, safe, other; DEFINE_SPINLOCK(l);"
 # The device has seen the new data, and has not been stopped.
 DEVICE = "r0 = data; r1 = stop;"
@@ -138,3 +139,8 @@ def test_explain_names_the_posted_store_and_its_remedy():
     )
     assert "is posted" in stuck.accounts[0].remarks[-1].text
     assert any(link.relation == "arrival-order" for link in flushed.accounts[0].links)
+
+
+@pytest.mark.parametrize(("store", "flags"), [("writel(1, &stop);", []), ("WRITE_ONCE(stop, 1);", [BARE])])
+def test_a_store_to_a_register_needs_its_accessor(store, flags):
+    assert check(driver([f"readl(&stop); {store}"], [DEVICE], "exists (1:r1=0)")).flags == flags

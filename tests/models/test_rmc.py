@@ -300,3 +300,17 @@ def test_no_machine_reaches_what_rmc_forbids(rng):
     least, most = states(test, "sc"), states(test, "rmc")
     for model in MACHINES:
         assert least <= states(test, model) <= most, f"{model}\n{test.source.text}"
+
+
+def test_a_label_joins_edges_up_even_where_its_access_is_not_made():
+    writer = "VEDGE(a, n); VEDGE(n, b); int p = rmc_load(&z); L(a, rmc_store(&x, 1)); L(n, p ? rmc_load(&z) : 0);"
+    reader = "XEDGE(c, d); r0 = L(c, rmc_load(&y)); r1 = L(d, rmc_load(&x));"
+    assert weak_on(f"{writer} L(b, rmc_store(&y, 1));", reader) == ""
+
+
+@pytest.mark.parametrize(
+    ("edge", "warns"), [("VEDGE(a, b);", False), ("if (0) VEDGE(a, b);", True), ("return; VEDGE(a, b);", True)]
+)
+def test_an_edge_in_dead_code_is_an_assumption(edge, warns):
+    test = rmc([f"L(a, rmc_store(&x, 1)); L(b, rmc_store(&y, 1)); {edge}"], "exists (x=1)")
+    assert any(each.rule == "assumption" for each in check(test).warnings) == warns

@@ -33,6 +33,7 @@ def test_either_half_can_come_first(model):
     ("type_", "tears"),
     [
         *((name, True) for name in ("u64", "s64", "__u64", "uint64_t", "long long", "unsigned long long int", "stamp")),
+        *((name, True) for name in ("typeof((u64)1 + 1)", "enum { FAR = 1LL << 40 }")),
         *((name, False) for name in ("long", "unsigned long", "uintptr_t", "size_t", "atomic64_t")),
     ],
 )

@@ -81,6 +81,7 @@ class World:
     entries: dict[int, tuple[s.Statement, list[s.Labelled | s.Case]]] = field(default_factory=dict)  # of statements
     refusals: dict[int, Halt] = field(default_factory=dict)  # by identity
     realigned: list[Type] = field(default_factory=list)  # some typedef gives each of these another alignment
+    edges: dict[Span, bool] = field(default_factory=dict)  # RMC's, and whether each is in code that can run
     cautions: list[Caution] = field(default_factory=list)
     dispatched: bool = False  # some call has gone through all of `findings.pointed_to`
     allocations: int = 0

@@ -20,6 +20,8 @@ def apply(frame: Frame, primitives: Primitives, threads: Sequence[list[Instructi
         if name not in names:
             hint = f"its threads are {', '.join(names)}"
             raise InputError(f"the test has no thread '{name}' to make a device", span, hint)
+        if not any(isinstance(each, Load | Store | Update) for each in threads[names.index(name)]):
+            raise InputError(f"the device '{name}' makes no access, so no register is known to be its own", span)
     if not primitives.device:
         raise Unsupported("this model has no devices for this test's API", span)
     return [

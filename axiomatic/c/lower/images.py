@@ -106,6 +106,8 @@ def zeros(world: World, type_: Type, span: Span) -> Image:
         image |= {
             at: Value(0, Doubleword(8)) for _, at, it in scalars(type_) if is_doubleword(it) and _is_word(image, at)
         }
+        if isinstance(type_, Bits):
+            image |= {at: Value(0, Doubleword(8)) for at, size in type_.units if size == 8}
     world.spend(len(image), span)
     return image
 

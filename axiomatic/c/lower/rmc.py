@@ -8,13 +8,16 @@ from functools import reduce
 from typing import NamedTuple
 
 from axiomatic.c.lower import access, macros
+from axiomatic.c.lower.context import World
 from axiomatic.c.lower.operands import Operand
 from axiomatic.c.lower.uses import Builtin, Use
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import LONG
 from axiomatic.c.read.values import Value
+from axiomatic.errors import Unsupported
 from axiomatic.hints import did_you_mean
-from axiomatic.program.code import Expr, Fence, Instruction, Label, Load, Op, Relate, Store, Update
+from axiomatic.program.code import Expr, Fence, Instruction, Jump, Label, Load, Op, Relate, Store, Update
+from axiomatic.program.program import Caution
 
 _KINDS = {"XEDGE": "execution", "VEDGE": "visibility", "PEDGE": "push"}
 _LABELS = ("L", "LS", "LPRE", "LPOST", "LGIVE", "LTAKE", "__rmc_open")
@@ -36,6 +39,7 @@ def _declared(use: Use) -> tuple[set[str], list[_Edge]]:
             if (kind := _KINDS.get(name.removesuffix("_HERE"))) and len(words) == 2:
                 here = name.endswith("_HERE") and words[0] != "pre" and words[1] != "post"
                 edges.append(_Edge(kind, words[0], words[1], here))
+                use.t.world.edges.setdefault(node.span, False)
             elif name in _LABELS and words:
                 labels.add(words[0])
                 if name == "LPRE":
@@ -48,6 +52,8 @@ def _declared(use: Use) -> tuple[set[str], list[_Edge]]:
 def _edge(use: Use) -> Operand:
     """It does nothing where it stands, so this only checks it."""
     labels, names = _declared(use)[0], (use.word(0), use.word(1))
+    if use.t.live and use.t.evaluated:
+        use.t.world.edges[use.span] = True
     if names == ("pre", "post") or names[0] == "post" or names[1] == "pre":
         raise use.t.error("an edge leads from a label or 'pre' to a label, or from a label to 'post'", use.span)
     for name in names:
@@ -56,10 +62,17 @@ def _edge(use: Use) -> Operand:
     return None
 
 
+def dead_edges(world: World) -> list[Caution]:
+    message = "this edge is taken to hold, but it is in code that cannot run, where RMC's compiler may not see it"
+    return [Caution("assumption", span, message) for span, reached in world.edges.items() if not reached]
+
+
 def _edge_here(use: Use) -> Operand:
     """Each run makes an event that binds the labels' later actions, up to the next run."""
     _edge(use)
     function, source, target, kind = use.t.calls[-1].name, use.word(0), use.word(1), use.word(2)
+    if any(each.function is use.t.calls[-1].function for each in use.t.calls[:-1]):
+        raise Unsupported("an edge with _HERE in a recursive call is not modelled", use.span)
     if source == "pre" or target == "post":
         return None  # the label's own place is then one end, so there is nothing to bind
     steps = [(kind, f"{function} {source}", f"{function} {target}")]
@@ -105,7 +118,8 @@ def _label_from(use: Use, start: int) -> None:
     if name in ("pre", "post"):
         raise t.error(f"'{name}' cannot be a label: in an edge it stands for many actions", use.span)
     body, t.code[start:] = t.code[start:], []
-    if not any(isinstance(each, Load | Store | Update | Fence) for each in body):
+    branches = any(isinstance(each, Jump) for each in body)
+    if branches or not any(isinstance(each, Load | Store | Update | Fence) for each in body):
         body += _expansion(use, "__no_op")
     t.code += _around(use, name, body)
 

@@ -23,6 +23,7 @@ from axiomatic.c.read.types import (
     VOID,
     Array,
     Bits,
+    Doubleword,
     Field,
     Int,
     Opaque,
@@ -191,9 +192,11 @@ def _in_mode(t: Thread, base: Type, given: Collection[s.Attribute], derived: boo
     """The attribute `mode` gives an integer another size."""
     if not (mode := next((each for each in given if each.name == "mode"), None)):
         return base
-    size = _MODES.get(getattr(mode.arguments and mode.arguments[0], "name", "").strip("_"))
+    size = _MODES.get(word := getattr(mode.arguments and mode.arguments[0], "name", "").strip("_"))
     if not size or not isinstance(base, Int) or derived or base.atomic:
         raise Unsupported("this 'mode' attribute is not modelled", t.at(mode.span))
+    if word == "DI":
+        return Doubleword(8, base.signed)
     return Int(size, base.signed) if size < 16 else INT128 if base.signed else UINT128
 
 
@@ -364,6 +367,7 @@ def _enumeration(t: Thread, node: s.Enumeration) -> Type:
     low, high = min(numbers[1:]), max(numbers[1:])
     sizes = (1, 2, 4) if any(each.name == "packed" for each in node.attributes) else (4,)
     type_ = Int(next((size for size in sizes if max(high, ~low) < 1 << 8 * size - (low < 0)), 8), low < 0)
+    type_ = Doubleword(*type_) if type_.size == 8 else type_
     if not isinstance(sized := _in_mode(t, type_, node.attributes), Int) or asked_alignments(t, node.attributes):
         raise Unsupported("an enum of this size or alignment is not modelled", t.at(node.span))
     type_ = sized

@@ -12,6 +12,7 @@ from axiomatic.c.lower import (
     expressions,
     lifetimes,
     macros,
+    rmc,
     selections,
     statements,
     statics,
@@ -142,7 +143,7 @@ def completed(world: World, program: Program) -> Program:
     while len(routines) < len(world.routines):
         name, (_, span) = list(world.routines.items())[len(routines)]
         routines.append(Routine(name, _routine(world, name, span)))
-    cautions = tuple(dict.fromkeys([*program.cautions, *world.cautions]))
+    cautions = tuple(dict.fromkeys([*program.cautions, *world.cautions, *rmc.dead_edges(world)]))
     return replace(program, routines=routines, cautions=cautions, plain=world.primitives.plain, flat=world.flat)
 
 

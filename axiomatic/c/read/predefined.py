@@ -27,7 +27,8 @@ def predefined() -> Source:
         for name, bits in names.items():
             suffix = "U" * (sign == "unsigned" and bits >= 32) + "L" * (bits == 64)
             most = (1 << bits - (sign == "signed")) - 1
-            lines += [f"__{name}_TYPE__ {sign} {_WORDS[bits]}", f"__{name}_MAX__ {most:#x}{suffix}"]
+            words = f"{name.lower()}_t" if name.endswith(("64", "MAX")) else f"{sign} {_WORDS[bits]}"
+            lines += [f"__{name}_TYPE__ {words}", f"__{name}_MAX__ {most:#x}{suffix}"]
     lines += [f"__GCC_HAVE_SYNC_COMPARE_AND_SWAP_{size} 1" for size in (1, 2, 4, 8, 16)]
     lines += [
         f"__GCC_ATOMIC_{name}_LOCK_FREE 2" for name in ("BOOL", "CHAR", "SHORT", "INT", "LONG", "LLONG", "POINTER")

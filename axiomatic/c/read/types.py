@@ -237,6 +237,8 @@ def promoted(type_: Scalar) -> Int:
         return INT
     if type_.twin:
         return Int(8, type_.signed, twin=True)
+    if isinstance(type_, Doubleword):
+        return Doubleword(8, type_.signed)
     return (INT if type_.signed else UNSIGNED) if type_.size == 4 else LONG if type_.signed else SIZE
 
 
@@ -244,7 +246,9 @@ def common(left: Scalar, right: Scalar) -> Int:
     """The usual arithmetic conversions."""
     a, b = promoted(left), promoted(right)
     type_ = (a if a.size > b.size else b) if a.size != b.size else b if a.signed else a
-    return type_._replace(twin=True) if a.twin or b.twin else type_
+    if a.twin or b.twin:
+        return Int(8, type_.signed, twin=True)
+    return Doubleword(8, type_.signed) if is_doubleword(a) or is_doubleword(b) else type_
 
 
 def _names() -> dict[str, Type]:
