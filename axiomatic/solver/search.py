@@ -64,10 +64,12 @@ class Search:
         deadline: Deadline | None = None,
         up_front: bool = True,
         only: Sequence[Value] | None = None,
+        budget: Budget | None = None,
     ) -> None:
         """Without `up_front`, candidates that break coherence or atomicity are proposed and refuted like others.
 
         `only` promises that no question tells threads apart except by those values, which saves trying mirror images.
+        With a `budget` it is hurried from the start, and what it finds depends on nothing that came before.
         """
         self.unrolled, self._deadline = unrolled, deadline or Deadline()
         tags = frozenset[str]().union(*{event.tags for event in unrolled.events})
@@ -96,7 +98,8 @@ class Search:
         self.flow = Flow(unrolled, early and coherent, early and atomic, ranks, self._deadline, grounded, self._observe)
         self.fails: Callable[[Search, Execution], bool] | None = None
         self.exhaustive = True
-        self._spare = Budget()  # for all further questions
+        self._spare = budget or Budget()  # for all further questions
+        self._fresh = budget is not None
         self._session: Session | None = None
         self._built: Refinement | None = None
         self._evaluations: dict[Execution, Evaluation] = {}
@@ -122,7 +125,9 @@ class Search:
         """Then Z3 gets a new context, as the failure that is shown must not depend on which tests came before."""
         unrolled = self.unrolled
         races = any(flag.name == DATA_RACE for flag, _ in self.theory.flags)
-        return bool(unrolled.hazards or unrolled.stops) or (races and any(map(unrolled.is_plain, unrolled.events)))
+        return bool(self._fresh or unrolled.hazards or unrolled.stops) or (
+            races and any(map(unrolled.is_plain, unrolled.events))
+        )
 
     def __enter__(self) -> Search:
         return self

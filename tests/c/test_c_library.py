@@ -193,3 +193,7 @@ def test_no_other_def_file_takes_a_name_of_the_library():
         homes = {name: Path(macros[name].text.source.name).name for name in library}
         assert not [name for name, home in homes.items() if not home.startswith(("libc", "threads"))]
         assert not {*heap.BUILTINS, *output.BUILTINS} & macros.keys()
+
+
+def test_calloc_of_constants_has_a_constant_size():
+    assert findings("int main(void) { int *p = calloc(80, sizeof(int)); assert(!p[79]); free(p); }") == set()

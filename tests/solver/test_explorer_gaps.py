@@ -25,6 +25,18 @@ OFFER = "struct waiter *none = NULL; cas(&tail, &none, &waiters[id], relaxed);"
 CELL = "((int *)&waiters[3].busy)[0]"
 STOPS = {"exit": "exit(0);", "assume": "__VERIFIER_assume(0);"}
 GAPS = {
+    "a store between two joins, and a twin that never ends": Gap(
+        """#include <assert.h>
+        #include <pthread.h>
+        #include <stdatomic.h>
+        #include <stdlib.h>
+        atomic_int turn, count, last;
+        void *work(void *p) { if (!turn++) { assert(!last); exit(0); } return 0; }
+        int main(void) { pthread_t a, b; pthread_create(&a, 0, work, 0); pthread_create(&b, 0, work, 0);
+            pthread_join(a, 0); count++; last = 1; pthread_join(b, 0); }""",
+        "assertion",
+        "last = 1;",
+    ),
     **{
         f"a racy read comes just before {name}": Gap(
             program(

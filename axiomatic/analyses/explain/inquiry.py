@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -30,6 +29,7 @@ from axiomatic.program.events import Unrolled
 from axiomatic.program.terms import Value
 from axiomatic.program.unroll import DEFAULT_BOUND
 from axiomatic.progress import working_on
+from axiomatic.solver.budget import Budget
 from axiomatic.solver.execution import Execution
 from axiomatic.solver.search import Search
 from axiomatic.source import Span
@@ -37,7 +37,7 @@ from axiomatic.source import Span
 _T = TypeVar("_T")
 _MOST_REMARKS = 4
 _BRIEF_SECONDS = 10.0
-_SPARE_SECONDS, _SPARE_BRIEFLY = 8.0, 0.4
+_SPARE, _SPARE_BRIEFLY = 2_400_000, 120_000  # of a Budget
 
 
 @within_limits
@@ -51,7 +51,7 @@ def explain(
     with searching(program, model, unroll, deadline, hasty=is_whole(program)) as search:
         verdict = decide(search, test=test)
     working_on("explaining the verdict")
-    inquiry, names = _Inquiry(test, model, verdict, search.unrolled, deadline, _SPARE_SECONDS), Names(search.unrolled)
+    inquiry, names = _Inquiry(test, model, verdict, search.unrolled, deadline, _SPARE), Names(search.unrolled)
     try:
         accounts = (*inquiry.outcome(), *inquiry.failures(verdict.failures), *inquiry.flags())
     except Timeout as error:
@@ -102,7 +102,7 @@ def explain_briefly(
         else:
             with searching(compile_for(test, model), model, unroll, deadline) as search:
                 unrolled = search.unrolled
-        spare = _SPARE_BRIEFLY * verdict.exhaustive if is_whole(unrolled.program) else _SPARE_SECONDS
+        spare = _SPARE_BRIEFLY * verdict.exhaustive if is_whole(unrolled.program) else _SPARE
         inquiry = _Inquiry(test, model, verdict, unrolled, deadline, spare)
         if rule in ("outcome", "deadlock"):
             remarks = [remark for account in inquiry.outcome()[:1] for remark in _briefly(account)]
@@ -142,27 +142,22 @@ class _Inquiry:
     def __init__(
         self, test: Test, model: Model, verdict: Verdict, unrolled: Unrolled, deadline: Deadline, spare: float
     ) -> None:
-        """`spare` is the time for what only makes an account simpler."""
+        """`spare` is the work for what only makes an account simpler."""
         self._test, self._model, self._verdict = test, model, verdict
         self._unrolled, self._deadline = unrolled, deadline
-        self.abridged, self._spare = False, spare
+        self.abridged, self._spare = False, Budget(spare)
 
     def _search(self, model: Model, ask: Callable[[Search], _T]) -> _T:
         with Search(self._unrolled, model.theory, self._deadline) as search:
             return ask(search)
 
     def _if_quick(self, model: Model, ask: Callable[[Search], _T]) -> _T | None:
-        """None once the spare time is spent."""
-        patience, started = Deadline(min(self._spare, self._deadline.remaining() or self._spare)), time.monotonic()
-        try:
-            if self._spare > 0:
-                with patience.in_force(), Search(self._unrolled, model.theory, patience) as search:
-                    return ask(search)
-        except Timeout:
-            self._deadline.remaining()
-        finally:
-            self._spare -= time.monotonic() - started
-        return None
+        """None once the spare work is spent."""
+        if self._spare.left <= 0:
+            return None
+        with Search(self._unrolled, model.theory, self._deadline, budget=self._spare) as search:
+            found = ask(search)
+        return found if search.exhaustive else None
 
     def outcome(self) -> list[Account]:
         unrolled, terms, verdict = self._unrolled, self._unrolled.terms, self._verdict
@@ -175,6 +170,8 @@ class _Inquiry:
         if witness := verdict.witness if wanted else verdict.counterexample:
             plain = self._if_quick(load_model("sc"), lambda search: search.find(goal))
             headline = Remark("Here is one way to reach it." if wanted else "Here is a counterexample.")
+            # The verdict's own witness may come from a Z3 context that other tests have used.
+            witness = self._if_quick(self._model, lambda search: search.find(goal)) or witness
             witness = self._simplest(goal, witness, plain)
             return [allowed.reachable("reachable", headline, self._model, witness, plain is not None, self._deadline)]
         reasons, self.abridged = forbidden.reasons(unrolled, self._model, goal, self._deadline)

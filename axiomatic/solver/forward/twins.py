@@ -42,6 +42,10 @@ class Cast:
         for numbers in kin.values():
             for group in self._groups(numbers):
                 self._adopt(Family(group))
+        # No run need come to an access between two joins, as the twin that goes first may never end.
+        for aside in self._asides:
+            if isinstance(aside.address, int):
+                self.note_address(aside, aside.address)
 
     def _ties(self, script: Script) -> Hashable:
         """What else twins share, or None for a thread that can have none."""
@@ -100,6 +104,8 @@ class Cast:
                     if role.releases if joining else role.acquires:
                         return None
                 elif event not in self._handshakes:
+                    if joining and not isinstance(event.address, int):
+                        return None
                     found.append(event)
                 elif (event.read is not None) != joining:
                     return None
