@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from axiomatic.analyses.check import State, Verdict, check
 from axiomatic.analyses.question import compile_for
+from axiomatic.c.lower.addresses import ONE_LAYOUT
 from axiomatic.cat.catalogue import catalogue
 from axiomatic.cat.model import Model
 from axiomatic.compiled.test import CompiledTest
@@ -18,7 +19,7 @@ from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError, Timeout, Unsupported
 from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program.events import Event
-from axiomatic.program.program import Program
+from axiomatic.program.program import Caution, Program
 from axiomatic.program.unroll import DEFAULT_BOUND, unroll
 from axiomatic.progress import working_on
 from axiomatic.source import Span
@@ -48,6 +49,7 @@ class Departure:
     states: tuple[State, ...] = ()  # those that it adds
     failures: tuple[Remark, ...] = ()  # likewise
     lost: tuple[Remark, ...] = ()  # the dependencies that it lost, where it exceeds
+    guesses: tuple[Caution, ...] = ()  # about addresses, which only the source can tell from numbers
 
     def as_json(self) -> dict[str, object]:
         return {
@@ -103,6 +105,7 @@ def departure(
         with Deadline(left and 0.8 * left).in_force():
             source = check(test.original, source_model, unroll=bound)
             found = _by_verdicts(found, source, verdict)
+            found = replace(found, guesses=tuple(each for each in source.warnings if ONE_LAYOUT in each.message))
             shown = sum(each.shown for each in test.program.observables)
             if 0 < shown <= MOST_SHOWN and DATA_RACE not in source.raised:
                 with suppress(Timeout):

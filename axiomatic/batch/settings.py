@@ -135,7 +135,12 @@ class Settings:
             if built and not result.problem:
                 fall_back_on(result)
                 with suppress(Timeout):  # it only adds to the verdict
-                    result = replace(result, compiled=limited(self.timeout, partial(built.departure, verdict)))
+                    found = limited(self.timeout, partial(built.departure, verdict))
+                    if found.guesses:
+                        verdict = replace(verdict, warnings=(*verdict.warnings, *found.guesses))
+                        judgement = judge(test, verdict, expectation, strict=self.strict, model=chosen)
+                        result = self._filled(result, test, chosen, verdict, judgement, time.perf_counter() - start)
+                    result = replace(result, compiled=replace(found, guesses=()))
         except Exception as error:
             problem, seconds = Problem.of(error, result.file), time.perf_counter() - start
             return Result(

@@ -20,6 +20,8 @@ from axiomatic.cli.status import with_progress
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
+_LEAST_PROBE = 5.0  # seconds for a compiler to say what it is, however short the time for each test
+
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     def decorate(command: F) -> F:
@@ -61,12 +63,15 @@ def _shard(_: click.Context, __: click.Parameter, given: str | None) -> tuple[in
     return int(found[1]), int(found[2])
 
 
-def _compilers(_: click.Context, __: click.Parameter, given: Any) -> Any:
+def _compilers(context: click.Context, __: click.Parameter, given: Any) -> Any:
     """A bad command is one error, not one for each test."""
     for command in [given] if isinstance(given, str) else given or ():
         from axiomatic.compiled.toolchain import find_compiler
+        from axiomatic.deadline import Deadline
 
-        _machine = find_compiler(command).machine
+        timeout = context.params.get("timeout")
+        with Deadline(timeout and max(timeout, _LEAST_PROBE)).in_force():
+            _machine = find_compiler(command).machine
     return given if given is None or isinstance(given, str) else tuple(dict.fromkeys(given))
 
 
@@ -95,7 +100,7 @@ reading = _together(
 )
 limits = _together(
     click.option("--unroll", type=click.IntRange(0), metavar="N", help="The bound on loops. Default: 2."),
-    click.option("--timeout", type=float, callback=_seconds, metavar="S", help="Seconds for each test."),
+    click.option("--timeout", is_eager=True, type=float, callback=_seconds, metavar="S", help="Seconds for each test."),
     click.option("--engine", type=click.Choice(["auto", "z3"]), help="z3 leaves every search to Z3. Default: auto."),
 )
 expect = click.option(

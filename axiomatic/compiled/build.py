@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from axiomatic.c.lower.defs import Macro
+from axiomatic.c.read import syntax as s
+from axiomatic.c.read.guesses import KERNEL_HEADERS
 from axiomatic.c.test import CTest
-from axiomatic.compiled.emit.library import HEADERS, declarations, header_flags, library, prototypes
+from axiomatic.compiled.emit.library import ALIASES, HEADERS, declarations, header_flags, library, prototypes
+from axiomatic.compiled.emit.macros import defined_names, tested_macros, users_text
 from axiomatic.compiled.emit.primitives import definitions, macros_for
 from axiomatic.compiled.emit.program import compile_program, is_on_disk, supplement
 from axiomatic.compiled.emit.threads import OBSERVE
@@ -19,7 +23,7 @@ from axiomatic.compiled.read.listing import SYMBOL, Listing, add_library, read_l
 from axiomatic.compiled.toolchain import Compiler
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.files import MODELS
-from axiomatic.program.program import Program
+from axiomatic.program.program import Caution, Program
 from axiomatic.source import Source
 
 # None of these changes an instruction.
@@ -33,12 +37,14 @@ class Build(NamedTuple):
     globals: list[str]  # the names of its variables
     presets: list[tuple[str, int | str]]  # from the initial state: a cell, and a number or what it points to
     added: tuple[str, ...]  # the flags that bear on the code, and that the user did not give
+    cautions: tuple[Caution, ...]  # where this may not be the real build
 
 
 def build(test: CTest, source: Program, compiler: Compiler) -> Build:
     """`source` is the test as we compile it ourselves."""
     refuse_unbuildable(test)
     _refuse_options(compiler)
+    _refuse_counting_output(test)
     for each in test.text.sources:
         if not (each.name.startswith(str(MODELS)) or is_on_disk(each)):
             hint = "a cluster's workers need the test's headers on their own disks"
@@ -73,18 +79,38 @@ def _program(test: CTest, source: Program, compiler: Compiler, macros: Mapping[s
     if not is_whole:
         with supplement(test, compiler, names, macros) as flags:
             listing = read_listing(compile_program(test, compiler, [*flags, *_READABLE]), syntax)
-    return Build(listing, [test.source, *test.text.sources], names.globals, [], ())
+    cautions = () if is_whole else _without_kernel(test)
+    if not test.text.turned_off and "assert" in test.text.words and "__assert_fail" not in _undefined(listing):
+        with suppress(InputError):
+            if re.search(r"(?m)^#define NDEBUG\b", compile_program(test, compiler, ["-dM", "-E", "-w"])):
+                why = "the compiler finds NDEBUG defined, so the assertions are turned off; check without it"
+                cautions += (Caution("assumption", test.frame.title, why),)
+    return Build(listing, [test.source, *test.text.sources], names.globals, [], (), cautions)
+
+
+def _refuse_counting_output(test: CTest) -> None:
+    for node in s.walk(test.unit):
+        if isinstance(node, s.Text) and re.search(r"%[hljzt]*n", node.text.replace("%%", "")):
+            raise Unsupported("the store of '%n' is not modelled in compiled code", node.span)
+
+
+def _without_kernel(test: CTest) -> tuple[Caution, ...]:
+    """The compiler is not given the kernel's headers either, so they are as much of a guess as without it."""
+    starts = tuple(f"<{each}" for each in KERNEL_HEADERS)
+    return tuple(each for each in test.text.guesses(None) if each.message.startswith(starts))
 
 
 def _litmus(test: CTest, source: Program, compiler: Compiler, macros: Mapping[str, Macro]) -> Build:
-    emitted = emit(test, source)
+    written = users_text(test)
+    emitted = emit(test, source, stand_in=partial(tested_macros, compiler, written))
+    theirs = defined_names(compiler, written)
     functions = emitted.calls & prototypes().keys()
-    text = declarations(functions) + definitions(macros, emitted.calls - functions, [OBSERVE], test.text.words)
+    text = declarations(functions) + definitions(macros, emitted.calls - functions, [OBSERVE], test.text.words, theirs)
     flags = [*compiler.flags_for(replace(test.reading, defines=())), *header_flags(compiler), *_READABLE]
     listing = read_listing(compiler.run(text + emitted.text, emitted.flags, flags), compiler.machine.syntax)
     is_stated = any(each.name.endswith("strict-aliasing") for each in compiler.options)
     added = (ALIASING,) * (ALIASING in emitted.flags and not is_stated)
-    return Build(listing, emitted.sources, emitted.globals, emitted.presets, added)
+    return Build(listing, emitted.sources, emitted.globals, emitted.presets, added, _without_kernel(test))
 
 
 def _undefined(listing: Listing) -> set[str]:
@@ -98,7 +124,7 @@ def _link(listing: Listing, test: CTest, compiler: Compiler, macros: Mapping[str
     helpers = machine.helpers(" ".join(undefined))
     targets = {re.split(r"[@(]", re.split(r"[ ,]", it)[-1])[0] for it in listing.texts() if machine.is_branch(it)}
     calls = {name for name in targets & undefined if f"{name}:" not in helpers}
-    wanted = calls | (undefined & prototypes().keys()) | ({"main"} if test.is_program else set())
+    wanted = calls | (undefined & {*prototypes(), *ALIASES}) | ({"main"} if test.is_program else set())
     if wanted or any("@spawn" in text for text in listing.texts()):
         status = test.is_program and "void" not in test.threads[0].result.specifiers
         assembly = _assembled(compiler, library(macros, wanted, test.text.words, status))

@@ -49,6 +49,7 @@ def values(options: Sequence[Option], *names: str) -> tuple[str, ...]:
 def for_machine(options: Sequence[Option]) -> list[Option]:
     """Those that choose the compiler and its target. A C library is built without the rest."""
     own = r"-[DUIOWfgp].*|-include.*|-imacros|-isystem|-iquote|-idirafter|--?(std=.*|ansi|coverage|nostdinc)|-Xclang"
+    own += "|-mabi=ieeelongdouble|-mfloat128.*"  # these need the vector registers that our library does without
     return [each for each in options if not re.fullmatch(own, each.name, re.DOTALL)]
 
 

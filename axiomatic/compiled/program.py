@@ -70,6 +70,7 @@ def lifted(test: CTest, source: Program, built: Build, code: Code) -> Program:
         threads=list(map(finished, first, source.threads)),
         routines=[each._replace(code=finished(each.code, originals.get(each.name, ()))) for each in threads.routines],
         plain=PLAIN,
+        cautions=list(dict.fromkeys([*source.cautions, *built.cautions])),
         observables=[observable(each) for each in source.observables],
         condition=translated(source.condition),
         filter=translated(source.filter),

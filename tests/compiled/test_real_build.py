@@ -380,3 +380,55 @@ def test_code_that_is_not_read_is_refused_with_the_flag_to_add(flags, body, advi
         built(tmp_path, text, f"{X86} {flags}")
     assert advice in error.value.hint
     assert failures(built(tmp_path, text, f"{X86} {flags} {advice}")) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "why"),
+    [
+        ("extern int setting; int main(void) { return setting; }", "never defined"),
+        ("extern int hook __attribute__((weak)); int main(void) { return !&hook; }", "weak"),
+        ('void *pick(void) { return 0; } int f(void) __attribute__((ifunc("pick"))); int main(void) {}', "loaded"),
+        ('#include <stdio.h>\nint main(void) { int n; printf("ab%n", &n); return n; }', "%n"),
+    ],
+)
+def test_what_only_the_linker_or_the_library_knows_is_refused(text, why, tmp_path):
+    with pytest.raises(Unsupported, match=why):
+        failures(built(tmp_path, text, X86))
+
+
+def test_a_store_to_a_string_is_a_fault(tmp_path):
+    assert failures(built(tmp_path, 'int main(void) { *(volatile char *)"abc" = 1; }', X86)) == [("fault", 1)]
+
+
+@pytest.mark.parametrize(("total", "found"), [(1, []), (2, [("assertion", 6)])])
+def test_a_conditional_return_on_arm(total, found, tmp_path):
+    text = f"{HEAD}atomic_int n; void *add(void *p) {{ n++; return 0; }}\nint main(void) {{ pthread_t t;\n"
+    text += f"pthread_create(&t, 0, add, 0); pthread_join(t, 0); assert(n == {total}); }}"
+    assert failures(built(tmp_path, text, f"{CLANG['arm']} -O2")) == found
+
+
+@pytest.mark.parametrize(
+    ("start", "body"),
+    [
+        ("", "static int a, b; int *volatile p = &a; assert(p < &b || p > &b);"),
+        ("#include <features.h>\n#if __GLIBC__\n#define NDEBUG\n#endif\n", "assert(0);"),
+    ],
+)
+def test_a_guess_is_reported_for_compiled_code_too(start, body, tmp_path):
+    (tmp_path / "t.c").write_text(f"{start}{HEAD}int main(void) {{ {body} }}")
+    [row] = rows(run("check", str(tmp_path / "t.c"), "--compiler", need(X86), "--format", "json").stdout)
+    assert "assumption" in [each["rule"] for each in row["warnings"]]
+
+
+@pytest.mark.parametrize(
+    ("start", "flags", "observation"),
+    [
+        ("", "", "Never"),
+        ("", "'-Dsmp_load_acquire(p)=*(volatile int *)(p)'", "Sometimes"),
+        ("#include <stdint.h>\n#if UINTPTR_MAX > 0xffffffff\n#define smp_wmb()\n#endif", "", "Sometimes"),
+    ],
+)
+def test_a_litmus_test_gets_the_macros_of_the_real_build(start, flags, observation):
+    text = f"C t\n{{}}\n{start}\nint x, y;\nP0() {{ WRITE_ONCE(x, 1); smp_wmb(); WRITE_ONCE(y, 1); }}\n"
+    text += "P1() { int r0 = smp_load_acquire(&y); int r1 = READ_ONCE(x); }\nexists (1:r0=1 /\\ 1:r1=0)"
+    assert decided(text, f"{ARM64} {flags}").observation == observation

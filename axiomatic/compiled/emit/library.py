@@ -17,7 +17,8 @@ ENTRY = f"{PREFIX}main"  # where a program starts
 _PROTOTYPE = re.compile(r"(?m)^extern ([^(\n]*?)(\w+)\(((?:[^()]|\([^()]*\))*)\).*;$")
 # Compilers and glibc's headers call these in place of others.
 _OUTPUT = ("printf", "fprintf", "dprintf", "vprintf", "vfprintf")
-_ALIASES = {f"__{name}_chk": name for name in _OUTPUT} | {"bcmp": "memcmp", "_IO_putc": "putc"}
+ALIASES = {f"__{name}_chk": name for name in _OUTPUT} | {"bcmp": "memcmp", "_IO_putc": "putc"}
+ALIASES |= {f"__{name}{form}ieee128": name for name in _OUTPUT for form in ("", "_chk")}  # on POWER
 
 
 class Prototype(NamedTuple):
@@ -50,7 +51,7 @@ def library(macros: Mapping[str, Macro], wanted: Collection[str], mentioned: Col
     """C that defines what it can of the `wanted` names. With `status`, main() returns one."""
     written = (NATIVE / "library.c").read_text(encoding="utf-8")
     given = set(re.findall(r"(?m)^\w[\w *]*?(\w+)\(", written))
-    meanings = {name: _ALIASES.get(name, name) for name in sorted({*wanted} - given)}
+    meanings = {name: ALIASES.get(name, name) for name in sorted({*wanted} - given)}
     keys = [name for name in meanings if re.match("pthread_(key_|.etspecific)|tss_", name)]
     meanings = {name: it for name, it in meanings.items() if it in prototypes() and it in macros and name not in keys}
     refusal = f'{PREFIX}__refuse("thread-specific keys are not modelled in compiled code")'

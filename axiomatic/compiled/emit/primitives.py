@@ -43,11 +43,15 @@ def _has_state(macro: Macro) -> bool:
 
 
 def definitions(
-    macros: Mapping[str, Macro], public: Collection[str], private: Collection[str] = (), mentioned: Collection[str] = ()
+    macros: Mapping[str, Macro],
+    public: Collection[str],
+    private: Collection[str] = (),
+    mentioned: Collection[str] = (),
+    theirs: Collection[str] = (),
 ) -> str:
     """The `#define`s for these names, and for all that they need. Only the public ones have their own names.
 
-    `mentioned` are the words of the test, which some macros ask about.
+    `mentioned` are the words of the test, which some macros ask about. The user's command may define `theirs`.
     """
     lines = [
         f"#define {PREFIX}typeof(x) __typeof__(((void)0, (x)))",
@@ -64,7 +68,8 @@ def definitions(
     for name in sorted(filter(macros.__contains__, public)):
         parameters = macros[name].parameters
         head = name if parameters is None else f"{name}({', '.join(parameters)})"
-        lines.append(f"#undef {name}\n#define {head} {PREFIX}{head}")
+        line = f"#define {head} {PREFIX}{head}"
+        lines.append(f"#ifndef {name}\n{line}\n#endif" if name in theirs else f"#undef {name}\n{line}")
     return "\n".join([*lines, ""])
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from axiomatic.c.read.lexer import COMMENT, scan
@@ -54,13 +54,19 @@ def aggregate_words(source: Source) -> set[str]:
 
 class Copier:
     def __init__(
-        self, reading: Reading, own: Collection[str], primitives: Collection[str], left: Collection[str] | None
+        self,
+        reading: Reading,
+        own: Collection[str],
+        primitives: Collection[str],
+        left: Collection[str] | None,
+        stand_in: Callable[[str], str] | None = None,
     ) -> None:
         """`own` are the tags and members of the test's structs.
 
         The compiler is to find the headers that are `left`, and to include those that need no edit. With None, the
-        copy includes nothing.
+        copy includes nothing. `stand_in` gives the text for a header that is left out.
         """
+        self._stand_in = stand_in
         self.sources: dict[str, Source] = {}
         self._reading, self._tags = reading, [tag for tag in LOCK_TAGS if tag not in own]
         self._wrapped = [member for member in _WRAPPED if member not in own]
@@ -125,7 +131,7 @@ class Copier:
             if (found[1] or found[2]) in (self._left or ()):
                 return found[0]
             self._changes += 1
-            return ""
+            return self._stand_in(found[1] or found[2]) if self._stand_in else ""
         if path.resolve() not in self._unchanged:
             before = self._changes
             text = self._header(path)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from axiomatic.c.lower.defs import primitives_for
@@ -48,7 +49,13 @@ def refuse_unbuildable(test: CTest) -> None:
         raise Unsupported("a device is no thread that a compiler could build", test.frame.title)
 
 
-def emit(test: CTest, program: Program, static_attribute: str = "", whole: bool = False) -> Emitted:
+def emit(
+    test: CTest,
+    program: Program,
+    static_attribute: str = "",
+    whole: bool = False,
+    stand_in: Callable[[str], str] | None = None,
+) -> Emitted:
     """`program` is the test as we compile it ourselves. The attribute is given to each static local.
 
     A `whole` file includes no other.
@@ -56,7 +63,7 @@ def emit(test: CTest, program: Program, static_attribute: str = "", whole: bool 
     refuse_unbuildable(test)
     names = Names(test, program)
     own = names.tags | names.members | {word for each in test.text.sources for word in aggregate_words(each)}
-    copier = Copier(test.reading, own, names.primitives, None if whole else {*_REAL, *test.text.foreign})
+    copier = Copier(test.reading, own, names.primitives, None if whole else {*_REAL, *test.text.foreign}, stand_in)
     early = "".join(text for text in names.locations.values() if not names.are_needed_by(text))
     late = "".join(text for text in names.locations.values() if names.are_needed_by(text))
     first = min(test.threads, key=lambda thread: thread.span.start)
@@ -66,6 +73,7 @@ def emit(test: CTest, program: Program, static_attribute: str = "", whole: bool 
         _mark_statics(test, copier, static_attribute)
     body = copier.copy(test.frame.body)
     words = copier.words | {word for _, value in test.reading.defines for word in re.findall(r"\w+", value)}
+    words |= test.text.words & {*names.primitives}  # a macro of the compiler's command may use them
     types = (words - names.variables) | {word for each in test.frame.initial for word in each.type} | {"seqlock_t"}
     taken = [name for name in _TAKEN if name in names.variables or re.search(rf"[(,]\s*{name}\s*[,)]", body)]
     text = [

@@ -145,6 +145,12 @@ class Trace:
                 step = with_span(step, frame.site)
             if isinstance(step, Assert) and QUOTED in step.message:
                 step = replace(step, message=step.message.replace(QUOTED, " ".join(step.span.text.split())))
+            if isinstance(step, Load | Store | Update) and isinstance(at := evaluate(step.address, registers), int):
+                chunk = self.image.at(at)[0]
+                if chunk and chunk.kind == "external":
+                    steps.append(Assert(step.span, 0, f"'{chunk.name}' is declared but never defined", "unsupported"))
+                elif chunk and chunk.kind in ("code", "constant") and not isinstance(step, Load):
+                    steps.append(Assert(step.span, 0, f"store to '{chunk.name}', which is read-only", "fault"))
             if isinstance(step, Load | Store) and (plain := self._without_memory(frame, step, state)):
                 steps.append(plain)
                 continue

@@ -126,6 +126,11 @@ def _translate(site: Site) -> list[Instruction]:
     if code not in ARM_CONDITIONS or base == "b" or base not in _DIALECT.instructions or base.startswith("it"):
         return _unconditional(site, mnemonic, operands)
     steps, holds = _unconditional(site, base, operands), ARM_CONDITIONS[code]
+    # The stack pointer must be known on every path, so a conditional return takes over the step that frees its frame.
+    if _frees_frame(site, site.address):
+        return []
+    if freeing := _frees_frame(site, site.address - site.statement.size):
+        steps = [*site.decode(freeing), *steps]
     if all(isinstance(step, Assign) for step in steps):
         chosen = [
             Assign(step.register, calc("select", calc("pick", "holds"), step.value, step.register))
@@ -139,6 +144,16 @@ def _translate(site: Site) -> list[Instruction]:
     skips = calc("not", holds) if branches or not any(isinstance(step, Load) for step in steps) else None
     jump = Jump(NOWHERE, _SKIP, skips or calc("pick", calc("not", holds)), None if branches else _SKIP)
     return [jump, *steps, Label(_SKIP)]
+
+
+def _frees_frame(site: Site, address: int) -> str | None:
+    """For `addeq sp, #8` before `popeq {r4, pc}`: the first of them, without its condition."""
+    chunk, offset = site.image.at(address)
+    first = chunk.statements.get(offset) if chunk else None
+    second = chunk.statements.get(offset + first.size) if chunk and first else None
+    found = first and re.fullmatch(r"(add|sub|mov)w?([a-z]{2})(?:\.w)? (sp,.*)", first.text)
+    returns = found and second and re.fullmatch(rf"pop{found[2]}(\.w)? \{{.*pc\}}", second.text)
+    return f"{found[1]} {found[3]}" if found and returns else None
 
 
 def _unconditional(site: Site, mnemonic: str, operands: str) -> list[Instruction]:

@@ -134,7 +134,9 @@ class Image:
         """Its address; for a thread-local variable, its offset from the thread pointer."""
         if name in self.listing.equates:
             return self.value(self.listing.equates[name])
-        chunk, offset = self.listing.labels.setdefault(name, (Chunk(name, "external", self.word), 0))
+        if name in self.listing.weak and name not in self.listing.labels:
+            raise Unsupported(f"'{name}' is weak and not defined here, so only the linker knows whether it is null")
+        chunk, offset = self.listing.labels.setdefault(name, (Chunk(name, "external"), 0))
         return offset + (self.thread_local[chunk] if chunk.kind == "thread" else self.address(chunk))
 
     def entry(self, name: str) -> int:

@@ -78,6 +78,7 @@ class Listing:
     equates: dict[str, str] = field(default_factory=dict)
     debug: dict[str, Chunk] = field(default_factory=dict)  # by section
     sizes: dict[str, int] = field(default_factory=dict)  # of the variables
+    weak: set[str] = field(default_factory=set)
 
     def texts(self) -> Iterator[str]:
         """Each instruction, and each datum that is no plain number."""
@@ -241,6 +242,10 @@ class _Reader:
             self.put(int(parts[0]), int.from_bytes(fill and fill * int(parts[0]), "little"))
         elif word == ".size" and parts[-1].isdigit():
             self.listing.sizes.setdefault(parts[0], int(parts[-1]))
+        elif word == ".weak":
+            self.listing.weak.update(parts)
+        elif word == ".type" and "gnu_indirect_function" in rest:
+            raise Unsupported(f"'{parts[0]}' is chosen when the program is loaded, which is not modelled")
         elif word == ".tc":
             self.put(8, parts[-1])
         elif word in (".comm", ".lcomm"):
