@@ -21,6 +21,8 @@ from axiomatic.program.unroll import DEFAULT_BOUND
 from axiomatic.progress import working_on
 from axiomatic.source import Source
 
+_MARKED = "an atomic load beside a store may still see the old value or the new; assert what the program needs of it"
+
 
 @within_limits
 def fix(
@@ -72,7 +74,7 @@ def _strengthen(job: Job, marks: bool, marks_last: bool = False) -> Repair:
     if choice is not None:
         marked = any(option and site.kind == "plain" for site, option in zip(variants.sites, choice, strict=True))
         if not marked or not (harm := Marks(variants, choice).harm(optimum.seen)):
-            return job.finish(variants, choice, notes, restate=True)
+            return job.finish(variants, choice, [*notes, *[_MARKED] * (marked and marks_last)], restate=True)
         if not marks_last:  # more ordering may do in place of the marks
             return _strengthen(job, marks, marks_last=True)
         return _refusal(job, f"atomic accesses would only hide the race: {harm}")

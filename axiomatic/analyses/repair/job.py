@@ -15,16 +15,17 @@ from axiomatic.analyses.repair.building import Builder
 from axiomatic.analyses.repair.optimum import Optimum
 from axiomatic.analyses.repair.results import Change, EditedFile, Repair
 from axiomatic.analyses.repair.variants import Choice, Counterexample, Variant, Variants, sites_of
-from axiomatic.c.edit.edits import Edits, Option
+from axiomatic.analyses.searching import searching
+from axiomatic.c.edit.edits import Edits, Option, Site
 from axiomatic.c.edit.ladders import also_under, machines_for
-from axiomatic.c.edit.sites import api_of, reread
+from axiomatic.c.edit.sites import api_of, events_of, is_real_code, language_of, overlap, reread
 from axiomatic.c.test import CTest
 from axiomatic.cat.model import Model, load_model
 from axiomatic.deadline import Deadline
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.expectation import DATA_RACE, stated_results
 from axiomatic.litmus.test import Test
-from axiomatic.source import Source
+from axiomatic.source import Source, Span
 
 Models: TypeAlias = Model | str | Path | Iterable[Model | str | Path] | None
 _RESULT_WORDS = re.compile(r"(?:[ \t,]*\b(?:Flag[ \t]+[\w.-]+|[A-Z]\w+))*")
@@ -109,10 +110,29 @@ class Job:
     def variants(self, allowed: Callable[[Option, Option], bool] | None, marks: bool = True) -> Variants:
         """With nothing allowed, there is only the test as it is written."""
         sites = sites_of(self.test, self.models, allowed, marks) if allowed else []
+        if self._weakening and is_real_code(self.test):
+            sites = self._exercised(sites)
         variants = Variants(self.test, sites, self.models, self.goal, self._bound, self._deadline)
         variants.variant(variants.as_written).decided.update(self._decided)
         variants.machines = self._machines.copy()
         return variants
+
+    def _exercised(self, sites: list[Site]) -> list[Site]:
+        """The test says nothing of an access that none of its executions makes, such as one on a slow path."""
+        model, target = self.models[0], language_of(target_of(self.models[0]))
+        written = {each.span for each in events_of(self.test.compile(target))}
+        with searching(compile_for(self.test, model), model, self._bound, self._deadline) as search:
+
+            def runs(site: Site) -> bool:
+                def here(span: Span | None) -> bool:
+                    return span is not None and span.source is site.span.source and overlap(span, site.span)
+
+                guards = dict.fromkeys(each.guard for each in search.unrolled.events if here(each.span))
+                if site.kind != "access" or not any(map(here, written)):
+                    return True
+                return any(search.find(guard) for guard in guards)
+
+            return list(filter(runs, sites))
 
     def optimum(self, variants: Variants, marks_last: bool = False) -> Optimum:
         # No barrier takes away an execution that sc has.

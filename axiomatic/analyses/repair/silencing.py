@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import permutations
+from itertools import permutations, product
 from typing import TypeAlias
 
 from axiomatic.analyses.goal import line_of
@@ -14,7 +14,7 @@ from axiomatic.analyses.question import target_of
 from axiomatic.analyses.repair.locks import is_double_checked, lock_advice, races
 from axiomatic.analyses.repair.variants import Choice, Counterexample, Variants
 from axiomatic.analyses.searching import searching
-from axiomatic.c.edit.sites import is_real_code, language_of
+from axiomatic.c.edit.sites import is_real_code, language_of, overlap
 from axiomatic.c.read import syntax as s
 from axiomatic.cat.model import Model, load_model
 from axiomatic.program.code import Assign, Instruction, Jump, Load, Store, Update, registers
@@ -38,10 +38,14 @@ def _watching_updates() -> Model:
     updates = reads & writes | RMW.range()
     loads = reads - updates - observed
     stores = writes - (updates - marked)  # a compare-exchange sees for itself what has changed
-    adjacent = (PO & LOC) - (PO & LOC) @ (PO & LOC)
+    later = PO & LOC
+    unbroken = later - (later & reads * writes | later & writes * writes) @ later  # no store of its own in between
+    # A second look that decides on the store makes up for the first, unless the first one's value is stored.
+    checked = later @ (base("ctrl", Kind.RELATION) | later & polled * writes)
+    relies = unbroken - checked | unbroken & base("data", Kind.RELATION)
     overwrites = ((loads & marked) * stores | loads * (stores & marked)) & (FR & EXT) @ (CO & EXT)
-    rereads = (updates & marked) * ((loads & marked) - polled) & (CO & EXT) @ (RF & EXT)
-    flag = Axiom("split-update", "empty", adjacent & (overwrites | rereads), negated=True)
+    rereads = (stores & marked) * ((loads & marked) - polled) & (CO & EXT) @ (RF & EXT)
+    flag = Axiom("split-update", "empty", relies & overwrites | unbroken & rereads, negated=True)
     sc = load_model("sc")
     return replace(sc, bundled=False, theory=Theory((axiom for axiom, _ in sc.theory.axioms), [flag]))
 
@@ -80,8 +84,9 @@ class Marks:
 
     def harm(self, seen: Iterable[Counterexample]) -> str | None:
         """What stays wrong, and what to do instead. `seen` are the executions that called for the marks."""
-        if advice := next(filter(None, map(self._forgotten_lock, seen)), None):
-            return advice
+        for found in seen:
+            if advice := self._forgotten_lock(found) or self._misplaced(found):
+                return advice
         working_on("looking for updates that could be lost")
         variants = self._variants
         with searching(self._tagged(), _watching_updates(), variants.bound, variants.deadline) as search:
@@ -95,6 +100,29 @@ class Marks:
             is_meant = is_double_checked(witness, other) if is_real_code(self._variants.test) else other.written is None
             if not is_meant and not self._marked.isdisjoint(spans) and (advice := lock_advice(found, locked, other)):
                 return advice
+        return None
+
+    def _misplaced(self, found: Counterexample) -> str | None:
+        """A store that comes after the thread has handed its object over."""
+        witness, original, home = found.violation.witness, found.variant.edits.original, self._variants.test.source
+        loops = [it.span for it in s.walk(found.variant.test.unit) if isinstance(it, s.Loop)]
+        for store, use in races(found) if is_real_code(self._variants.test) else ():
+            if store.written is None or not store.span or not use.span or use.written is not None:
+                continue
+            polls = any(loop.source is use.span.source and overlap(loop, use.span) for loop in loops)
+            if polls or _extent(original(store.span)) not in self._marked:
+                continue
+            cell, line = witness.cells[store], line_of(original(store.span), home)
+            name = witness.unrolled.program.memory.cells[cell].name
+            for read, signal in witness.sources.items():
+                seen = read.thread == use.thread and read.index < use.index
+                if not (seen and signal.span and signal.thread == store.thread and signal.index < store.index):
+                    continue
+                if read.handshake and witness.value(signal.written or 0) == cell:
+                    return f"{line} changes {name} after giving its address to a thread; give each its own copy"
+                if not (read.handshake or signal.locking or witness.unrolled.is_plain(signal)):
+                    sent = line_of(original(signal.span), home)
+                    return f"{line} stores to {name} after {sent} has let the reader go on; move it before that"
         return None
 
     def _tagged(self) -> Program:
@@ -130,7 +158,8 @@ class Marks:
                 pair = next(iter(witness.layout.space.edges(witness.evaluation()[node])))
                 first, second = (witness.layout.events[index] for index in pair)
                 cell = witness.unrolled.program.memory.cells[witness.cells[first]].name
-                steps = ("update", "load") if first.written is not None else ("load", "store")
+                wrote = "update" if first.read or first.after.get("rmw") else "store"
+                steps = (wrote, "load") if first.written is not None else ("load", "store")
                 return (
                     f"another thread can store to {cell} between the {steps[0]} on {self._line(first)} and the "
                     f"{steps[1]} on {self._line(second)}; hold a lock over both, or make them one read-modify-write"
@@ -157,6 +186,15 @@ class Marks:
             # Counters that are only ever updated end up right in any order.
             if len({*uses.values()}) > 1 and not all(each.read and each.written is not None for each in uses.values()):
                 return self._torn(search.unrolled.program, list(uses), *threads)
+        for (writer, user), uses in met.items():
+            back = met.get((user, writer), {})
+            for one, other in product(uses.values(), back.values()):
+                tests = all(it.written is None and _POLLED not in it.tags for it in (one, other))
+                if tests and one.address != other.address:
+                    return (
+                        f"{self._line(one)} and {self._line(other)} can each miss the other thread's store; "
+                        "hold a lock over both, or make them atomic yourself if that is meant"
+                    )
         return None
 
     @staticmethod

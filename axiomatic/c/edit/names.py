@@ -31,6 +31,7 @@ class Order(NamedTuple):
     token: Token
     strength: Strength
     spellings: Ladder  # in its own style
+    guessed: bool = False  # it stands for no standard order, so only its name says that it is one
 
     def splices(self, chosen: Strength) -> list[Splice]:
         span = self.token.span
@@ -55,7 +56,8 @@ class OrderNames:
             if found := self._standard(word.value, certain or any(_says(name, word.value) for name in names)):
                 strength, spellings = found
                 alike = own.spellings if own and own.strength == strength else {}
-                return Order(token, strength, spellings | alike) if alike or not own else own
+                guessed = word.value.isdigit()
+                return Order(token, strength, spellings | alike, guessed) if alike or not own else own
             names.append(word.value)
             word = self._outline.expansion(word.value)
         return own or (self._pasted(token) if token.value not in self._local else None)
@@ -81,7 +83,7 @@ class OrderNames:
                     ladder = {strengths("access")[each]: other for each, other in names if other in fellows}
                     # Without a relaxed one they may be anything, such as the operations on a lock.
                     if strengths("access")["relaxed"] in ladder and len(ladder) > (len(best.spellings) if best else 1):
-                        best = Order(token, strengths("access")[order], ladder)
+                        best = Order(token, strengths("access")[order], ladder, True)
         return best
 
     def _pasted(self, token: Token) -> Order | None:

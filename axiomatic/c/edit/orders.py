@@ -47,7 +47,8 @@ class Orders:
                     yield self._explicit(span, known, allowed)
             elif token not in taken and self._is_passed(at) and (order := self._names.order(token)):
                 # Compiling shows which other orders fit the access that it reaches.
-                yield replace(self._explicit(token.span, [order], [list(order.spellings)]), indirect=True)
+                site = self._explicit(token.span, [order], [list(order.spellings)])
+                yield replace(site, indirect=True, guessed=order.guessed)
 
     def _is_passed(self, at: int) -> bool:
         """Whether the token is a whole value, and not, say, compared with."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from axiomatic.c.edit.bodies import Body, Outline
-from axiomatic.c.edit.edits import Edits, Site
+from axiomatic.c.edit.edits import Edits, Option, Site
 from axiomatic.c.edit.facts import Facts
 from axiomatic.c.edit.gaps import Gaps
 from axiomatic.c.edit.ladders import Ladders
@@ -73,9 +73,19 @@ def api_of(test: CTest, targets: Sequence[Target]) -> str:
     raise Unsupported("no one set of barriers has a meaning under all of these models") if several else problems[0]
 
 
-def _events(program: Program) -> list[_Event]:
+def events_of(program: Program) -> list[_Event]:
     code = (*program.threads, *(routine.code for routine in program.routines))
     return [each for thread in code for each in thread if isinstance(each, _Event)]
+
+
+def _unordered(program: Program) -> list[Any]:
+    """What it does, without its orders and fences."""
+    code = (*program.threads, *(routine.code for routine in program.routines))
+    steps = (each for thread in code for each in thread if not isinstance(each, Fence))
+    return [
+        program.memory,
+        *((type(it), *(getattr(it, part, None) for part in ("address", "value", "condition"))) for it in steps),
+    ]
 
 
 class _Finder:
@@ -88,7 +98,7 @@ class _Finder:
         self._plain_tags = self._program.plain
         self._events: dict[str, list[_Event]] = {}
         self._tags: dict[tuple[type, Span], list[Tags]] = {}
-        for each in _events(self._program):
+        for each in events_of(self._program):
             if (key := (type(each), each.span)) not in self._tags:
                 self._events.setdefault(each.span.source.name, []).append(each)
             self._tags.setdefault(key, []).append(each.tags)
@@ -119,7 +129,12 @@ class _Finder:
             return
         if active and ladders.new_barriers and body.block.statements:
             yield from Gaps(body, ladders, self._may_touch if body.is_macro else self._touches).sites()
-        yield from (site for site in orders.sites() if not site.indirect or self._reaches_an_access(site))
+        for site in orders.sites():
+            if site.guessed:
+                others = (each for each in site.options[1:] if self._changes_only_orders(site, each))
+                site = replace(site, options=(site.options[0], *others))
+            if not site.indirect or self._reaches_an_access(site):
+                yield site
         if active:
             yield from self._spelt(body, ladders)
 
@@ -128,11 +143,19 @@ class _Finder:
         if not is_real_code(self._test) or site.owner != body.name or body.is_macro:
             return site
         span, is_thread = body.block.span, body.name in self._threads
-        events = (each for each in self._events.get(span.source.name, ()) if _overlap(each.span, span))
+        events = (each for each in self._events.get(span.source.name, ()) if overlap(each.span, span))
         only_drives = span.source is self._test.source and all(each.tags == self._plain_tags for each in events)
         # Where a wrapper takes the order from its caller, the choice is the caller's.
         harness = (is_thread or only_drives) and not site.indirect
         return replace(site, harness=harness, reluctance=site.reluctance + _THREAD_RELUCTANCE * is_thread)
+
+    def _changes_only_orders(self, site: Site, option: Option) -> bool:
+        """`CMD_RELEASE` may be a command. Then another value changes what is accessed, stored or branched on."""
+        try:
+            edited = reread(self._test, Edits([(site, option)]).texts).compile(self._target)
+        except (InputError, Unsupported):
+            return False
+        return _unordered(edited) == _unordered(self._program)
 
     def _reaches_an_access(self, site: Site) -> bool:
         """An order may also be printed or stored. A weakening there would seem harmless, and is not."""
@@ -143,7 +166,7 @@ class _Finder:
             edited = reread(self._test, Edits([(site, relaxed)]).texts).compile(self._target)
         except (InputError, Unsupported):
             return True
-        before, after = (_events(each) for each in (self._program, edited))
+        before, after = (events_of(each) for each in (self._program, edited))
         kinds = [[type(each) for each in events if not isinstance(each, Fence)] for events in (before, after)]
         return kinds[0] == kinds[1] and [each.tags for each in before] != [each.tags for each in after]
 
@@ -163,20 +186,20 @@ class _Finder:
             tags = [each for kind in kinds for each in self._tags.get((kind, node.span), ())]
             if self._plain_tags in tags:
                 return "plain" if self._marks else None
-            written = not any(_overlap(node.span, use) for use in uses)
+            written = not any(overlap(node.span, use) for use in uses)
             return "full" if tags and written and all(_SEQUENTIAL in each for each in tags) else None
 
         splits = not is_real_code(self._test)
         for site in Spellings(body, ladders, self._facts, strength, self._test.is_program, splits).sites():
             # Several accesses in one place may be a whole struct's, and a macro's may be another than it seems.
             single = all(len(self._tags.get((kind, site.span), ())) <= 1 for kind in (Load, Store))
-            certain = single and not body.is_macro and not any(_overlap(site.span, use) for use in uses)
+            certain = single and not body.is_macro and not any(overlap(site.span, use) for use in uses)
             if site.kind != "plain" or certain or self._marks_an_access(site):
                 yield site
 
     def _has_event(self, span: Span, fences: bool = True) -> bool:
         events = (each for each in self._events.get(span.source.name, ()) if fences or not isinstance(each, Fence))
-        return any(_overlap(each.span, span) for each in events)
+        return any(overlap(each.span, span) for each in events)
 
     def _touches(self, node: Any) -> bool:
         def is_unknown(function: s.Expression) -> bool:
@@ -197,7 +220,7 @@ class _Finder:
             edited = reread(self._test, Edits([(site, site.options[1])]).texts).compile(self._target)
         except (InputError, Unsupported):
             return False
-        before, after = (sum(a.tags != self._plain_tags for a in _events(each)) for each in (self._program, edited))
+        before, after = (sum(a.tags != self._plain_tags for a in events_of(each)) for each in (self._program, edited))
         return after > before and _objects(edited) == _objects(self._program)
 
 
@@ -205,7 +228,7 @@ def _position(body: Body) -> tuple[str, int]:
     return body.block.span.source.name, body.block.span.start
 
 
-def _overlap(a: Span, b: Span) -> bool:
+def overlap(a: Span, b: Span) -> bool:
     return a.start < b.end and b.start < a.end
 
 

@@ -129,3 +129,38 @@ def test_kernel_code_gets_no_once_that_loses_an_update(first, second, advice):
     text = f"C t\n{{}}\nint x; DEFINE_SPINLOCK(l);\nP0() {{ {first} }}\nP1() {{ {second} }}\nexists (x=9)"
     repair = axiomatic.fix(axiomatic.parse_test(text))
     assert repair.text is None and advice in repair.obstacle
+
+
+def test_marks_come_with_a_note():
+    assert any("old value or the new" in each for each in fix("x = 1;", "while (!x);").notes)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "advice"),
+    [
+        (f"int t = x; if (t < 9) {locked('if (x < 9) x = t + 1;')}", None, "between the load"),
+        ("x = rand(); slots[0] = x + 1;", "x = 2;", "between the store"),
+        ("if (!x) y = 1;", "if (!y) x = 1;", "each miss"),
+        ("__atomic_store_n(&y, 1, 3); x = 1;", "while (!__atomic_load_n(&y, 2)); slots[0] = x;", "move it before"),
+        ("pthread_t t; pthread_create(&t, 0, second, &x); x = 1;", "if (_) y = *(int *)_;", "its own copy"),
+    ],
+)
+def test_a_race_that_needs_another_program_is_not_marked(first, second, advice):
+    repair = fix(first, second)
+    assert repair.text is None and advice in repair.obstacle
+
+
+def relaxed(top, body):
+    text = f"#include <pthread.h>\nint x, slow; {top}\nvoid *work(void *_) {{ {body} return 0; }}\n"
+    text += "int main(void) { pthread_t t; pthread_create(&t, 0, work, 0); pthread_join(t, 0); }"
+    return axiomatic.relax(axiomatic.parse_test(text, "t.c"), compile=False).changes
+
+
+def test_relax_leaves_a_constant_that_only_sounds_like_an_order():
+    post = "void post(int what) { __atomic_store_n(&x, what, 0); if (what & 1) __atomic_thread_fence(3); }"
+    assert not [each for each in relaxed(f"\n#define DO_RELEASE 3\n{post}", "post(DO_RELEASE);") if each.line == 5]
+
+
+@pytest.mark.parametrize(("test", "changes"), [("slow", 0), ("!slow", 1)])
+def test_relax_leaves_an_access_that_no_execution_makes(test, changes):
+    assert len(relaxed("", f"if ({test}) __atomic_exchange_n(&x, 1, __ATOMIC_ACQUIRE);")) == changes
