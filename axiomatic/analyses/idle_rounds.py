@@ -18,7 +18,7 @@ def keeps_more(search: Search, model: Model) -> bool:
     plan, more = search.unrolled.plan, False
     for stop in search.unrolled.stops:
         if stop.kind == "spin" and stop.span not in plan.probed:
-            rounds = _probes(search, stop) + _late_stores(search, stop)
+            rounds = _probes(search, stop) + _late_stores(search, stop) + _forwarded(search, stop)
             rounds += rounds >= plan.kept[stop.span] and _may_go_wrong(search, model, stop)
             if rounds > _MOST_KEPT:
                 plan.probed.add(stop.span)
@@ -59,6 +59,31 @@ def _late_stores(search: Search, stop: Stop) -> int:
             else:
                 seen.add(other)
     return len(seen) or int(reported)
+
+
+def _forwarded(search: Search, stop: Stop) -> int:
+    """How many of the round's updates a later read of its thread can see, and so not wait for the value's writer.
+
+    The same update, made again, gains nothing by that unless something depends on what it reads.
+    """
+    flow, traits = search.flow, search.unrolled.plan.traits
+    if traits.causal or not traits.dependent:
+        return 0
+    own = flow.threads[stop.thread]
+    sources = {index for event in own for name in ("addr", "data") for index, _ in event.after.get(name, ())}
+    return sum(
+        any(
+            read.thread == stop.thread
+            and read.read
+            and read.index > write.index
+            and not read.locking
+            and (read.span != write.span or read.index in sources)
+            for cell in flow.cells.get(write, ())
+            for read in flow.users[cell]
+        )
+        for write in stop.events
+        if write.written is not None and (write.read or write.after.get("rmw")) and not (write.locking or write.private)
+    )
 
 
 def _may_go_wrong(search: Search, model: Model, stop: Stop) -> bool:

@@ -48,7 +48,10 @@ def _stuck(search: Search, stop: Stop) -> Value:
             return terms.any(terms.both(*each) for each in running)
     # The round saw memory as it ends up, so that every later round goes the same way.
     stale = (
-        terms.both(_touches(search, event, cell), terms.negate(_current(search, event, cell)))
+        terms.both(
+            _touches(search, event, cell),
+            terms.negate(terms.either(_current(search, event, cell), stop.rewritten[event])),
+        )
         for event in stop.watched
         for cell in search.flow.cells.get(event, ())
     )

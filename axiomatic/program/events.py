@@ -102,6 +102,8 @@ class Stop:
     stores: Sequence[Event] = ()  # that round's, to private memory
     harmless: Collection[Event] = ()  # its private accesses that cannot race unless the last round's do
     watched: Sequence[Event] = ()  # the reads of that round through which another thread could end the wait
+    # For those of them whose cell the round changes: when it does. In an idle round that cell is still private.
+    rewritten: Mapping[Event, Value] = field(default_factory=dict)
     sections: Sequence[tuple[Value, Value]] = ()  # when a read-side section stays open for good, and its domain
 
 

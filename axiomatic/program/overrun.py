@@ -23,7 +23,7 @@ def rounds(body: Sequence[code.Instruction], loop: Loop, writes: bool) -> list[S
     """The last round; and before it one for all the others, if those may write. `writes` says that some round did."""
     if writes:
         return [[_blurred(each, at) for at, each in enumerate(body)], body]
-    return [body, body] if loop.counts and any(isinstance(it, code.Store | code.Update) for it in body) else [body]
+    return [body, body] if loop.live and any(isinstance(it, code.Store | code.Update) for it in body) else [body]
 
 
 def _blurred(each: code.Instruction, at: int) -> code.Instruction:

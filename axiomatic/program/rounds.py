@@ -65,7 +65,7 @@ class Examiner:
 
     def examine(self, live: Iterable[str], steps: Mapping[int, int], probed: bool) -> Round:
         """`steps` has the position of each event's instruction. In a `probed` loop, others can tell each round
-        that takes a lock or stores to private memory, so those are traces.
+        that takes a lock or writes at all, so those are traces.
         """
         terms, registers = self._terms, self._t.path.registers
         split = terms.any(when for when, _ in self.leaves.values())
@@ -74,8 +74,7 @@ class Examiner:
         at_edge = marks.count(-1) == 1 and (marks[0] < 0 or marks[-1] > 0)
         wrote = [*map(terms.truth, self._depths.values())]
         wrote += [event.guard for event, lock, _ in self.crossings if probed and lock is not None]
-        wrote += [event.guard for event in self.events if event.handshake]
-        wrote += [event.guard for event in self.stores() if probed]
+        wrote += [event.guard for event in self.events if event.handshake or (probed and event.written is not None)]
         changed = [self._differs(self._start.registers.get(it, ZERO), registers.get(it, ZERO), steps) for it in live]
         own: dict[int, list[Event]] = {}
         for touch in self._touches:
@@ -118,6 +117,14 @@ class Examiner:
             if (event.read and not (event.private or event.source or event.locking))
             or not event.tags.isdisjoint(("LF", "RL", "RU"))
         ]
+
+    def rewritten(self) -> dict[Event, Value]:
+        """When the round itself changes the cell of a read, whose value then need not be the final one."""
+        writes = [touch.write for touch in self._touches if touch.write and not touch.write.locking]
+        return {
+            read: self._terms.any(self._alters(write) for write in writes if write.address == read.address)
+            for read in self.watched()
+        }
 
     def harmless(self) -> set[Event]:
         """A private access can still race, with a thread that gets the address later and is not ordered after it.
@@ -210,20 +217,32 @@ class Examiner:
 
     def _differs(self, old: Tracked, new: Tracked, steps: Mapping[int, int]) -> Value:
         """Losing a dependency is a change too, unless the same load of this loop, made again, takes its place."""
-        terms, events = self._terms, self._t.out.events
+        differs = self._terms.apply("ne", old[0], new[0])
         if old is new or not self._t.attempt.plan.traits.dependent:
-            return terms.apply("ne", old[0], new[0])
+            return differs
+        return self._terms.either(self._loses(old[1], new[1], steps), differs)
 
-        def origins(needs: Dependencies) -> dict[Hashable, Value]:
-            found: dict[Hashable, Value] = {}
-            for (index, picked), when in needs.items():
-                key = (steps[index], events[index].address) if index >= self._entry.index else index, picked
-                found[key] = terms.either(found.get(key, 0), when)
-            return found
+    def _loses(self, old: Dependencies, new: Dependencies, steps: Mapping[int, int]) -> Value:
+        """A load only takes the place of one whose address depends on no more than its own does."""
+        terms, events = self._terms, self._t.out.events
 
-        kept = origins(new[1])
-        lost = [terms.both(when, terms.negate(kept.get(key, 0))) for key, when in origins(old[1]).items()]
-        return terms.any([*lost, terms.apply("ne", old[0], new[0])])
+        def origin(index: int, picked: bool) -> Hashable:
+            return (steps[index], events[index].address) if index >= self._entry.index else index, picked
+
+        heirs: dict[Hashable, list[tuple[int, Value]]] = {}
+        for (index, picked), when in new.items():
+            heirs.setdefault(origin(index, picked), []).append((index, when))
+
+        def weaker(heir: int, index: int) -> Value:
+            before, after = (events[it].after.get("addr", NONE) for it in (index, heir))
+            return 0 if before == after else self._loses(before, after, steps)
+
+        lost = []
+        for (index, picked), when in old.items():
+            rivals = heirs.get(origin(index, picked), ())
+            kept = terms.any(terms.both(also, terms.negate(weaker(heir, index))) for heir, also in rivals)
+            lost.append(terms.both(when, terms.negate(kept)))
+        return terms.any(lost)
 
 
 def _is_step(old: Value, new: Value) -> bool:

@@ -66,7 +66,8 @@ class Sections:
         name = _RCU if lock is None else self._locks.setdefault(lock, f"lock {len(self._locks)}")
         ahead, behind = self._levels(name, step), self._levels(name, -step)
         moved = [(step, [self._terms.negate(behind[0] if behind else 0), *ahead]), (-step, [*behind[1:], 0])]
-        for sign, levels in moved:
+        # A free lock that is stored 0, as by a second initialisation, is no freer for it.
+        for sign, levels in (each for each in moved if lock is None or each[0] > 0):
             registers.update({f"{name} {sign * at}": (level, NONE) for at, level in enumerate(levels, 1)})
         self.crossings.append(Crossing(event, lock, step))
         event.locking = True

@@ -64,8 +64,14 @@ def _unseen(attempt: Attempt) -> set[Event]:
         elif event.address is not None:
             vague |= event.reach or set()
 
+    last_fences = {event.thread: event.index for event in out.events if "F" in event.tags}
+
+    def orders(write: Event) -> bool:
+        """A barrier between stores also orders the loads that the first depends on."""
+        return bool(write.after["addr"] or (write.after["data"] and last_fences.get(write.thread, 0) > write.index))
+
     def is_quiet(event: Event) -> bool:
-        plain = event.written is not None and out.is_plain(event) and not (dependent and event.after["addr"])
+        plain = event.written is not None and out.is_plain(event) and not (dependent and orders(event))
         return plain or event in attempt.last_writes or event in attempt.first_writes
 
     return {

@@ -235,7 +235,7 @@ class Walk(Accesses):
             if self.steps > _MOST_STEPS or len(terms) > _MOST_TERMS:
                 self.too_large(f"{_MOST_STEPS} steps or {_MOST_TERMS} symbolic values", loop.span)
             start, lucky, times = Mark(self, self.sections), len(self.unlucky), len(self.times)
-            pending = {name: len(paths) for name, paths in self.waiting.items()}
+            pending, stops = {name: len(paths) for name, paths in self.waiting.items()}, len(self.out.stops)
             self.block(head + 1, loop.end)
             left += [self.path] * (self.path.guard != 0)
             exits = [self.path.guard] * (self.path.guard != 0)
@@ -256,7 +256,8 @@ class Walk(Accesses):
                 idle = 0
             if idle != 0:
                 future = dict.fromkeys(self.times[times:], _FAR_FUTURE)
-                passing = [*self.unlucky[lucky:], *(terms.substituted(exits, future) if future else ())]
+                ends = [it.guard for it in self.out.stops[stops:] if it.kind == "exit" and it.thread == self.number]
+                passing = [*self.unlucky[lucky:], *(terms.substituted([*exits, *ends], future) if future else ())]
                 self.spin(terms.both(idle, passes[-1] if passes else 1), loop, examiner, start, passing)
                 passes = [
                     terms.either(it, terms.both(idle, less)) for it, less in zip(passes, [1, *passes], strict=False)
@@ -320,6 +321,7 @@ class Walk(Accesses):
             stores=examiner.stores(),
             harmless=examiner.harmless(),
             watched=examiner.watched(),
+            rewritten=examiner.rewritten(),
         )
 
     def entered_midway(self, head: int) -> bool:

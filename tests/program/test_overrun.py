@@ -5,6 +5,7 @@ import pytest
 from axiomatic import Unsupported, check, parse_test
 from axiomatic.program.shortcuts import without
 from tests.c.support import findings, in_threads
+from tests.support.kernel import run
 
 TOP = """atomic_int limit = 1, done; int rounds, slots[300]; volatile int step;
 #define GET(x) atomic_load_explicit(&x, memory_order_relaxed)
@@ -73,3 +74,10 @@ def test_never_is_not_claimed_of_a_litmus_test(barrier, bounded):
         exists (0:i=200)"""
     verdict = check(parse_test(text), "lkmm")
     assert (verdict.observation, verdict.bounded) == ("Never", bounded)
+
+
+def test_a_state_machine_may_store_in_a_round_past_the_cut():
+    steps = " else ".join(f"if (s == {n}) s = {n + 1};" for n in range(4))
+    machine = f"int s = 0; while (READ_ONCE(x) && s != 9) {{ {steps} else {{ WRITE_ONCE(z, 1); s = 9; }} }}"
+    verdict = run(f"{machine} WRITE_ONCE(y, READ_ONCE(z));", "WRITE_ONCE(x, r = READ_ONCE(y));", condition="1:r=1")
+    assert verdict.observation == "Sometimes"

@@ -81,9 +81,40 @@ def test_a_lock_that_is_dropped_through_a_pointer_can_be_seen_held_again():
     [
         ("long end = time(0) + 2; while (!go && time(0) < end);", set()),
         ("struct timespec now; do clock_gettime(0, &now); while (!go && now.tv_sec < 99);", set()),
+        ("while (!go) if (time(0) > 99) exit(0);", set()),
         ("while (!go) usleep(time(0) % 8);", {"hang"}),
         ("while (!go || time(0) < 99);", {"hang"}),
     ],
 )
 def test_a_deadline_passes_in_the_end(loop, found):
     assert findings(in_threads(f"#include <time.h>\n{TOP}", loop)) == found
+
+
+@pytest.mark.parametrize("model", ["rc20", "aarch64"])
+def test_a_round_that_reads_and_frees_its_own_node_can_go_on_for_ever(model):
+    retry = """for (;;) { atomic_int *p = malloc(sizeof *p), *none = 0; atomic_init(p, 1);
+        if (atomic_compare_exchange_strong(&box, &none, p)) break;
+        assert(*p == 1); free(p); }"""
+    rival = "atomic_int *none = 0; atomic_compare_exchange_strong(&box, &none, &go);"
+    assert findings(in_threads(TOP, retry, rival, "if (box != &go) free(box == &go ? 0 : box);"), model) >= {"hang"}
+
+
+def test_a_mutex_that_is_initialised_again_can_still_block():
+    again = "pthread_mutex_lock(&m); pthread_mutex_unlock(&m); pthread_mutex_init(&m, 0); pthread_mutex_lock(&m);"
+    user = "pthread_mutex_lock(&m); pthread_mutex_unlock(&m);"
+    text = in_threads("pthread_mutex_t m;", user, before=again, after="pthread_mutex_unlock(&m);")
+    assert findings(text) == {"hang"}
+
+
+def test_a_failed_exchange_lets_a_later_acquire_go_early():
+    writer = "WRITE_ONCE(d, 1); smp_store_release(&x, 1);"
+    reader = "int old = 1; while (!smp_load_acquire(&x)) if (!(old = xchg_relaxed(&x, 1))) break; r = READ_ONCE(d);"
+    assert run(writer, reader, condition="1:old=1 /\\ 1:r=0").observation == "Sometimes"
+
+
+def test_the_same_load_again_may_have_lost_its_dependency():
+    writer = "WRITE_ONCE(d, 1); smp_store_release(&x, 1);"
+    reader = """int seen = READ_ONCE(x), zero = seen ^ seen, got = zero;
+        while (!READ_ONCE(y)) { got = READ_ONCE(a[zero]); zero = 0; }
+        r = READ_ONCE((&d)[got ^ got]);"""
+    assert run(writer, reader, "WRITE_ONCE(y, 1);", condition="1:seen=1 /\\ 1:r=0").observation == "Sometimes"

@@ -92,3 +92,10 @@ def test_a_round_that_joins_a_thread_is_not_idle():
             while (!go) pthread_join(t, 0);
             pthread_join(t, 0); }"""
     assert findings(text) == {"fault"}
+
+
+def test_a_store_that_nobody_reads_can_still_order():
+    first = "int r = READ_ONCE(x); unread = r; smp_wmb(); WRITE_ONCE(y, 1);"
+    second = "b = smp_load_acquire(&y); WRITE_ONCE(x, 1);"
+    text = in_threads("int x, y, a, b, unread;", f"{first} a = r;", second, after="assert(!(a && b));")
+    assert findings(text, "aarch64") == set()

@@ -367,7 +367,8 @@ def _needs(point: Point, trace: Trace, before: Trace) -> Needs | None:
         if earlier.kind == "access":
             if earlier.subject.thread != stop.thread or earlier.subject.index < first:
                 break
-            if message and earlier.subject in stop.watched:
+            # Where the round may change the cell itself, it is for the evaluator to say whether the wait lasts.
+            if message and stop.rewritten.get(earlier.subject) == 0:
                 needs.append((earlier.cell, message.value, True))
     return tuple(needs)
 
