@@ -57,7 +57,6 @@ def searching(
     survey = Survey(program)
     plan = Plan(bound, traits_of(model) if survey.rich else Traits())
     plan.trials = {} if uses("trials") else None
-    buffers = not model.theory.causal
     open_ = partial(_opened, survey, model, deadline)
     while True:
         working_on("unrolling")
@@ -72,7 +71,7 @@ def searching(
             events = len(search.unrolled.events)
             late = search.hurried and since_failure > 0 and since_failure + events > _GRACE
             since_failure += events * search.hurried
-            if late or not (_cuts_more(search) or deepens(search) or (buffers and overruns(search, open_))):
+            if late or not (_cuts_more(search) or deepens(search) or overruns(search, model, open_)):
                 search.exhaustive &= not late
                 yield search
                 return

@@ -82,6 +82,12 @@ class Theory:
         """Whether an axiom plainly says that no read sees a write that comes from the read's own future."""
         return self._forbids("acyclic", PO | RF)
 
+    @cached_property
+    def buffers_loads(self) -> bool:
+        """False if it is causal, or plainly keeps each load before later accesses in one order, as TSO does."""
+        in_order = _R.identity() @ PO @ base("M", Kind.SET).identity() | RF & EXT
+        return not (self.causal or (self.coherent and self._forbids("acyclic", in_order)))
+
     def _forbids(self, test: str, shape: Node) -> bool:
         return any(
             axiom.test == test and not axiom.negated and graph.contains(axiom.relation, shape)

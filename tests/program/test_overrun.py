@@ -2,7 +2,7 @@
 
 import pytest
 
-from axiomatic import Unsupported, check, parse_test
+from axiomatic import Unsupported, check, load_model, model_names, parse_test, reorderings
 from axiomatic.program.shortcuts import without
 from tests.c.support import findings, in_threads
 from tests.support.kernel import run
@@ -81,3 +81,11 @@ def test_a_state_machine_may_store_in_a_round_past_the_cut():
     machine = f"int s = 0; while (READ_ONCE(x) && s != 9) {{ {steps} else {{ WRITE_ONCE(z, 1); s = 9; }} }}"
     verdict = run(f"{machine} WRITE_ONCE(y, READ_ONCE(z));", "WRITE_ONCE(x, r = READ_ONCE(y));", condition="1:r=1")
     assert verdict.observation == "Sometimes"
+
+
+@pytest.mark.parametrize("name", model_names())
+def test_a_model_that_is_said_to_buffer_no_loads_does_not(name):
+    model = load_model(name)
+    if name in ("sc", "rc20", "x86tso"):
+        assert not model.theory.buffers_loads
+    assert model.theory.buffers_loads or not reorderings(model)["load-store"]

@@ -250,6 +250,7 @@ def _table() -> dict[str, Builtin]:
         "__apply": (lambda use: use.apply(1, access.operand(use.t, use.arguments[0]), use.held(2)), 3, 3),
         "__choose": (lambda use: choose(use.t), 0, 0),
         "__lucky": (lambda use: choose(use.t, spurious=True), 0, 0),
+        "__in_process": (lambda use: Value(int(use.t.world.memory.process), INT), 0, 0),
         "__any": (_any, 0, 0),
         "__any_time": (lambda use: _any(use, clock=True), 0, 0),
         "__assume": (_assume, 1, 1),

@@ -28,6 +28,7 @@ _MOST_CASES = 512
 _MOST_WARNINGS = 8
 _DEFAULT = re.compile(rf"(?:\s|{COMMENT})*+#\s*define\s+(\w+)(.*)")
 _GUARD = re.compile(r"_\w+|\w+_(H|HPP|INCLUDED|DEFINED)_*", re.IGNORECASE)
+_LIBRARY_OPTION = re.compile(r"_(POSIX2?|XOPEN|XBS5|LFS(64)?|SC|PC|CS|IO[FLN]BF|IO|PATH|NSIG)(_|$)|\w+_SOURCE$")
 _QUERIES = ("__has_include", "__has_include_next", "__has_attribute", "__has_c_attribute", "__has_builtin")
 
 
@@ -177,8 +178,10 @@ class Guesses:
     def _about_absent(self, name: str, span: Span) -> _Doubt | None:
         if self._undefined.get(name) == len(self._system) or system.is_listed("elsewhere", name):
             return None
-        subject, advice = f"'{name}'", f"give -D{name} if the real build has it, and otherwise #undef it"
         machines = system.machines_that("defines", name)
+        # A bare -D means 1, which is wrong for a width or a version.
+        given = name if machines else f"{name}=VALUE"
+        subject, advice = f"'{name}'", f"give -D{given} if the real build has it, and otherwise #undef it"
         if machines or system.is_listed("compiler", name):
             why = f"the real compiler may define; {advice}"
             where = machines | {system.ANY_MACHINE} if machines else None
@@ -187,7 +190,8 @@ class Guesses:
             return None
         if name.startswith("__") and name not in self._undefined:
             return _Doubt(subject, f"the real compiler or C library may define; {advice}")
-        if self._system and (re.match("_[A-Z]", name) or system.is_listed("library", name)):
+        own = not _LIBRARY_OPTION.match(name) and re.search(rf"#\s*define\s+{re.escape(name)}\b", span.source.text)
+        if self._system and ((re.match("_[A-Z]", name) and not own) or system.is_listed("library", name)):
             return _Doubt(subject, f"the real C library may define; {advice}")
         absent = (header for header, found in self._system.items() if not found)
         if sources := [f"<{header}>" for header in absent if system.may_define(header, name)]:

@@ -177,6 +177,8 @@ def test_an_assertion_that_is_dropped(start, body, warns):
         ("#include <sys/epoll.h>\n#ifndef EPOLLEXCLUSIVE\n#define EPOLLEXCLUSIVE 1\n#endif", True),
         ("#include <sys/epoll.h>\n#ifndef QUEUE_H\n#define QUEUE_H\n#endif", False),
         ("#pragma weak hook", True),
+        ("#include <stdio.h>\n#ifdef _WIN32\n#define _MY_WIN32_\n#endif\n#if defined(_MY_WIN32_)\n#endif", False),
+        ("#include <sys/cdefs.h>\n#ifndef my_swap\n#define my_swap(a, b) 0\n#endif\n__BEGIN_DECLS", False),
     ],
 )
 def test_a_default_that_a_real_header_may_override(start, warns):
@@ -214,3 +216,8 @@ def test_forced_files_quoted_folders_and_a_compilers_macros(tmp_path):
     text = f'#include "near.h"\n#if {wrong}\n#error\n#endif'
     unit = read(text, forced=(str(tmp_path / "first.h"),), quoted=(str(tmp_path),), predefined="#define THEIRS 3\n")
     assert [each.name for each in unit.sources][1:] == [str(tmp_path / "first.h"), str(tmp_path / "near.h")]
+
+
+def test_the_advice_does_not_make_a_width_1():
+    [message] = warnings("#include <stdint.h>\n#ifndef UINT64_WIDTH\n#define UINT64_WIDTH 64\n#endif\nint main() {}")
+    assert "-DUINT64_WIDTH=VALUE" in message
