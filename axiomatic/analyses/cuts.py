@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from axiomatic.analyses.question import any_of
-from axiomatic.cat.model import Model
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.program.events import Stop, Unrolled
 from axiomatic.program.plan import FIRST_TRIAL, Plan
@@ -56,7 +55,7 @@ def _lengthen(plan: Plan, loop: Span, trial: bool) -> bool:
     return True
 
 
-def overruns(search: Search, model: Model, open_: Callable[[Plan], Search]) -> bool:
+def overruns(search: Search, open_: Callable[[Plan], Search]) -> bool:
     """Gives more rounds to a loop that no execution takes to its cut, unless by a store that the cut hides.
 
     That is load buffering. Where more rounds do not help, the loop is noted as one that leaves the result open.
@@ -64,7 +63,7 @@ def overruns(search: Search, model: Model, open_: Callable[[Plan], Search]) -> b
     """
     unrolled, plan = search.unrolled, search.unrolled.plan
     cuts = _cuts(unrolled)
-    if not cuts or not model.theory.buffers_loads:
+    if not cuts or search.unrolled.plan.traits.causal or not search.theory.buffers_loads:
         return False
     if search.fails and not search.hurried:  # a failure is cheaper to find, and settles the matter
         search.find(any_of(unrolled, [each for each in unrolled.hazards if each.kind in ("assertion", "fault")]))

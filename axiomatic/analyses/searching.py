@@ -71,7 +71,7 @@ def searching(
             events = len(search.unrolled.events)
             late = search.hurried and since_failure > 0 and since_failure + events > _GRACE
             since_failure += events * search.hurried
-            if late or not (_cuts_more(search) or deepens(search) or overruns(search, model, open_)):
+            if late or not (_cuts_more(search) or deepens(search) or overruns(search, open_)):
                 search.exhaustive &= not late
                 yield search
                 return

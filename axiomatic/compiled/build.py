@@ -62,6 +62,11 @@ def _refuse_options(compiler: Compiler) -> None:
         raise Unsupported("with -flto the linker makes the code, and that is not modelled", None, hint)
     if [name for name in names if name.startswith("-masm=")][-1:] == ["-masm=intel"]:
         raise Unsupported("Intel's syntax is not read", None, "add -masm=att")
+    linking = [each.value or "" for each in compiler.options if each.name == "-Xlinker"]
+    linking += [word for name in names if name.startswith("-Wl,") for word in name.split(",")]
+    if found := next((word for word in linking if re.match(r"--?(wrap|defsym)\b", word)), None):
+        hint = "leave it out, and rename the function with -D"
+        raise Unsupported(f"with {found} the linker changes what is called, and that is not modelled", None, hint)
 
 
 def _program(test: CTest, source: Program, compiler: Compiler, macros: Mapping[str, Macro]) -> Build:

@@ -17,6 +17,8 @@ from axiomatic.program.sharing import Moment
 from axiomatic.program.terms import Term, Value, implies
 from axiomatic.source import Span
 
+_MISALIGNED = "this access is taken to be indivisible, but it is misaligned, so a processor may tear it or trap"
+
 
 class Place(NamedTuple):
     """What one event touches: a cell, if the address is good."""
@@ -210,10 +212,21 @@ class Accesses:
     def _words(self, each: code.Load | code.Store | code.Update, wide: bool) -> list[list[Place]]:
         """The cells of an access, for each of its one or two words."""
         address = self.path.evaluate(each.address)
+        if self.out.program.plain not in (None, each.tags):
+            self._note_misalignment(each.span, address[0], 16 if wide else each.size or 1)
         if not wide and not self.attempt.plan.exact:
             return [[Place(each.span, address, each.size)]]
         starts = [address[0], self.terms.apply("add", address[0], 8)] if wide else [address[0]]
         return [self._cut(each.span, (at, address[1]), 8 if wide else each.size, each.tags) for at in starts]
+
+    def _note_misalignment(self, span: Span, address: Value, size: int) -> None:
+        """An address that is not known is looked at only if some cell is misaligned, as in a packed struct."""
+        if not isinstance(address, int) and not self.attempt.survey.packed:
+            return
+        astray = self.unless(self.terms.apply("eq", self.terms.apply("and", address, size - 1), 0))
+        if astray != 0:
+            made = len(self.out.unknowns[self.number])
+            self.out.hazards.append(Hazard("assumption", astray, self.number, span, _MISALIGNED, unknowns=made))
 
     def _cut(self, span: Span, address: Tracked, size: int | None, tags: code.Tags) -> list[Place]:
         attempt, (start, needs), whole = self.attempt, address, tags != self.out.program.plain

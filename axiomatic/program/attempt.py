@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from axiomatic.program import code
@@ -38,6 +39,13 @@ class Survey:
         self.rich = self.mortal or code.Begin in self.kinds or any(self.loops)
         self.reach = Reach(program) if self.rich else None
         self.lock_events = self.mortal and any(each.tags & _LOCK_EVENTS for each in self.all(code.Marker))
+
+    @cached_property
+    def packed(self) -> bool:
+        """Whether any cell is misaligned."""
+        parts = (part for each in self.all(code.Allocate) for part in each.shape.parts)
+        cells = self.program.memory.cells
+        return any(at % cells[at].size for at in cells) or any(part.offset % part.size for part in parts)
 
     def all(self, kind: type[_Kind]) -> list[_Kind]:
         return [each for body in self.bodies for each in body if isinstance(each, kind)]

@@ -432,3 +432,9 @@ def test_a_litmus_test_gets_the_macros_of_the_real_build(start, flags, observati
     text = f"C t\n{{}}\n{start}\nint x, y;\nP0() {{ WRITE_ONCE(x, 1); smp_wmb(); WRITE_ONCE(y, 1); }}\n"
     text += "P1() { int r0 = smp_load_acquire(&y); int r1 = READ_ONCE(x); }\nexists (1:r0=1 /\\ 1:r1=0)"
     assert decided(text, f"{ARM64} {flags}").observation == observation
+
+
+@pytest.mark.parametrize("flags", ["-Wl,-O1,--wrap=malloc", "-Xlinker --defsym=f=g"])
+def test_a_linker_that_changes_what_is_called_is_refused(flags, tmp_path):
+    with pytest.raises(Unsupported, match="the linker changes what is called"):
+        built(tmp_path, "int main(void) { }\n", f"{X86} {flags}")

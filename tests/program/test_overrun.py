@@ -86,6 +86,7 @@ def test_a_state_machine_may_store_in_a_round_past_the_cut():
 @pytest.mark.parametrize("name", model_names())
 def test_a_model_that_is_said_to_buffer_no_loads_does_not(name):
     model = load_model(name)
+    theory = model.theory.ordinary(frozenset())
     if name in ("sc", "rc20", "x86tso"):
-        assert not model.theory.buffers_loads
-    assert model.theory.buffers_loads or not reorderings(model)["load-store"]
+        assert not theory.buffers_loads
+    assert theory.buffers_loads or not reorderings(model)["load-store"]

@@ -118,10 +118,23 @@ def _label_from(use: Use, start: int) -> None:
     if name in ("pre", "post"):
         raise t.error(f"'{name}' cannot be a label: in an edge it stands for many actions", use.span)
     body, t.code[start:] = t.code[start:], []
+    _refuse_nesting(use, name, body)
     branches = any(isinstance(each, Jump) for each in body)
     if branches or not any(isinstance(each, Load | Store | Update | Fence) for each in body):
         body += _expansion(use, "__no_op")
     t.code += _around(use, name, body)
+
+
+def _refuse_nesting(use: Use, name: str, body: list[Instruction]) -> None:
+    """Neither of two nested labels comes before the other, so no barrier can stand between them."""
+    if any(each.function is use.t.calls[-1].function for each in use.t.calls[:-1]):
+        return
+    inner = {tag for each in body if isinstance(each, Load | Store | Update | Fence) for tag in each.tags}
+    for edge in _declared(use)[1]:
+        other = {edge.source: edge.target, edge.target: edge.source}.get(name, name)
+        if other != name and f"{use.t.calls[-1].name} {other}" in inner:
+            message = f"an edge between '{name}' and '{other}', which is inside it, is not modelled"
+            raise Unsupported(message, use.span, "label the accesses one by one")
 
 
 def _around(use: Use, name: str, body: list[Instruction]) -> list[Instruction]:
