@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 from typing import TypeAlias
 
 from axiomatic.analyses.goal import line_of
@@ -18,7 +18,7 @@ from axiomatic.c.edit.sites import is_real_code, language_of, overlap
 from axiomatic.c.read import syntax as s
 from axiomatic.cat.model import Model, load_model
 from axiomatic.program.code import Assign, Instruction, Jump, Load, Store, Update, registers
-from axiomatic.program.events import Event
+from axiomatic.program.events import Event, Unrolled
 from axiomatic.program.memory import base_of
 from axiomatic.program.program import Program
 from axiomatic.progress import working_on
@@ -69,6 +69,20 @@ def _steering(code: Sequence[Instruction]) -> set[str]:
     return found
 
 
+def _is_sequenced(unrolled: Unrolled, access: Event, fenced: bool = True) -> bool:
+    """As in a sequence lock: a store between two atomic stores to one count, or a load between two looks at it."""
+    own, stores = [each for each in unrolled.events if each.thread == access.thread], access.written is not None
+    alike = [each for each in own if (each.written is not None if stores else each.read and each.written is None)]
+    counts = [each for each in alike if not (each.locking or unrolled.is_plain(each) or _MARKED in each.tags)]
+    for first, last in combinations(counts, 2):
+        around = first.index < access.index < last.index and first.address == last.address != access.address
+        start, end = (first.index, access.index) if stores else (access.index, last.index)
+        fences = ("F" in each.tags and start < each.index < end for each in own)
+        if around and first.span != last.span and (not fenced or any(fences)):
+            return True
+    return False
+
+
 class Marks:
     """The accesses that a choice makes atomic."""
 
@@ -76,11 +90,11 @@ class Marks:
         self._variants, self._choice, self._variant = variants, choice, variants.variant(choice)
         target = language_of(target_of(variants.models[0]))
         before, self._program = variants.test.compile(target), self._variant.test.compile(target)
-        plain = {_extent(each.span) for each in _accesses(before) if each.tags == before.plain}
+        self._plain = {_extent(each.span) for each in _accesses(before) if each.tags == before.plain}
         now = (
             self._variant.edits.original(each.span) for each in _accesses(self._program) if each.tags != before.plain
         )
-        self._marked = plain.intersection(map(_extent, now))
+        self._marked = self._plain.intersection(map(_extent, now))
 
     def harm(self, seen: Iterable[Counterexample]) -> str | None:
         """What stays wrong, and what to do instead. `seen` are the executions that called for the marks."""
@@ -98,9 +112,20 @@ class Marks:
             spans = (_extent(original(each.span)) for each in (locked, other) if each.span)
             # A litmus test may well be about a reader that takes no lock.
             is_meant = is_double_checked(witness, other) if is_real_code(self._variants.test) else other.written is None
+            is_meant = is_meant or self._needs_no_lock(found, other)
             if not is_meant and not self._marked.isdisjoint(spans) and (advice := lock_advice(found, locked, other)):
                 return advice
         return None
+
+    def _needs_no_lock(self, found: Counterexample, load: Event) -> bool:
+        """Its author has made it atomic, or it lies in a read-side section of RCU or of a sequence lock."""
+        unrolled = found.violation.witness.unrolled
+        if load.written is not None or not load.span:
+            return False
+        own = [each for each in unrolled.events[: load.index] if each.thread == load.thread]
+        in_rcu = sum(("Rcu-lock" in each.tags) - ("Rcu-unlock" in each.tags) for each in own) > 0
+        is_atomic = _extent(found.variant.edits.original(load.span)) not in self._plain
+        return in_rcu or is_atomic or _is_sequenced(unrolled, load)
 
     def _misplaced(self, found: Counterexample) -> str | None:
         """A store that comes after the thread has handed its object over."""
@@ -110,7 +135,8 @@ class Marks:
             if store.written is None or not store.span or not use.span or use.written is not None:
                 continue
             polls = any(loop.source is use.span.source and overlap(loop, use.span) for loop in loops)
-            if polls or _extent(original(store.span)) not in self._marked:
+            retries = all(_is_sequenced(witness.unrolled, each, fenced=False) for each in (store, use))
+            if polls or retries or _extent(original(store.span)) not in self._marked:
                 continue
             cell, line = witness.cells[store], line_of(original(store.span), home)
             name = witness.unrolled.program.memory.cells[cell].name
@@ -176,11 +202,12 @@ class Marks:
         for event in (each for each in search.unrolled.events if _MARKED in each.tags):
             for cell in search.flow.cells.get(event, ()):
                 users[cell].append(event)
+        sequenced = {each for events in users.values() for each in events if _is_sequenced(search.unrolled, each)}
         met: dict[tuple[int, int], dict[int, Event]] = defaultdict(dict)  # by writer and user, then by cell
         for cell, events in users.items():
             for write, use in permutations(events, 2):
                 ordered = write.thread == use.thread or write.surely_before(use) or use.surely_before(write)
-                if write.written is not None and not ordered:
+                if write.written is not None and not ordered and not {write, use} <= sequenced:
                     met[write.thread or 0, use.thread or 0].setdefault(cell, use)
         for threads, uses in met.items():
             # Counters that are only ever updated end up right in any order.

@@ -87,6 +87,10 @@ class Gaps:
 
     def _inside(self, node: s.Statement, place: _Place) -> Iterator[Site]:
         if type(node) in _KEYWORDS and not self._is_written(node):
+            # A macro such as list_for_each_entry() makes only the head.
+            if isinstance(node, s.Loop) and isinstance(node.body, s.Block) and self._is_written(node.body):
+                self._behind = True
+                yield from self._block(node.body, _Place(place.reluctance + 2), True)
             return
         match node:
             case s.Block():

@@ -50,6 +50,8 @@ class Spellings:
                     while isinstance(last, s.Labelled):
                         last = last.statement
                     results.add(id(last))
+                case s.Loop(start=s.Evaluation() as start) if not self._ladders.orders:
+                    results.add(id(start))  # WRITE_ONCE() is a statement, and `for (` takes an expression
                 case s.Evaluation(_, expression) if id(node) not in results:
                     statements.add(id(expression))
                 case s.Assignment():
@@ -158,9 +160,10 @@ class Spellings:
             return None
         if node.operator:
             return self._split(node, written)
-        stores = (
-            Option((each,), self._store(node, written, *how)) for each, how in self._marks("store", stands).items()
-        )
+        # Braces do not keep a comma inside one argument of a macro.
+        around = ("(", ")") if "{" in self._body.words(node.value.span) else ("", "")
+        marks = self._marks("store", stands).items()
+        stores = (Option((each,), self._store(node, written, *how, *around)) for each, how in marks)
         return self._site(node, [strengths("access")[stands]], stores)
 
     def _store(

@@ -164,3 +164,36 @@ def test_relax_leaves_a_constant_that_only_sounds_like_an_order():
 @pytest.mark.parametrize(("test", "changes"), [("slow", 0), ("!slow", 1)])
 def test_relax_leaves_an_access_that_no_execution_makes(test, changes):
     assert len(relaxed("", f"if ({test}) __atomic_exchange_n(&x, 1, __ATOMIC_ACQUIRE);")) == changes
+
+
+def kernel_fix(first, second, last="exists (x=9)"):
+    text = "C t\n{}\nint x, y, z; DEFINE_SPINLOCK(l);\n#define EACH(i) for (int i = 0; i < 1; i++)\n"
+    return axiomatic.fix(axiomatic.parse_test(f"{text}P0() {{ {first} }}\nP1() {{ {second} }}\n{last}"))
+
+
+@pytest.mark.parametrize("fence", ["__atomic_thread_fence(4);", ""])
+def test_the_data_of_a_sequence_lock_is_marked_if_it_has_its_fences(fence):
+    writer = f"__atomic_store_n(&word, 1, 0); {fence} x = 1; y = 1; __atomic_store_n(&word, 2, 3);"
+    reader = f"int s = __atomic_load_n(&word, 2), a = x, b = y; {fence}"
+    repair = fix(writer, reader + 'if (s != 1 && s == __atomic_load_n(&word, 0)) printf("%d", a + b);')
+    assert len(repair.changes) == 4 if fence else "has changed only one" in repair.obstacle
+
+
+@pytest.mark.parametrize("reader", ["rcu_read_lock(); int r = x; rcu_read_unlock();", "int r = READ_ONCE(x);"])
+def test_a_reader_that_is_meant_to_take_no_lock_is_not_told_to(monkeypatch, reader):
+    monkeypatch.setattr("axiomatic.analyses.repair.silencing.is_real_code", lambda _: True)
+    assert "WRITE_ONCE(x, 1)" in kernel_fix("spin_lock(&l); x = 1; spin_unlock(&l);", reader).text
+
+
+def test_a_macro_that_is_a_statement_stays_out_of_the_head_of_a_for():
+    assert kernel_fix("int i = 0; for (x = 1; i < 1; i++);", "int r = READ_ONCE(x);").text is None
+
+
+def test_a_comma_in_braces_stays_in_its_argument():
+    assert "(x, ((int[]){1, 2}[0]))" in kernel_fix("x = (int[]){1, 2}[0];", "int r = READ_ONCE(x);").text
+
+
+def test_a_barrier_goes_into_a_loop_whose_head_is_a_macro():
+    first = "EACH(i) { WRITE_ONCE(x, 1); z = READ_ONCE(y); }"
+    repair = kernel_fix(first, "WRITE_ONCE(y, 1); int r = READ_ONCE(x);", "exists (z=0 /\\ 1:r=0)")
+    assert repair.text.count("smp_mb()") == 2
