@@ -5,7 +5,8 @@
 #include <stddef.h>
 
 typedef unsigned long pthread_t;
-typedef int pthread_once_t, pthread_key_t;
+typedef int pthread_once_t;
+typedef unsigned pthread_key_t;
 typedef struct { int state; } pthread_attr_t;
 typedef struct { int kind; } pthread_mutexattr_t;
 typedef struct { int state; } pthread_condattr_t, pthread_rwlockattr_t, pthread_barrierattr_t;

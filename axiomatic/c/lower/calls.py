@@ -133,11 +133,16 @@ def _through_pointer(t: Thread, node: s.Call) -> Operand:
     arguments = [access.kept(t, each) for each in arguments]
     result, seams, t.seams = _result(t, node, getattr(target, "result", VOID)), t.seams, {}
 
+    flags: list[str] = []  # as `Variable.written`, if some callee may return no value
+    start = len(t.code)
+
     def use(name: str) -> None:
         restore = t.checkpoint()
         try:
             value = t.call(name, arguments, t.at(node.span))
-            if isinstance(value, Variable):
+            if isinstance(value, Variable) and value.written:
+                flags[:] = flags or [t.fresh()]
+                t.code.append(Assign(flags[0], value.written))
                 value.written = None  # the result is read here even if the caller drops it
             if result is not None and value is not None:
                 access.assign(t, result, value, node.span)
@@ -149,6 +154,10 @@ def _through_pointer(t: Thread, node: s.Call) -> Operand:
 
     pointers.dispatch(t, pointer, node.span, use)
     t.seams = seams
+    if flags and isinstance(result, Variable):
+        t.code.insert(start, Assign(flags[0], 1))
+        result.written, t.latest = flags[0], t.at(node.span)
+        return result
     return access.loaded(t, result)
 
 
@@ -183,8 +192,8 @@ def _inline(t: Thread, function: s.Function, node: s.Call, arguments: Sequence[H
     t.scope, t.lent, t.seams = Scope({}, t.world.globals, node=function.body), {}, {}
     active = Activation(name, Exit(t.fresh("L"), len(t.lives)), function, arguments=arguments, forks=t.forks)
     active.result = _result(t, node, typenames.named_type(t, function.result))
-    ends_well = function.body.statements and isinstance(function.body.statements[-1], s.Return)
-    if isinstance(active.result, Variable) and not ends_well and t.calls[-1].function:
+    is_watched = t.calls[-1].function or t.number is None  # main() gives 0 at its end
+    if isinstance(active.result, Variable) and is_watched and not _always_gives(t, function):
         active.result.written = t.fresh()
         t.code.append(Assign(active.result.written, 0))
     if t.live and _may_recurse(t, active, span):
@@ -198,6 +207,14 @@ def _inline(t: Thread, function: s.Function, node: s.Call, arguments: Sequence[H
         t.calls.pop()
     t.scope, t.lent, t.seams, t.latest = scope, lent, seams, span
     return active.result if isinstance(active.result, Variable) else access.loaded(t, active.result)
+
+
+def _always_gives(t: Thread, function: s.Function) -> bool:
+    known, body = t.world.findings.gives, function.body
+    if id(function) not in known:
+        ends_well = bool(body.statements) and isinstance(body.statements[-1], s.Return)
+        known[id(function)] = ends_well and all(each.value for each in s.walk(body) if type(each) is s.Return)
+    return known[id(function)]
 
 
 def _may_recurse(t: Thread, new: Activation, span: Span) -> bool:

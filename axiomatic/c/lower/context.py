@@ -30,9 +30,11 @@ class Findings:
     assigned: set[int | str] = field(default_factory=set)  # these cannot be fixed; a thread's parameter goes by name
     escaped: set[int] = field(default_factory=set)  # these must live in memory
     changed: dict[int, set[str]] = field(default_factory=dict)  # the names that each function seems to assign
+    gives: dict[int, bool] = field(default_factory=dict)  # whether each function plainly returns a value
     pointed_to: dict[str, Span] = field(default_factory=dict)  # the functions whose address is taken
     depths: dict[str, int] = field(default_factory=dict)  # how deep a function that branches out may recurse
     padding: bool = False  # the padding of a struct can show, so it is part of the struct's value
+    joins: bool = False  # a join asks for a thread's result
     stale: bool = False  # this pass rests on a guess that has proved wrong, so it goes on only to learn more
     cuts: Counter[object] = field(default_factory=Counter)  # in this pass
 
@@ -44,7 +46,8 @@ class Findings:
             self.depths[name], self.stale = depth if self.stale else depth * 3 // 4, True
 
     def extent(self) -> tuple[int, ...]:
-        return len(self.assigned), len(self.escaped), len(self.pointed_to), self.padding, *self.depths.values()
+        counts = len(self.assigned), len(self.escaped), len(self.pointed_to)
+        return *counts, self.padding, self.joins, *self.depths.values()
 
     def gives_up(self, name: str) -> bool:
         return name in self.cuts
@@ -128,6 +131,7 @@ class Activation:
     labels: dict[str, tuple[Life, ...]] = field(default_factory=dict)  # so far, each with the lives begun before it
     local_labels: dict[str, str] = field(default_factory=dict)
     gotos: list[tuple[str, s.Goto]] = field(default_factory=list)
+    declared: dict[str, set[int]] = field(default_factory=dict)  # by label: the locals that all jumps there have seen
 
 
 class Thread:

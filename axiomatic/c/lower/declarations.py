@@ -133,7 +133,11 @@ def _local(t: Thread, base: Type, words: tuple[s.Specifier, ...], node: s.Declar
         if len(words) > 1:
             variable.qualifiers = typenames.qualifiers(t, words, node.derivations)
         if value is not None:
+            # Its own initialiser can name it. `int x = x` only quiets a compiler.
+            if len(t.calls) > 1 and not t.scope.site and not isinstance(value, s.Name):
+                variable.written = t.fresh()
             operand = access.held(t, initialisers.unbraced(value))
+            variable.written = None
             known = isinstance(operand, Value) and isinstance(operand.expr, int) and node.name not in t.observed
             _set(t, variable, operand, "const" in words or (known and _looks_steady(t, node.name)), value.span)
             return

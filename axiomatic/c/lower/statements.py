@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import dropwhile
 from typing import Any
 
 from axiomatic.c.lower import access, control, declarations, lifetimes, macros, typenames
 from axiomatic.c.lower.context import Exit, Life, Thread
-from axiomatic.c.lower.operands import Broken, Held, Scope
+from axiomatic.c.lower.operands import Broken, Bundle, Held, Scope, Variable
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import promoted
 from axiomatic.c.read.values import Value, convert, fold, negation
@@ -208,6 +209,7 @@ def _switch(t: Thread, node: s.Switch) -> None:
         else:
             default = label
     t.jump(span, default)
+    active.declared |= dict.fromkeys((each.label for each in cases.values()), _declared(t))
     outer = active.cases, active.exits
     active.cases, active.exits = cases, active.exits | {"break": Exit(end, len(t.lives))}
     _leg(t, node.body)
@@ -220,6 +222,7 @@ def _case(t: Thread, node: s.Case) -> None:
     if not (case := (t.calls[-1].cases or {}).get(id(node))):
         raise t.error("this is not inside a switch", node.span)
     t.place(case.label)
+    _mind_skipped(t, case.label, node)
     lifetimes.revive(t, case.lives)
     _sequence(t, [node.statement])
 
@@ -237,6 +240,7 @@ def _labelled(t: Thread, node: s.Labelled) -> None:
         t.place(f"{active.end.label}:{label}")
         t.live = True  # a later goto may come back here
         t.repeats += 1
+        _mind_skipped(t, f"{active.end.label}:{label}", node)
         lifetimes.revive(t, active.end.lives)
     _sequence(t, [node.statement])
 
@@ -247,6 +251,8 @@ def _goto(t: Thread, node: s.Goto) -> None:
         label = active.local_labels.get(node.label, node.label)
         active.gotos += [(label, node)] * t.evaluated
         target = f"{active.end.label}:{label}"
+        if t.live:
+            active.declared[target] = active.declared.get(target, seen := _declared(t)) & seen
         lifetimes.end(t, _left_behind(t, node, active.labels.get(label)))
     elif node.label in active.exits:
         target, outer = active.exits[node.label]
@@ -255,6 +261,30 @@ def _goto(t: Thread, node: s.Goto) -> None:
         raise t.error(f"'{node.label}' is not inside a loop", node.span)
     t.jump(t.at(node.span), target)
     t.structured = False
+
+
+def _in_registers(t: Thread) -> Iterator[tuple[Scope, str, Variable | Bundle]]:
+    for scope in t.scope.outwards():
+        if scope.node:
+            yield from ((scope, name, it) for name, it in scope.names.items() if isinstance(it, Variable | Bundle))
+
+
+def _declared(t: Thread) -> set[int]:
+    return {id(local.declaration) for _, _, local in _in_registers(t)}
+
+
+def _mind_skipped(t: Thread, label: str, node: s.Labelled | s.Case) -> None:
+    """A jump may pass over a local's initialiser. If it is used later it goes to memory, where that shows."""
+    if t.world.flat or label not in t.wanted or (seen := t.calls[-1].declared.get(label)) is None:
+        return
+    for scope, name, local in _in_registers(t):
+        if id(local.declaration) in seen or not getattr(local.declaration, "value", None) or name in t.observed:
+            continue
+        items = getattr(scope.node, "statements", (scope.node,))
+        later = dropwhile(lambda item: not any(each is node for each in s.walk(item)), items)
+        cleanups = (life.end for life in t.lives if isinstance(life.end, s.Call))
+        if any(type(each) is s.Name and each.name == name for each in s.walk((*later, *cleanups))):
+            t.escape(local, node.span)
 
 
 def _left_behind(t: Thread, goto: s.Goto, earlier: Sequence[Life] | None) -> list[Life]:

@@ -52,6 +52,14 @@ def _join(use: Use) -> Operand:
     return Value(result, _ANYTHING)
 
 
+def _wants_result(use: Use) -> Operand:
+    findings = use.t.world.findings
+    if use.t.live and not findings.joins:
+        findings.joins = True
+        findings.stale |= use.t.number is None  # other threads may have been compiled by now
+    return None
+
+
 def _leave(use: Use) -> Operand:
     t = use.t
     t.code.append(Assign(RESULT, use.value(0).expr))
@@ -122,6 +130,7 @@ BUILTINS: dict[str, Builtin] = {
     "__begin": (_begin, 0, 0),
     "__end": (_end, 1, 1),
     "__join": (_join, 1, 1),
+    "__wants_result": (_wants_result, 0, 0),
     "__leave_thread": (_leave, 1, 1),
     "__self": (lambda use: Value(_identity(use.t), SIZE), 0, 0),
     "__hold": (_hold, 1, 1),

@@ -21,12 +21,12 @@ from axiomatic.c.lower import (
 )
 from axiomatic.c.lower.context import MOST_NESTING, Findings, Thread, World
 from axiomatic.c.lower.defs import library
-from axiomatic.c.lower.operands import Broken, Held
+from axiomatic.c.lower.operands import Broken, Held, Variable
 from axiomatic.c.read import syntax as s
 from axiomatic.c.read.types import INT, LONG
 from axiomatic.c.read.values import Value
 from axiomatic.errors import InputError, Unsupported
-from axiomatic.program.code import Assign, Instruction
+from axiomatic.program.code import Assign, Choose, Expr, Instruction, Op
 from axiomatic.program.program import Program, Routine
 from axiomatic.source import Span
 
@@ -151,9 +151,16 @@ def _routine(world: World, name: str, span: Span) -> list[Instruction]:
     t = Thread(world, name)
     span = world.functions[name].name.span if name in world.functions else span
     argument = access.loaded(t, macros.expand(t, "__thread_begins", (), span))
-    start, result = len(t.code), access.loaded(t, t.call(name, [argument], span))
+    start, result = len(t.code), t.call(name, [argument], span)
+    given: Expr = int(result is not None)
+    if isinstance(result, Variable) and result.written:
+        given, result.written = result.written, None
     if result is not None:
         t.code.append(Assign(threads.RESULT, access.scalar(t, result, span).expr))
+    if world.findings.joins and given != 1 and t.live:  # a function that returns nothing leaves any value
+        t.jump(span, end := t.fresh("L"), given and Op("nodep", (given,)), end)
+        t.code.append(Choose(threads.RESULT, any_word=True))
+        t.place(end)
     return finish(t, span, start)
 
 
