@@ -62,17 +62,22 @@ def overruns(search: Search, open_: Callable[[Plan], Search]) -> bool:
     `open_` gives a search on the same program, unrolled by another plan.
     """
     unrolled, plan = search.unrolled, search.unrolled.plan
-    cuts = _cuts(unrolled)
+    cuts, refusals = _cuts(unrolled, refusals=True), True
     if not cuts or search.unrolled.plan.traits.causal or not search.theory.buffers_loads:
         return False
     if search.fails and not search.hurried:  # a failure is cheaper to find, and settles the matter
         search.find(any_of(unrolled, [each for each in unrolled.hazards if each.kind in ("assertion", "fault")]))
-    if search.hurried or search.find(any_of(unrolled, cuts)):
+    if search.hurried:
         return False
+    if search.find(any_of(unrolled, cuts)):
+        # That settles it, unless it is a refusal in an execution that the filter rules out.
+        cuts, refusals = _cuts(unrolled, refusals=False), False
+        if unrolled.program.filter == 1 or not cuts or search.find(any_of(unrolled, cuts)):
+            return False
     working_on("looking for load buffering across the loop bound")
     try:
         with open_(replace(plan.copy(), overrun=True)) as wider:
-            cuts, terms = _cuts(wider.unrolled), wider.unrolled.terms
+            cuts, terms = _cuts(wider.unrolled, refusals), wider.unrolled.terms
             # An arbitrary index must not spoil other objects.
             strays = [each for each in wider.unrolled.hazards if each.message == OUT_OF_REACH]
             witness = wider.find(any_of(wider.unrolled, cuts), terms.negate(any_of(wider.unrolled, strays)))
@@ -88,8 +93,8 @@ def overruns(search: Search, open_: Callable[[Plan], Search]) -> bool:
     return any([_lengthen(plan, loop, trial) for loop, trial in loops.items()])
 
 
-def _cuts(unrolled: Unrolled) -> list[Stop]:
-    return [stop for stop in unrolled.stops if stop.kind == "bound" or stop.refused]
+def _cuts(unrolled: Unrolled, refusals: bool) -> list[Stop]:
+    return [stop for stop in unrolled.stops if stop.kind == "bound" or (refusals and stop.refused)]
 
 
 def _met_news(witness: Execution, stop: Stop) -> bool:

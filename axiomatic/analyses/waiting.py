@@ -36,11 +36,12 @@ def _stuck(search: Search, stop: Stop) -> Value:
                 for cell, when in _cells(search, stop.lock)
             )
         case "grace":
-            return terms.any(
+            inside = terms.any(
                 terms.both(terms.both(other.guard, when), terms.apply("eq", domain, stop.lock))
                 for other in unrolled.stops
                 for when, domain in other.sections
             )
+            return terms.either(inside, _unreturned(search, stop.lock))
         case "join" if stop.lock != 0:
             running = (
                 (when, terms.apply("eq", unrolled.final(at), UNWRITTEN)) for at, when in _cells(search, stop.lock)
@@ -56,6 +57,17 @@ def _stuck(search: Search, stop: Stop) -> Value:
         for cell in search.flow.cells.get(event, ())
     )
     return terms.both(stop.lasting, terms.negate(terms.any(stale)))
+
+
+def _unreturned(search: Search, domain: Value) -> Value:
+    """That a cookie of this SRCU domain lies in memory, and no thread has unlocked with it."""
+    unrolled, terms = search.unrolled, search.unrolled.terms
+    count: Value = 0
+    for event in unrolled.events if domain != 0 and not unrolled.program.flat else ():
+        if not event.tags.isdisjoint(("Srcu-lock", "Srcu-unlock")):
+            here = terms.both(event.guard, terms.apply("eq", event.address or 0, domain))
+            count = terms.apply("add" if "Srcu-lock" in event.tags else "sub", count, here)
+    return terms.apply("slt", 0, count)
 
 
 def _cells(search: Search, address: Value) -> list[tuple[int, Value]]:

@@ -13,7 +13,9 @@ from dataclasses import replace
 from axiomatic.program import code
 from axiomatic.program.accesses import Accesses
 from axiomatic.program.loops import Loop, assigned
+from axiomatic.program.memory import OBJECT_SPACE
 from axiomatic.program.paths import NONE, ZERO, Path
+from axiomatic.program.reach import LOADED
 from axiomatic.program.terms import Value
 
 _ARBITRARY = "arbitrary "  # these registers are no program's, since their names have a space
@@ -36,7 +38,31 @@ def begin(t: Accesses, body: Sequence[code.Instruction], loop: Loop) -> None:
     """Gives any value to what the round takes over from the one before, and to what it stores at will."""
     stored = code.registers(*(each.value for each in body if isinstance(each, code.Store | code.Update)))
     carried = loop.live.intersection(name for each in body for name in assigned(each))
+    targets = {name: _targets(t, body, name) for name in sorted(carried)}
     _forget(t, carried.union(name for name in stored if name.startswith(_ARBITRARY)))
+    for name, bases in targets.items():
+        # The value stays what it is, but is now seen to be made from each object that it may point into.
+        value = word = t.path.registers[name][0]
+        for base in sorted(bases):
+            offset = t.terms.apply("sub", word, base)
+            value = t.terms.ite(t.terms.apply("ult", offset, OBJECT_SPACE), t.terms.apply("add", offset, base), value)
+        t.path.registers[name] = value, NONE
+
+
+def _targets(t: Accesses, body: Sequence[code.Instruction], register: str) -> set[int]:
+    """The objects that any number of rounds can make the register point into, but for those that it loads."""
+    assert t.sharing
+    found, names = set[int](), [register]
+    for name in names:
+        found |= t.sharing.objects(t.path.registers.get(name, ZERO)[0])
+        for each in body:
+            if isinstance(each, code.Assign) and each.register == name:
+                for source in t.sharing.reach.sources(each.value):
+                    if isinstance(source, int):
+                        found.add(source)
+                    elif source not in names:
+                        names.append(source)
+    return found - {LOADED}
 
 
 def _forget(t: Accesses, registers: Iterable[str]) -> None:

@@ -48,7 +48,7 @@ class Reach:
         for each in body:
             match each:
                 case code.Assign(register, value):
-                    for source in self._sources(value):
+                    for source in self.sources(value):
                         if isinstance(source, str):
                             feeds[source].add(register)
                         else:
@@ -69,7 +69,7 @@ class Reach:
                     pending.append(register)
 
         def named(value: Expr) -> set[object]:
-            found = set[object]().union(*(held[it] if isinstance(it, str) else (it,) for it in self._sources(value)))
+            found = set[object]().union(*(held[it] if isinstance(it, str) else (it,) for it in self.sources(value)))
             for origin in found:
                 self._users[origin].add(number)
             return found
@@ -96,7 +96,7 @@ class Reach:
                 case code.Spawn(argument=value) | code.End(result=value):
                     self.escaping |= named(value)
 
-    def _sources(self, value: Expr) -> Iterator[str | int]:
+    def sources(self, value: Expr) -> Iterator[str | int]:
         """The registers and the globals that a pointer with this value may have been made from."""
         pending = [value]
         while pending:

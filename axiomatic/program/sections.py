@@ -34,6 +34,7 @@ class Sections:
         self._wanted: Value | None = None
         self._doubted: set[Value] = set()  # locks that it may have dropped through another pointer
         self.crossings: list[Crossing] = []
+        self.quiescent: dict[Event, Value] = {}  # when an unlock of RCU takes the thread out of all its sections
         self.closing: set[Event] = set()  # the events that `close` made, which are on no path that goes on
 
     def want(self, lock: Value) -> None:
@@ -45,6 +46,10 @@ class Sections:
         unlocks = "UL" in tags or (event.written == 0 and not event.read and not self._t.out.is_plain(event))
         if unlocks and address is not None:
             self._doubted.update(it for it in self._locks if isinstance(self._terms.apply("eq", it, address), Term))
+        if "Srcu-unlock" not in tags and not self._t.out.program.flat:
+            # A cookie that is stored keeps its section open until some thread brings it back.
+            sources = (self._t.out.events[index] for index, _ in event.after.get("data", NONE))
+            attempt.may_stall |= any("Srcu-lock" in it.tags for it in sources)
         if address is None:
             if "Rcu-lock" in tags or "Rcu-unlock" in tags:
                 self._cross(event, None, 1 if "Rcu-lock" in tags else -1)
@@ -69,6 +74,9 @@ class Sections:
         # A free lock that is stored 0, as by a second initialisation, is no freer for it.
         for sign, levels in (each for each in moved if lock is None or each[0] > 0):
             registers.update({f"{name} {sign * at}": (level, NONE) for at, level in enumerate(levels, 1)})
+        if lock is None and step < 0:
+            inside = self._terms.any(self._levels(_RCU, 1)[:1])
+            self.quiescent[event] = self._t.unless(inside)
         self.crossings.append(Crossing(event, lock, step))
         event.locking = True
 

@@ -202,8 +202,9 @@ class Walk(Accesses):
             self.path = stopped
             self.sections.may_stop()
             leaves = leaves or {}
-            renews = leaves[None][0] if None in leaves else 0
-            sections = [(terms.both(when, terms.negate(renews)), domain) for when, domain in self.sections.open()]
+            spun = details["events"] if kind == "spin" else ()
+            stays = terms.negate(terms.any(self.sections.quiescent.get(event, 0) for event in spun))
+            sections = [(when if domain else terms.both(when, stays), domain) for when, domain in self.sections.open()]
             self.out.stops.append(Stop(kind, stopped.guard, self.number, span, sections=sections, **details))
             self.attempt.halted.setdefault(self.number, []).append(Halted(stopped, min([self.at, *self.heads])))
             made = len(self.events)

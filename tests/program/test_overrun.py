@@ -7,7 +7,7 @@ from axiomatic.program.shortcuts import without
 from tests.c.support import findings, in_threads
 from tests.support.kernel import run
 
-TOP = """atomic_int limit = 1, done; int rounds, slots[300]; volatile int step;
+TOP = """atomic_int limit = 1, done, spare; int rounds, slots[300]; volatile int step;
 #define GET(x) atomic_load_explicit(&x, memory_order_relaxed)
 #define SET(x, v) atomic_store_explicit(&x, v, memory_order_relaxed)
 static int depth(int n) { return n ? 1 + depth(n - 1) : 0; }"""
@@ -22,6 +22,7 @@ LOOPS = {
     "nested": "for (int j = 0; j < 2; j++) for (k = 0; k < n; k++); SET(done, 1);",
     "in memory": "for (step = 0; step < n; step++); k = step; SET(done, 1);",
     "writing": "for (; k < n; k++) slots[k] = 1; SET(done, 1);",
+    "pointer": "atomic_int *p = &spare; for (; k < n; k++) if (k == 5) p = &done; SET(*p, 1);",
     "two stores": "for (; k < n; k++); SET(slots[0], 1); SET(done, 1);",
 }
 
@@ -90,3 +91,16 @@ def test_a_model_that_is_said_to_buffer_no_loads_does_not(name):
     if name in ("sc", "rc20", "x86tso"):
         assert not theory.buffers_loads
     assert theory.buffers_loads or not reorderings(model)["load-store"]
+
+
+def test_a_refusal_that_the_filter_rules_out_hides_no_long_run():
+    test = parse_test("""C filtered
+{}
+int x, y, z;
+static int depth(int n) { return n ? 1 + depth(n - 1) : 0; }
+P0() { int n = READ_ONCE(x), k = 0; for (int i = 0; i < n; i++) k++; WRITE_ONCE(y, k == 6); }
+P1() { int r = READ_ONCE(y); smp_mb(); if (r) WRITE_ONCE(x, 6); WRITE_ONCE(z, 99); }
+P2() { int q = READ_ONCE(z); depth(q); }
+filter (2:q=0)
+exists (1:r=1)""")
+    assert check(test, "lkmm").observation == "Sometimes"

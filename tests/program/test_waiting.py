@@ -17,6 +17,10 @@ def reading(inside):
     return f"rcu_read_lock(); {inside} rcu_read_unlock();"
 
 
+RENEWING = reading("while (!READ_ONCE(x)) { rcu_read_unlock(); rcu_read_lock(); }")
+STORING = "WRITE_ONCE(y, srcu_read_lock(&u)); while (!READ_ONCE(x)) ; srcu_read_unlock(&u, READ_ONCE(y));"
+
+
 @MODELS
 def test_a_cycle_of_locks_among_some_threads_names_each_waiter(model):
     verdict = run(nested("s", "t"), "WRITE_ONCE(x, 1);", nested("t", "s"), condition="x=1", model=model)
@@ -49,6 +53,14 @@ def test_one_order_or_an_outer_lock_makes_no_cycle(model):
             True,
         ),
         (reading("while (!READ_ONCE(x)) ;"), "synchronize_srcu(&u); WRITE_ONCE(x, 1);", False),
+        (reading(RENEWING), "synchronize_rcu(); WRITE_ONCE(x, 1);", True),
+        (
+            f"int i = srcu_read_lock(&u); {RENEWING} srcu_read_unlock(&u, i);",
+            "synchronize_srcu(&u); WRITE_ONCE(x, 1);",
+            True,
+        ),
+        (STORING, "synchronize_srcu(&u); WRITE_ONCE(x, 1);", True),
+        (STORING, "WRITE_ONCE(x, 1); synchronize_srcu(&u);", False),
     ],
 )
 def test_a_grace_period_and_a_reader_can_wait_for_each_other(reader, updater, hangs, model):
