@@ -18,6 +18,7 @@ _KERNEL_CALL = re.compile(
     r"|atomic(64|_long)?_(read|set|inc|dec)"
 )
 _KERNEL_TYPE = re.compile(r"atomic(64|_long)?_t")
+_MEMBER_ARGUMENT = {"offsetof": 1, "__builtin_offsetof": 1, "container_of": 2}
 _TYPED = (s.Declaration, s.Declarator, s.Parameter, s.TypeName)
 
 
@@ -83,8 +84,13 @@ def _free_words(part: object, declared: Container[str], is_program: bool) -> set
     assigned: set[str] = set()
     for node in s.walk(part, _live_parts if is_program else None):
         kind = type(node)
-        if kind is s.Name:
+        if kind is s.Name and id(node) not in members:
             used.add(node.name)
+        elif kind is s.Call and (at := _MEMBER_ARGUMENT.get(getattr(node.function, "name", ""))):
+            for path in node.arguments[at:]:
+                while isinstance(path, s.Index | s.Member):
+                    path = path.base
+                members.add(id(path))
         elif kind is s.Aggregate:
             used.add(f"struct {node.tag}")
             members.update(id(it) for each in node.members or () for it in getattr(each, "declarators", ()))

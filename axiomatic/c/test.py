@@ -113,9 +113,19 @@ def parse_program(source: Source, reading: Reading) -> CTest:
     if "main" not in (functions := _functions(text.unit)):
         hint = "a .c file is a whole program; write a main() that starts threads, and #include this file"
         raise InputError("the program has no main()", start, hint)
+    _refuse_glibc_kinds(text)
     apis = _stated(frame, reading) or likely_apis(text.unit, ("main",), (), True)
     test = _test(frame, reading, text, (functions["main"],), apis)
     return replace(test, is_program=True, default_model="rc20" if apis[0] == "c11" else test.default_model)
+
+
+def _refuse_glibc_kinds(text: Text) -> None:
+    """A preprocessed file has glibc's initialisers, which put a mutex's kind where we do not look for it."""
+    for node in s.walk(text.unit) if "__pthread_mutex_s" in text.words else ():
+        for _, value in node.items[3:] if isinstance(node, s.Braces) else ():
+            if isinstance(value, s.Name) and re.fullmatch("PTHREAD_MUTEX_(RECURSIVE|ERRORCHECK)_NP", value.name):
+                message = "glibc's own initialiser of a recursive or error-checking mutex is not modelled"
+                raise Unsupported(message, value.span, "check the file before it is preprocessed")
 
 
 def _test(frame: Frame, reading: Reading, text: Text, threads: tuple[s.Function, ...], apis: tuple[str, ...]) -> CTest:

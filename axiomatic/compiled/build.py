@@ -71,9 +71,9 @@ def _refuse_options(compiler: Compiler) -> None:
 
 def _program(test: CTest, source: Program, compiler: Compiler, macros: Mapping[str, Macro]) -> Build:
     """The plain command comes first: whatever builds and links by it gets nothing of ours."""
-    names, syntax = Names(test, source), compiler.machine.syntax
+    names = Names(test, source)
     try:
-        listing = read_listing(compile_program(test, compiler, _READABLE), syntax)
+        listing = _read(compile_program(test, compiler, _READABLE), compiler)
         is_whole = not (_undefined(listing) & macros.keys() & test.text.words) - {
             *prototypes(),
             *names.own,
@@ -83,7 +83,7 @@ def _program(test: CTest, source: Program, compiler: Compiler, macros: Mapping[s
         is_whole = False
     if not is_whole:
         with supplement(test, compiler, names, macros) as flags:
-            listing = read_listing(compile_program(test, compiler, [*flags, *_READABLE]), syntax)
+            listing = _read(compile_program(test, compiler, [*flags, *_READABLE]), compiler)
     cautions = () if is_whole else _without_kernel(test)
     if not test.text.turned_off and "assert" in test.text.words and "__assert_fail" not in _undefined(listing):
         with suppress(InputError):
@@ -112,10 +112,18 @@ def _litmus(test: CTest, source: Program, compiler: Compiler, macros: Mapping[st
     functions = emitted.calls & prototypes().keys()
     text = declarations(functions) + definitions(macros, emitted.calls - functions, [OBSERVE], test.text.words, theirs)
     flags = [*compiler.flags_for(replace(test.reading, defines=())), *header_flags(compiler), *_READABLE]
-    listing = read_listing(compiler.run(text + emitted.text, emitted.flags, flags), compiler.machine.syntax)
+    listing = _read(compiler.run(text + emitted.text, emitted.flags, flags), compiler)
     is_stated = any(each.name.endswith("strict-aliasing") for each in compiler.options)
     added = (ALIASING,) * (ALIASING in emitted.flags and not is_stated)
     return Build(listing, emitted.sources, emitted.globals, emitted.presets, added, _without_kernel(test))
+
+
+def _read(assembly: str, compiler: Compiler) -> Listing:
+    listing = read_listing(assembly, compiler.machine.syntax)
+    if "__gcc_personality" in assembly and not _undefined(listing).isdisjoint(("pthread_exit", "thrd_exit")):
+        message = "with -fexceptions, a thread that exits runs its cleanups, and that is not modelled"
+        raise Unsupported(message, None, "return from the thread's function, or build without -fexceptions")
+    return listing
 
 
 def _undefined(listing: Listing) -> set[str]:
