@@ -80,7 +80,7 @@ class Attempt:
         self.lasting = 0  # events that are likely to stay
         self.table = 0  # the object through which threads start and end
         self.endings: dict[int, Ending] = {}
-        self.joined: list[tuple[Value, Value]] = []  # the identity and the guard of each join
+        self.joined: list[tuple[int, Value, Value]] = []  # the thread, the identity and the guard of each join
         self.halted: dict[int, list[Halted]] = {}
         self.heap: list[int] = []
         self.made: dict[str, int] = {}  # how many objects have had each name

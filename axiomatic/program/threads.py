@@ -8,12 +8,18 @@ from axiomatic.errors import InputError
 from axiomatic.program import code
 from axiomatic.program.accesses import Accesses, Place
 from axiomatic.program.attempt import Attempt, Ending
+from axiomatic.program.code import AssertRule
 from axiomatic.program.events import Event, Hazard
 from axiomatic.program.memory import UNWRITTEN, Cell
 from axiomatic.program.paths import NONE
 from axiomatic.program.terms import Value
+from axiomatic.source import Span
 
 MOST_THREADS = 1000
+_JOINED = {
+    "fault": "this thread has been joined already",
+    "assumption": "another thread joins this one too, which POSIX leaves undefined; both are taken to wait for it",
+}
 _ENTRY = 16  # bytes of the table for each thread
 
 
@@ -65,18 +71,25 @@ def end(t: Accesses, each: code.End) -> None:
         t.attempt.endings[t.number] = Ending(event, t.moment.clock)
 
 
+def _note_join(t: Accesses, identity: Value, span: Span) -> None:
+    """POSIX leaves a second join undefined. Verifiers let a thread that is handed the identity wait too."""
+    terms, guard, again = t.terms, t.path.guard, dict[AssertRule, Value]()
+    for thread, other, when in t.attempt.joined:
+        if not terms.excludes(guard, when):
+            sure = thread == t.number or (isinstance(identity, int) and isinstance(other, int))
+            rule: AssertRule = "fault" if sure else "assumption"
+            again[rule] = terms.either(again.get(rule, 0), terms.both(when, terms.apply("eq", identity, other)))
+    for rule, same in again.items():
+        if (twice := terms.both(guard, same)) != 0:
+            t.out.hazards.append(Hazard(rule, twice, t.number, span, _JOINED[rule]))
+    t.attempt.joined.append((t.number, identity, guard))
+
+
 def join(t: Accesses, each: code.Join, wait: Callable[[Value, Value], None], choose: Callable[[], Value]) -> None:
     """`wait` stops the thread where a condition holds. It is also given the cell that it waits for, if it must be."""
     attempt, terms = t.attempt, t.terms
     identity = t.path.evaluate(each.identity)[0]
-    twice = terms.any(
-        terms.both(when, terms.apply("eq", identity, other))
-        for other, when in attempt.joined
-        if not terms.excludes(t.path.guard, when)
-    )
-    if (twice := terms.both(t.path.guard, twice)) != 0:
-        t.out.hazards.append(Hazard("fault", twice, t.number, each.span, "this thread has been joined already"))
-    attempt.joined.append((identity, t.path.guard))
+    _note_join(t, identity, each.span)
     if isinstance(identity, int) and (ending := attempt.endings.get(identity - 1)):
         wait(terms.negate(ending.event.guard), 0)
         t.path.clock = {

@@ -3,7 +3,7 @@
 import pytest
 
 from axiomatic import check, parse_test
-from tests.c.support import findings, in_threads
+from tests.c.support import findings, in_threads, verdict
 
 HEAD = "#include <assert.h>\n#include <pthread.h>\n#include <stdatomic.h>\n#include <stdint.h>\n#include <string.h>\n"
 
@@ -64,13 +64,20 @@ def test_a_private_access_in_a_failed_round_can_race_after_publication(access, o
     assert findings(in_threads("int *_Atomic box; atomic_int open;", maker, user)) == found
 
 
-@pytest.mark.parametrize(("joiner", "found"), [("pthread_join(id, 0);", {"fault"}), ("", set())])
-def test_a_thread_is_joined_once_however_its_identity_is_known(joiner, found):
-    text = f"""_Atomic pthread_t id; void *idle(void *p) {{ return 0; }}
+@pytest.mark.parametrize(
+    ("joiner", "last", "found"),
+    [
+        ("pthread_join(id, 0); pthread_join(id, 0);", "", ["fault"]),
+        ("pthread_join(id, 0);", "pthread_join(b, 0);", ["assumption"]),
+        ("pthread_join(id, 0);", "", []),
+    ],
+)
+def test_a_second_join_is_reported_however_the_identity_is_known(joiner, last, found):
+    result = verdict(f"""_Atomic pthread_t id; void *idle(void *p) {{ return 0; }}
         void *reap(void *p) {{ while (!id); {joiner} return 0; }}
         int main(void) {{ pthread_t a, b; pthread_create(&a, 0, reap, 0); pthread_create(&b, 0, idle, 0);
-            id = b; pthread_join(b, 0); }}"""
-    assert findings(text) == found
+            id = b; {last} }}""")
+    assert [each.kind for each in result.failures] + [each.rule for each in result.warnings] == found
 
 
 @pytest.mark.parametrize("model", ["rc20", "aarch64"])
