@@ -71,7 +71,8 @@ class Examiner:
         split = terms.any(when for when, _ in self.leaves.values())
         steps_of = {each.event: each.step for each in self.crossings}
         marks = [steps_of.get(event, 0) for event in self.events if "M" in event.tags or event in steps_of]
-        at_edge = marks.count(-1) == 1 and (marks[0] < 0 or marks[-1] > 0)
+        # Of two enterings the last may be on a way out, and says nothing of what follows the other.
+        at_edge = marks.count(-1) == 1 and (marks[0] < 0 or (marks[-1] > 0 and 1 not in marks[marks.index(-1) : -1]))
         wrote = [*map(terms.truth, self._depths.values())]
         wrote += [event.guard for event, lock, _ in self.crossings if probed and lock is not None]
         wrote += [event.guard for event in self.events if event.handshake or (probed and event.written is not None)]

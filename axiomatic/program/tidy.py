@@ -68,7 +68,8 @@ def _unseen(attempt: Attempt) -> set[Event]:
 
     def orders(write: Event) -> bool:
         """A barrier between stores also orders the loads that the first depends on."""
-        return bool(write.after["addr"] or (write.after["data"] and last_fences.get(write.thread, 0) > write.index))
+        fenced = last_fences.get(write.thread, 0) > write.index
+        return bool(write.after["addr"] or (fenced and (write.after["data"] or write.after.get("ctrl"))))
 
     def is_quiet(event: Event) -> bool:
         plain = event.written is not None and out.is_plain(event) and not (dependent and orders(event))

@@ -101,3 +101,13 @@ def test_the_kernels_own_model_sees_no_race_in_a_section_that_a_loop_cuts_short(
     for wait, flags in (("synchronize_rcu();", []), ("", ["data-race"])):
         verdict = run(reader, f"WRITE_ONCE(x, 1); WRITE_ONCE(y, 1); {wait} d = 1;", model=model)
         assert (verdict.flags, failures(verdict)) == (flags, [])
+
+
+def test_a_lock_on_the_way_out_does_not_put_a_split_at_the_edge_of_its_round():
+    walker = (
+        "spin_lock(&s); int first = READ_ONCE(x); for (;;) { int seen = READ_ONCE(x); if (seen == 2) { r = 1; break; }"
+        " spin_unlock(&s); spin_lock(&s); if (READ_ONCE(x) != seen + 1) { spin_lock(&t); break; } }"
+        " spin_unlock(&s);"
+    )
+    counter = "".join(f"spin_lock(&s); WRITE_ONCE(x, {n}); spin_unlock(&s);" for n in (1, 2))
+    assert run(walker, counter, condition="0:r=1 /\\ 0:first=0").observation == "Sometimes"

@@ -104,3 +104,10 @@ P2() { int q = READ_ONCE(z); depth(q); }
 filter (2:q=0)
 exists (1:r=1)""")
     assert check(test, "lkmm").observation == "Sometimes"
+
+
+@pytest.mark.parametrize("index", ["k", "k & 7"])
+def test_a_store_to_a_part_of_a_cell_can_be_what_lengthens_the_loop(index):
+    loop = f"long w = 0; for (; k < n; k++); ((char *)&w)[{index}] = 1; SET(done, w >> 48);"
+    assert findings(program(loop, 6), "aarch64") == {"assertion"}
+    assert findings(program(loop, 1), "aarch64") == set()

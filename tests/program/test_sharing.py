@@ -101,8 +101,9 @@ def test_a_round_that_joins_a_thread_is_not_idle():
     assert findings(text) == {"fault"}
 
 
-def test_a_store_that_nobody_reads_can_still_order():
-    first = "int r = READ_ONCE(x); unread = r; smp_wmb(); WRITE_ONCE(y, 1);"
+@pytest.mark.parametrize("store", ["unread = r;", "if (r) unread = 1;"])
+def test_a_store_that_nobody_reads_can_still_order(store):
+    first = f"int r = READ_ONCE(x); {store} smp_wmb(); WRITE_ONCE(y, 1);"
     second = "b = smp_load_acquire(&y); WRITE_ONCE(x, 1);"
     text = in_threads("int x, y, a, b, unread;", f"{first} a = r;", second, after="assert(!(a && b));")
     assert findings(text, "aarch64") == set()
