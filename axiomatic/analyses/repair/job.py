@@ -112,10 +112,21 @@ class Job:
         sites = sites_of(self.test, self.models, allowed, marks) if allowed else []
         if self._weakening and is_real_code(self.test):
             sites = self._exercised(sites)
+        if self._weakening:
+            sites = [site for site in sites if not site.untraced or self._matters(site)]
         variants = Variants(self.test, sites, self.models, self.goal, self._bound, self._deadline)
         variants.variant(variants.as_written).decided.update(self._decided)
         variants.machines = self._machines.copy()
         return variants
+
+    def _matters(self, site: Site) -> bool:
+        """Whether the test goes wrong with this order at its weakest. If not, it may be one that is only printed."""
+        weakest = (min(range(len(site.options)), key=lambda i: site.options[i].cost),)
+        alone = Variants(self.test, [site], self.models, self.goal, self._bound, self._deadline)
+        try:
+            return alone.refute(weakest) is not None
+        except (InputError, Unsupported):
+            return False
 
     def _exercised(self, sites: list[Site]) -> list[Site]:
         """The test says nothing of an access that none of its executions makes, such as one on a slow path."""

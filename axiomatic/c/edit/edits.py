@@ -55,6 +55,7 @@ class Site:
     reluctance: int = 2  # settles ties between edits of one cost
     indirect: bool = False  # a memory order that reaches its access through a wrapper or a variable
     guessed: bool = False  # only its name says that it is a memory order
+    untraced: bool = False  # a memory order that goes through memory, so only a run shows if it reaches an access
     updates: bool = False  # an edit makes one read-modify-write of a plain load and store
     harness: bool = False  # it lies in the code that drives the test, and not in the code under test
 

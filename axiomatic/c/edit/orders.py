@@ -15,6 +15,7 @@ from axiomatic.source import Span
 
 _BEFORE_A_VALUE = ("(", ",", "=", "?", ":", ")", "{", "return")
 _AFTER_A_VALUE = (")", ",", ";", ":", "}")
+_EVERY_ORDER = {"relaxed", "acquire", "release", "full"}
 
 
 class Orders:
@@ -27,7 +28,11 @@ class Orders:
     def dispatches(self) -> bool:
         """Whether it does one thing for each order that it is given. Then the order to change is its caller's."""
         pairs = pairwise(self._body.tokens)
-        return any(before.value in ("case", "==", "!=") and self._names.order(token) for before, token in pairs)
+        found = [(before.value, order.strength.name) for before, token in pairs if (order := self._names.order(token))]
+        # A function or a table that yields every order translates the program's own names for them.
+        has_calls = any(token.value == "(" for token in self._body.tokens)
+        yielded = {name for before, name in found if not has_calls or before not in ("(", ",")}
+        return yielded >= _EVERY_ORDER or any(before in ("case", "==", "!=") for before, _ in found)
 
     def sites(self) -> Iterator[Site]:
         tokens, taken = self._body.tokens, set[Token]()

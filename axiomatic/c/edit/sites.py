@@ -26,7 +26,13 @@ from axiomatic.source import Source, Span
 
 _Event = Load | Store | Update | Marker | Fence
 # A wrapper such as `load_relaxed` must not come to belie its name.
-_SAYS_RELAXED = re.compile(r"(?:\b|_)(?:relaxed|rlx|ONCE)(?:\b|_)")
+_SAYS_RELAXED = re.compile(r"(?:\b|_)(?:(?i:relaxed|rlx)|ONCE)(?:\b|_)|Relaxed")
+# Nor must `load_acquire` or `smp_mb`. A `lock_acquire` names no order.
+_PROMISES_ORDER = re.compile(
+    r"(?:\b|_)[rw]?mb(?:\b|_)|seq_?cst"
+    r"|^(?=.*(?:load|store|fence|barrier|xchg|exchange|fetch|cas)).*(?:acquire|release|(?:\b|_)(?:acq|rel)(?:\b|_))",
+    re.IGNORECASE,
+)
 _STANDARD_WORD = re.compile(
     r"\b(?:stdatomic\.h|memory_order_|atomic_(?:load|store|exchange|fetch|compare|thread|flag))"
 )
@@ -121,6 +127,8 @@ class _Finder:
             hidden = outline.own_functions | outline.macros
             ladders = Ladders(self._api, self._defined, hidden, used, declared, standard, bool(devices))
             for site in self._in_body(body, ladders, _position(body) in active):
+                if is_real_code(self._test) and _PROMISES_ORDER.search(body.name):
+                    site = replace(site, options=tuple(it for it in site.options if it.includes(site.options[0])))
                 yield self._ranked(site, body)
 
     def _in_body(self, body: Body, ladders: Ladders, active: bool) -> Iterator[Site]:
@@ -135,6 +143,8 @@ class _Finder:
                 site = replace(site, options=(site.options[0], *others))
             if not site.indirect or self._reaches_an_access(site):
                 yield site
+            elif self._facts.computes_orders:
+                yield replace(site, untraced=True)
         if active:
             yield from self._spelt(body, ladders)
 
@@ -160,7 +170,7 @@ class _Finder:
     def _reaches_an_access(self, site: Site) -> bool:
         """An order may also be printed or stored. A weakening there would seem harmless, and is not."""
         relaxed = next((each for each in site.options[1:] if each.strengths[0].name == "relaxed"), None)
-        if relaxed is None or self._facts.computes_orders:
+        if relaxed is None:
             return True
         try:
             edited = reread(self._test, Edits([(site, relaxed)]).texts).compile(self._target)

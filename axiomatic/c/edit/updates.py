@@ -34,15 +34,18 @@ def has_effects(node: s.Expression) -> bool:
 
 
 def as_written(node: s.Assignment, body: Body) -> Assigning | None:
-    """None where a macro made the operator."""
+    """None where a macro made the operator, or where an `#if` may give the assignment another end."""
     span, operator, target, value, _ = node
+    if any(token.type == "DIRECTIVE" for token in body.tokens[body.index(span.start) : body.index(span.end) + 1]):
+        return None
     words, own = body.words(span), body.words(target.span)
     if operator and words in ([*own, operator * 2], [operator * 2, *own]):
         return Assigning(operator, value, span.end, span.end)
     after = body.within(target.span.end, span.end)
     if words[: len(own) + 1] != [*own, f"{operator or ''}="] or len(after) < 2:
         return None
-    return Assigning(operator, value, after[1].span.start, span.end)
+    has_comment = span.source.text[after[0].span.end : after[1].span.start].strip()
+    return Assigning(operator, value, after[0].span.end if has_comment else after[1].span.start, span.end)
 
 
 def as_update(node: s.Assignment, written: Assigning, body: Body) -> Assigning | None:

@@ -137,3 +137,47 @@ int main(void) {{ pthread_t t; pthread_create(&t, 0, work, 0); work(0); pthread_
 def test_the_library_is_mended_though_the_harness_would_cost_less():
     before = LOCK.format("relaxed", "relaxed", "acquire", "relaxed")
     assert edited(axiomatic.fix, before) == LOCK.format("acquire", "release", "acquire", "relaxed")
+
+
+EVERY = [f"memory_order_{each}" for each in ("relaxed", "acquire", "release", "seq_cst")]
+TRANSLATIONS = {
+    "table": (f"static const memory_order std[] = {{ {', '.join(EVERY)} }};", "std[«0|1»]"),
+    "function": (
+        "static memory_order std(int o) { switch (o) {"
+        + "".join(f" case {at}: return {each};" for at, each in enumerate(EVERY))
+        + " } return memory_order_seq_cst; }",
+        "std(«0|1»)",
+    ),
+}
+
+
+@pytest.mark.parametrize(("translation", "use"), TRANSLATIONS.values(), ids=TRANSLATIONS)
+def test_a_translation_of_orders_is_left_alone(translation, use):
+    case = translation, f"if (atomic_load_explicit(&ready, {use}))"
+    assert translation in edited(axiomatic.fix, text(case, 0))
+    assert edited(axiomatic.relax, text(case, 1)) == text(case, 1)
+
+
+def test_a_printed_order_is_not_relaxed_where_another_goes_through_memory():
+    declared = "#include <stdio.h>\nmemory_order table[] = { memory_order_acquire };"
+    before = PROGRAM.format(
+        declared, 'printf("%d", memory_order_seq_cst);\nif (atomic_load_explicit(&ready, table[0]))'
+    )
+    assert edited(axiomatic.relax, before) == before
+
+
+def test_a_wrapper_keeps_to_its_name():
+    weak = "static int LoadRelaxed(void) { return atomic_load_explicit(&ready, memory_order_relaxed); }"
+    assert weak in edited(axiomatic.fix, PROGRAM.format(weak, "if (LoadRelaxed())"))
+    strong = "#define smp_mb() atomic_thread_fence(memory_order_seq_cst)"
+    before = PROGRAM.format(strong, "smp_mb();\nif (atomic_load_explicit(&ready, memory_order_acquire))")
+    assert edited(axiomatic.relax, before) == before
+
+
+def test_a_mark_keeps_a_comment_and_does_not_end_at_an_if():
+    def fixed(store):
+        before = PROGRAM.format("int flag;", "if (__atomic_load_n(&flag, __ATOMIC_ACQUIRE))")
+        return edited(axiomatic.fix, before.replace("atomic_store_explicit(&ready, 1, memory_order_release)", store))
+
+    assert "/* go */ 1, __ATOMIC_RELEASE" in fixed("flag = /* go */ 1")
+    assert fixed("flag = 1\n#ifdef BIG\n| 100\n#endif\n") is None
