@@ -44,6 +44,14 @@ def deepens(search: Search) -> bool:
     return False
 
 
+def fails_already(search: Search) -> bool:
+    """In a search that is only after some failure, one within the rounds so far settles the matter."""
+    if search.fails and not search.hurried:
+        unrolled = search.unrolled
+        search.find(any_of(unrolled, [each for each in unrolled.hazards if each.kind in ("assertion", "fault")]))
+    return search.hurried
+
+
 def _lengthen(plan: Plan, loop: Span, trial: bool) -> bool:
     """Gives the loop more rounds, unless it has had its share."""
     if trial and plan.trials is not None:
@@ -65,9 +73,7 @@ def overruns(search: Search, open_: Callable[[Plan], Search]) -> bool:
     cuts, refusals = _cuts(unrolled, refusals=True), True
     if not cuts or search.unrolled.plan.traits.causal or not search.theory.buffers_loads:
         return False
-    if search.fails and not search.hurried:  # a failure is cheaper to find, and settles the matter
-        search.find(any_of(unrolled, [each for each in unrolled.hazards if each.kind in ("assertion", "fault")]))
-    if search.hurried:
+    if fails_already(search):
         return False
     if search.find(any_of(unrolled, cuts)):
         # That settles it, unless it is a refusal in an execution that the filter rules out.

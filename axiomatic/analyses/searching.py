@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from axiomatic.analyses.cuts import deepens, overruns
+from axiomatic.analyses.cuts import deepens, fails_already, overruns
 from axiomatic.analyses.failures import fails, hangs
 from axiomatic.analyses.idle_rounds import keeps_more
 from axiomatic.cat.model import Model, load_model, model_names
@@ -16,7 +16,6 @@ from axiomatic.litmus.expectation import DATA_RACE
 from axiomatic.program import pieces
 from axiomatic.program.attempt import Survey
 from axiomatic.program.events import Unrolled
-from axiomatic.program.memory import POISONS, base_of
 from axiomatic.program.plan import Plan, Traits
 from axiomatic.program.program import Program
 from axiomatic.program.shortcuts import uses
@@ -27,7 +26,6 @@ from axiomatic.progress import working_on
 from axiomatic.solver.search import Search
 
 _GRACE = 400  # events, in all the unrollings that are made once a failure is known
-_MOST_SLOTS = 64  # of an object, that an index with no known bound may give
 _DEPENDENCIES = frozenset({"addr", "data", "ctrl", "pick-addr", "pick-data", "pick-ctrl"})
 
 
@@ -69,7 +67,8 @@ def searching(
         with search:
             if hasty:
                 search.fails = fails
-                search.stumble(partial(hangs, search))
+                if search.stumble(partial(hangs, search)):  # it may have come to a cut first
+                    fails_already(search)
             events = len(search.unrolled.events)
             late = search.hurried and since_failure > 0 and since_failure + events > _GRACE
             since_failure += events * search.hurried
@@ -96,7 +95,7 @@ def _opened(
         except pieces.Misfit:
             plan.exact = True
             continue
-        if not (exposes_more(search.flow) or _cuts_ahead(search)):
+        if not exposes_more(search.flow):
             return search
 
 
@@ -114,31 +113,6 @@ def _refuse_mixed_sizes(unrolled: Unrolled, model: Model) -> None:
             at = f" to '{unrolled.program.memory.describe(piece.address)}'" if isinstance(piece.address, int) else ""
             message = f"mixed-size access{at}: {model.name} does not define {what}, but these do: {able}"
             raise Unsupported(message, piece.span)
-
-
-def _cuts_ahead(search: Search) -> bool:
-    """Whether an object with only plain accesses is cut for each place that an index may give, reached or not.
-
-    With load buffering an access can be what brings its thread there, and it is no event until it fits.
-    """
-    unrolled, flow, plan = search.unrolled, search.flow, search.unrolled.plan
-    if not plan.exact or plan.traits.causal or not search.theory.buffers_loads:
-        return False
-    memory, odd = unrolled.program.memory, []
-    marked = [it for it in flow.accesses if not unrolled.is_plain(it) and it.written not in POISONS]
-    spared = {base_of(cell) for event in marked for cell in flow.cells[event]}.union(*(it.reach or () for it in marked))
-    reaches = {event.address: event.reach for event in flow.accesses if event.reach}
-    for hazard in unrolled.hazards:
-        if hazard.cause != "no-cell" or not (size := hazard.size):
-            continue
-        domain, reach = flow.domain(hazard.address), reaches.get(hazard.address, set[int]())
-        if domain is None and len(reach) == 1:
-            (base,) = reach
-            domain = frozenset(range(base, base + memory.sizes[base], size)[:_MOST_SLOTS])
-        places = sorted(at for at in domain or () if memory.holds(at, size))
-        if len(bases := set(map(base_of, places))) == 1 and spared.isdisjoint(bases):
-            odd += [(hazard, at) for at in places if pieces.misfits(memory, at, size)]
-    return pieces.learn_misfits(plan, memory, odd)
 
 
 def _cuts_more(search: Search) -> bool:

@@ -11,13 +11,15 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from axiomatic.program import code
-from axiomatic.program.accesses import Accesses
+from axiomatic.program.accesses import Accesses, Place
+from axiomatic.program.events import Event
 from axiomatic.program.loops import Loop, assigned
-from axiomatic.program.memory import OBJECT_SPACE
+from axiomatic.program.memory import OBJECT_SPACE, POISONS, base_of
 from axiomatic.program.paths import NONE, ZERO, Path
 from axiomatic.program.reach import LOADED
-from axiomatic.program.terms import Value
+from axiomatic.program.terms import Term, Value
 
+_MOST_ELEMENTS = 256
 _ARBITRARY = "arbitrary "  # these registers are no program's, since their names have a space
 
 
@@ -47,6 +49,23 @@ def begin(t: Accesses, body: Sequence[code.Instruction], loop: Loop) -> None:
             offset = t.terms.apply("sub", word, base)
             value = t.terms.ite(t.terms.apply("ult", offset, OBJECT_SPACE), t.terms.apply("add", offset, base), value)
         t.path.registers[name] = value, NONE
+
+
+def fill(t: Accesses, events: Sequence[Event]) -> None:
+    """A round that stores into an array by an index stands for rounds that store into every element."""
+    assert t.sharing
+    cells, done = t.attempt.memory.cells, set[int]()
+    for event in events if t.path.guard != 0 else ():
+        if event.written is None or not event.span or not isinstance(event.address, Term) or event.written in POISONS:
+            continue
+        bases = t.sharing.objects(event.address)
+        elements = [
+            at for at in cells if base_of(at) in bases and cells[at].size == event.size and "[" in cells[at].name
+        ]
+        for at in (each for each in elements[:_MOST_ELEMENTS] if each not in done):
+            done.add(at)
+            value = t.terms.apply("sext", t.unknown("any"), 8 * cells[at].size)
+            t.write(Place(event.span, (at, NONE), event.size), event.tags - {"R", "W", "M"}, (value, NONE))
 
 
 def _targets(t: Accesses, body: Sequence[code.Instruction], register: str) -> set[int]:

@@ -95,6 +95,8 @@ class Examiner:
             if (matters := self._may_show(cell, writes) if self._is_overwritten(cell) else 1) != 0:
                 old, new = self._held(cell, self._start), self._held(cell)
                 ticked |= matters == 1 and _is_step(old[0], new[0])
+                if self._is_out(cell):  # each change is a trace already, and `old` may rest on others' writes
+                    continue
                 traces = [1 if base_of(cell) in self._sharing.blurred else self._differs(old, new, steps)]
                 if self._may_leak(cell):  # a reader that is not ordered after them may see any of the values
                     traces += [terms.both(it.guard, terms.apply("ne", it.written or 0, old[0])) for it in writes]
@@ -141,7 +143,8 @@ class Examiner:
 
     def stores(self) -> list[Event]:
         """Those to older objects of the thread's own, on the way to the next round."""
-        writes = (touch.write for touch in self._touches if touch.write and touch.base <= self._start.newest)
+        older = (touch for touch in self._touches if touch.base <= self._start.newest)
+        writes = (touch.write for touch in older if touch.write and not self._is_out(touch.base))
         return [it for it in writes if not (it.locking or self._terms.excludes(self._t.path.guard, it.guard))]
 
     def _alters(self, write: Event) -> Value:
@@ -164,6 +167,10 @@ class Examiner:
                 carried = {key: self._terms.both(write.guard, when) for key, when in carried.items()}
             needs = self._t.path.union(needs, carried)
         return self._sharing.content(cell, guard, count), needs
+
+    def _is_out(self, address: int) -> bool:
+        """Whether the object's address has surely been let out, so that it is shared like any other."""
+        return self._sharing.leaked(base_of(address)) == 1
 
     def _may_leak(self, cell: int) -> bool:
         return self._sharing.origin(cell) in self._sharing.reach.escaping

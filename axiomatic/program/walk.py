@@ -297,13 +297,17 @@ class Walk(Accesses):
     def overrun(self, head: int, label: str, writes: bool) -> list[Path]:
         """Stands for all the rounds past the cut, and gives the paths that leave the loop."""
         loop, outer, left = self.loops[head], self.code, list[Path]()
-        for body in overrun.rounds(outer[head + 1 : loop.end], loop, writes):
+        bodies = overrun.rounds(outer[head + 1 : loop.end], loop, writes)
+        for number, body in enumerate(bodies, 1):
             overrun.begin(self, body, loop)
             self.code = [*outer[: head + 1], *body, *outer[loop.end :]]
+            made = len(self.events)
             self.block(head + 1, loop.end)
             left += [self.path] * (self.path.guard != 0)
             self.path = Path(self.terms, 0)
             self.arrive(label)
+            if number < len(bodies):
+                overrun.fill(self, self.events[made:])
         self.code = outer
         self.stop("assume", 1, loop.span)
         return left

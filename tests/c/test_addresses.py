@@ -11,6 +11,7 @@ TOP = """#include <assert.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 int small, other, table[8];
@@ -103,3 +104,17 @@ def test_objects_are_aligned_and_apart(objects):
         end = address + SHADOW + size
         assert (base_of(address), base_of(end), offset_of(end)) == (address, address, SHADOW + size)
         assert memory.holds(address, size) and not memory.holds(address - 1, 1) and not memory.holds(address, size + 1)
+
+
+@pytest.mark.parametrize(
+    ("body", "warns"),
+    [
+        ('printf("%u %x", (unsigned)pthread_self(), ((unsigned)&small));', False),
+        ('fprintf(stderr, "%d", (int)t);', False),
+        ('printf("%d", other = (int)&small);', True),
+        ('printf("%d", (short)(other = (int)&small));', True),
+        ('printf("%d", (int)table[U(&small) % 7]);', True),
+    ],
+)
+def test_an_address_may_be_cut_to_be_printed(body, warns):
+    assert run(body) == ([], warns)

@@ -23,6 +23,7 @@ LOOPS = {
     "in memory": "for (step = 0; step < n; step++); k = step; SET(done, 1);",
     "writing": "for (; k < n; k++) slots[k] = 1; SET(done, 1);",
     "pointer": "atomic_int *p = &spare; for (; k < n; k++) if (k == 5) p = &done; SET(*p, 1);",
+    "filling": "char a[8] = {0}; for (; k < n && k < 8; k++) a[k] = 1; SET(done, a[5] & a[6]);",
     "two stores": "for (; k < n; k++); SET(slots[0], 1); SET(done, 1);",
 }
 
@@ -104,10 +105,3 @@ P2() { int q = READ_ONCE(z); depth(q); }
 filter (2:q=0)
 exists (1:r=1)""")
     assert check(test, "lkmm").observation == "Sometimes"
-
-
-@pytest.mark.parametrize("index", ["k", "k & 7"])
-def test_a_store_to_a_part_of_a_cell_can_be_what_lengthens_the_loop(index):
-    loop = f"long w = 0; for (; k < n; k++); ((char *)&w)[{index}] = 1; SET(done, w >> 48);"
-    assert findings(program(loop, 6), "aarch64") == {"assertion"}
-    assert findings(program(loop, 1), "aarch64") == set()

@@ -15,6 +15,7 @@ from axiomatic.source import Span
 
 _USED = (1 << ADDRESS_BITS) - 1
 ONE_LAYOUT = "and only one layout of memory is checked"
+CUT = "this cuts an address"
 _ORDER = f"this depends on where two objects lie relative to each other, {ONE_LAYOUT}; compare an index or a key"
 _BITS = f"this depends on bits of an address that its alignment does not fix, {ONE_LAYOUT}; use an index or a key"
 
@@ -55,7 +56,7 @@ def inversion(t: Thread, operator: str, value: Value, span: Span) -> None:
 
 def conversion(t: Thread, value: Value, to: Scalar, span: Span, width: int = 64) -> None:
     if isinstance(to, Int) and (bits := min(width, 8 * to.size)) < ADDRESS_BITS and not to.boolean and _is_watched(t):
-        _warn(t, (_is_address(value),), span, f"this cuts an address to {bits} bits, {ONE_LAYOUT}")
+        _warn(t, (_is_address(value),), span, f"{CUT} to {bits} bits, {ONE_LAYOUT}")
 
 
 def _is_watched(t: Thread) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import count
 
-from axiomatic.c.lower import access, images, macros, order
+from axiomatic.c.lower import access, addresses, images, macros, order
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Held, Operand, Stored
 from axiomatic.c.lower.uses import ANY, Builtin, Use
@@ -49,7 +49,9 @@ def _read(t: Thread, node: s.Expression) -> Printed:
         return characters(text.text).partition(b"\0")[0]
     restore = t.checkpoint()
     try:
+        start = len(t.code)
         operand = None if isinstance(node, s.Float) else t.evaluate(node)
+        _excuse_cast(t, node, start)
         if not isinstance(operand, Stored) or not isinstance(operand.type, Opaque):
             return access.loaded(t, operand)
         access.fetch(t, operand.address, images.zeros(t.world, operand.type, node.span), operand.span, True)
@@ -63,6 +65,15 @@ def _read(t: Thread, node: s.Expression) -> Printed:
             case _:
                 raise
     return None
+
+
+def _excuse_cast(t: Thread, node: s.Expression, start: int) -> None:
+    """An address that is cut short only to be printed steers nothing, so the cast's own warning is taken back."""
+    while isinstance(node, s.Group):
+        node = node.inner
+    last = t.code[-1] if isinstance(node, s.Cast) and len(t.code) > start else None
+    if isinstance(last, Assert) and last.message.startswith(addresses.CUT) and last.span == t.at(node.span):
+        t.code.pop()
 
 
 def _print(use: Use, streams: int = 0) -> Operand:
