@@ -7,17 +7,18 @@ more executions than the real one. It answers one question only: whether any thr
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from axiomatic.program import code
 from axiomatic.program.accesses import Accesses, Place
 from axiomatic.program.events import Event
+from axiomatic.program.logic import Logic
 from axiomatic.program.loops import Loop, assigned
 from axiomatic.program.memory import OBJECT_SPACE, POISONS, base_of
 from axiomatic.program.paths import NONE, ZERO, Path
 from axiomatic.program.reach import LOADED
-from axiomatic.program.terms import Term, Value
+from axiomatic.program.terms import Term, Value, constants, implies
 
 _MOST_ELEMENTS = 256
 _ARBITRARY = "arbitrary "  # these registers are no program's, since their names have a space
@@ -66,6 +67,23 @@ def fill(t: Accesses, events: Sequence[Event]) -> None:
             done.add(at)
             value = t.terms.apply("sext", t.unknown("any"), 8 * cells[at].size)
             t.write(Place(event.span, (at, NONE), event.size), event.tags - {"R", "W", "M"}, (value, NONE))
+
+
+def repeat(t: Accesses, stores: Mapping[Event, code.Store | code.Update], choose: Callable[[], Value]) -> None:
+    """A store that this round could have made on its way to the next may have been made by another round."""
+    terms, guard, logic = t.terms, t.path.guard, Logic(t.terms, 0)
+    for event, store in stores.items() if guard != 0 else ():
+        if event.written is None or event.locking:
+            continue
+        made = isinstance(event.address, int) and implies(guard, event.guard)
+        cells = [] if made else [at for at in sorted(constants(event.address or 0) or ()) if t.is_cell(at, event.size)]
+        for at in cells if cells and logic.possible(terms.both(guard, event.guard)) else ():
+            value = event.written
+            if not isinstance(store.value, int):
+                value = terms.apply("sext", t.unknown("any"), 8 * (event.size or 8))
+            t.path.guard = terms.both(guard, terms.truth(choose()))
+            t.write(Place(store.span, (at, NONE), event.size), event.tags - {"R", "W", "M"}, (value, NONE))
+            t.path.guard = guard
 
 
 def _targets(t: Accesses, body: Sequence[code.Instruction], register: str) -> set[int]:

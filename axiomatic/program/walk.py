@@ -298,7 +298,10 @@ class Walk(Accesses):
         """Stands for all the rounds past the cut, and gives the paths that leave the loop."""
         loop, outer, left = self.loops[head], self.code, list[Path]()
         bodies = overrun.rounds(outer[head + 1 : loop.end], loop, writes)
-        for number, body in enumerate(bodies, 1):
+        stores = {at: it for at in range(head + 1, loop.end) if isinstance(it := outer[at], code.Store | code.Update)}
+        unseen = set(stores)
+        while bodies:
+            body = bodies.pop(0)
             overrun.begin(self, body, loop)
             self.code = [*outer[: head + 1], *body, *outer[loop.end :]]
             made = len(self.events)
@@ -306,8 +309,15 @@ class Walk(Accesses):
             left += [self.path] * (self.path.guard != 0)
             self.path = Path(self.terms, 0)
             self.arrive(label)
-            if number < len(bodies):
-                overrun.fill(self, self.events[made:])
+            if bodies:
+                events = self.events[made:]
+                places = {it: at for it in events if (at := self.positions.get(it.index, -1)) in stores}
+                seen = unseen.intersection(places.values())
+                unseen -= seen
+                overrun.repeat(self, {event: stores[at] for event, at in places.items()}, self.choose)
+                overrun.fill(self, events)
+                if writes and seen and unseen:  # what it has stored may open the way to the other stores
+                    bodies.insert(0, body)
         self.code = outer
         self.stop("assume", 1, loop.span)
         return left

@@ -85,6 +85,24 @@ def test_a_state_machine_may_store_in_a_round_past_the_cut():
     assert verdict.observation == "Sometimes"
 
 
+@pytest.mark.parametrize(
+    "loop",
+    [
+        "for (int i = 0; i < 30 * n; i++) { if (i == 20) WRITE_ONCE(a, 1); if (i == 22) WRITE_ONCE(b, 1); }",
+        "int *p; for (int i = 0; i < 30 * n; i++) { p = i == 20 ? &a : i == 22 ? &b : &c; WRITE_ONCE(*p, 1); }",
+        "for (int i = 0; i < 30 * n; i++) if (i > 20) c++; a = b = c == 9;",
+        "while (n && !a) { if (c == 20) a = b = 1; c++; }",
+    ],
+)
+def test_rounds_past_the_cut_may_each_store_to_another_variable(loop):
+    test = parse_test(f"""C stores\n{{}}\nint x, y, a, b, c;
+        P0() {{ int n = READ_ONCE(x); {loop} WRITE_ONCE(y, a && b); }}
+        P1() {{ if (smp_load_acquire(&y)) WRITE_ONCE(x, 1); }}
+        exists (0:n=1)""")
+    verdict = check(test, "lkmm")
+    assert verdict.observation == "Sometimes" or verdict.bounded
+
+
 @pytest.mark.parametrize("name", model_names())
 def test_a_model_that_is_said_to_buffer_no_loads_does_not(name):
     model = load_model(name)
