@@ -5,7 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from axiomatic.c.lower import access, builtins, declarations, macros, order, pointers, statements, statics, typenames
+from axiomatic.c.lower import (
+    access,
+    builtins,
+    declarations,
+    macros,
+    order,
+    pointers,
+    signatures,
+    statements,
+    statics,
+    typenames,
+)
 from axiomatic.c.lower.context import Activation, Exit, Thread
 from axiomatic.c.lower.defs import Macro
 from axiomatic.c.lower.operands import Alias, Argument, Broken, Bundle, Callee, Held, Operand, Scope, Variable
@@ -52,6 +63,8 @@ def _call(t: Thread, node: s.Call) -> Operand:
     if name in _STEPPING and world.whole and t.live and not scope.site and node.arguments:
         _mind_the_step(t, name, node)
     if macro := world.primitives.macros.get(name):
+        if world.whole and t.live and not scope.site:
+            signatures.check(t, name, node)
         if not (other := _builtin_for(macro)):
             return macros.expand(t, name, [Argument(argument, t.scope) for argument in node.arguments], node.span)
         name = other
