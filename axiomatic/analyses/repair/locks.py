@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 from axiomatic.analyses.goal import line_of
 from axiomatic.analyses.repair.variants import Counterexample
 from axiomatic.c.read import syntax as s
 from axiomatic.litmus.expectation import DATA_RACE
-from axiomatic.program.events import Event
+from axiomatic.program.events import Event, Unrolled
 from axiomatic.solver.execution import Execution
 from axiomatic.source import Span
 
@@ -31,10 +32,27 @@ def races(found: Counterexample) -> Iterator[tuple[Event, Event]]:
                 yield from ((one, other), (other, one))
 
 
+def decides(unrolled: Unrolled, read: Event, event: Event) -> bool:
+    """Whether the value that is read bears on whether the event happens, or where."""
+    if read.read is None or read.thread is None or read.index >= event.index:
+        return False
+    needed, unknowns = unrolled.terms.below([event.guard, event.address]), unrolled.unknowns[read.thread]
+    # Whether a compare-exchange succeeds is a choice, which is made just before it.
+    earlier = list(takewhile(lambda each: each is not read.read, unknowns))[-1:] if "RMW" in read.tags else []
+    return read.read in needed or any(each.op == "choice" and each in needed for each in earlier)
+
+
+def _read_of(unrolled: Unrolled, write: Event) -> Event | None:
+    """The read of a read-modify-write."""
+    halves = [write] if write.read else [unrolled.events[index] for index, _ in write.after.get("rmw", ())]
+    return halves[0] if halves and write.written is not None else None
+
+
 class _Hold(NamedTuple):
     lock: int | None  # its cell, where that is known
     name: str
     taken: Span
+    by_shape: bool = False
 
 
 def _held(found: Counterexample, access: Event) -> list[_Hold]:
@@ -50,7 +68,7 @@ def _held(found: Counterexample, access: Event) -> list[_Hold]:
             held[cell] = _Hold(cell, f"the lock '{call[1] if (call := _CALL.fullmatch(text)) else text}'", event.span)
         elif stores or "UL" in event.tags:
             held.pop(cell, None)
-    return [*held.values()] or _held_by_name(found, own, access)
+    return [*held.values()] or _held_by_name(found, own, access) or _held_by_shape(witness, own, access)
 
 
 def _held_by_name(found: Counterexample, own: list[Event], access: Event) -> list[_Hold]:
@@ -72,11 +90,39 @@ def _held_by_name(found: Counterexample, own: list[Event], access: Event) -> lis
     ]
 
 
+def _held_by_shape(witness: Execution, own: list[Event], access: Event) -> list[_Hold]:
+    """One without such functions: a read-modify-write lets the thread in, and its next store lets another in."""
+    held, unrolled = [], witness.unrolled
+    for take in (each for each in own if each.index < access.index):
+        read = _read_of(unrolled, take)
+        if not (read and take.span and decides(unrolled, read, access)):
+            continue
+        old, new, cell = witness.value(read.read or 0), witness.value(take.written or 0), witness.cells[take]
+        # Each cell that may be the lock, with the value that frees it. A list's head is put back too, but is no flag.
+        gates = {cell: old} if old != new and (isinstance(take.written, int) or {old, new} == {0, 1}) else {}
+        if new == old + 1:  # a ticket, for which the thread then waits
+            looks = (each for each in own if take.index < each.index and decides(unrolled, each, access))
+            gates |= {witness.cells[each]: new for each in looks if witness.value(each.read or 0) == old}
+        for gate, free in gates.items():
+            stores = (each for each in own if each.written is not None and witness.cells[each] == gate)
+            drop = next((each for each in stores if each.index > take.index), None)
+            is_around = drop and drop.index > access.index and gate != witness.cells[access]
+            if drop and is_around and witness.value(drop.written or 0) == free:
+                name = unrolled.program.memory.cells[gate].name
+                held.append(_Hold(gate, f"the lock '{name}'", take.span, by_shape=True))
+    return held
+
+
 def is_double_checked(witness: Execution, load: Event) -> bool:
     """Whether its thread may go on to take a lock and load the same again. The first look is meant to have none."""
-    later = [each for each in witness.unrolled.events[load.index + 1 :] if each.thread == load.thread]
+    unrolled = witness.unrolled
+    later = [each for each in unrolled.events[load.index + 1 :] if each.thread == load.thread]
     takes = next((at for at, each in enumerate(later) if each.locking and each.guard != load.guard), len(later))
-    return load.written is None and any(each.read and each.address == load.address for each in later[takes:])
+    again = [(at, each) for at, each in enumerate(later) if each.read and each.address == load.address]
+    # A lock of the program's own is a read-modify-write that lets the thread on to the second look.
+    own = [read for each in later if (read := _read_of(unrolled, each)) and decides(unrolled, load, read)]
+    locked = (at >= takes or any(decides(unrolled, read, each) for read in own) for at, each in again)
+    return load.written is None and any(locked)
 
 
 def lock_advice(found: Counterexample, locked: Event, other: Event) -> str | None:
@@ -91,6 +137,8 @@ def lock_advice(found: Counterexample, locked: Event, other: Event) -> str | Non
     cell = witness.unrolled.program.memory.cells[witness.cells[locked]].name
     start = f"{here} accesses {cell} under {held[-1].name}, taken on {taken}"
     if shared := {each.lock for each in held} & {each.lock for each in others}:
+        if any(each.by_shape for each in held):  # the lock is taken, and its orders are too weak
+            return None
         advice = "use one lock that keeps them apart" if None in shared else "take it for writing"
         return f"{start}, and {there} holds {others[-1].name} at the same time; {advice}"
     instead = f"holds {others[-1].name} instead" if others else "does not hold it"

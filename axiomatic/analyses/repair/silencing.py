@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from axiomatic.analyses.goal import line_of
 from axiomatic.analyses.question import target_of
-from axiomatic.analyses.repair.locks import is_double_checked, lock_advice, races
+from axiomatic.analyses.repair.locks import decides, is_double_checked, lock_advice, races
 from axiomatic.analyses.repair.variants import Choice, Counterexample, Variants
 from axiomatic.analyses.searching import searching
 from axiomatic.c.edit.sites import is_real_code, language_of, overlap
@@ -83,6 +83,12 @@ def _is_sequenced(unrolled: Unrolled, access: Event, fenced: bool = True) -> boo
     return False
 
 
+def _is_loose(unrolled: Unrolled, access: Event) -> bool:
+    """It is relaxed, and its thread waits for no other before it, so the orders elsewhere are not there for it."""
+    own = (each for each in unrolled.events[: access.index] if each.thread == access.thread and not each.handshake)
+    return "RLX" in access.tags and not any(decides(unrolled, each, access) for each in own)
+
+
 class Marks:
     """The accesses that a choice makes atomic."""
 
@@ -146,7 +152,8 @@ class Marks:
                     continue
                 if read.handshake and witness.value(signal.written or 0) == cell:
                     return f"{line} changes {name} after giving its address to a thread; give each its own copy"
-                if not (read.handshake or signal.locking or witness.unrolled.is_plain(signal)):
+                is_signal = not (read.handshake or signal.locking or witness.unrolled.is_plain(signal))
+                if is_signal and decides(witness.unrolled, read, use):
                     sent = line_of(original(signal.span), home)
                     return f"{line} stores to {name} after {sent} has let the reader go on; move it before that"
         return None
@@ -194,12 +201,14 @@ class Marks:
 
     def _split_invariant(self, search: Search) -> str | None:
         """One thread writes two objects and another uses both, with nothing to say that it may come in between."""
-        picked = (site.options[i] for site, i in zip(self._variants.sites, self._choice, strict=True) if i)
-        orders = {each.name for option in picked for each in option.strengths}
-        if not is_real_code(self._variants.test) or orders != {"relaxed"}:
+        picked = [(site, site.options[i]) for site, i in zip(self._variants.sites, self._choice, strict=True) if i]
+        if not is_real_code(self._variants.test) or any(site.kind in ("gap", "barrier") for site, _ in picked):
             return None
+        marked = [each for each in search.unrolled.events if _MARKED in each.tags]
+        if any(each.name != "relaxed" for _, option in picked for each in option.strengths):
+            marked = [each for each in marked if _is_loose(search.unrolled, each)]
         users: dict[int, list[Event]] = defaultdict(list)
-        for event in (each for each in search.unrolled.events if _MARKED in each.tags):
+        for event in marked:
             for cell in search.flow.cells.get(event, ()):
                 users[cell].append(event)
         sequenced = {each for events in users.values() for each in events if _is_sequenced(search.unrolled, each)}

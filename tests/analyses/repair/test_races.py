@@ -150,6 +150,36 @@ def test_a_race_that_needs_another_program_is_not_marked(first, second, advice):
     assert repair.text is None and advice in repair.obstacle
 
 
+OWN_LOCKS = {
+    "macros": ("\n#define LOCK while (__sync_lock_test_and_set(&y, 1))\nLOCK;", "__sync_lock_release(&y);"),
+    "exchange": ("while (__atomic_exchange_n(&y, 1, 2));", "__atomic_store_n(&y, 0, 3);"),
+    "compare-exchange": ("while (!__sync_bool_compare_and_swap(&y, 0, 1));", "__atomic_fetch_sub(&y, 1, 3);"),
+    "ticket": (
+        "int t = __atomic_fetch_add(slots, 1, 0); while (__atomic_load_n(&y, 2) != t);",
+        "__atomic_store_n(&y, t + 1, 3);",
+    ),
+}
+
+
+@pytest.mark.parametrize(("take", "drop"), OWN_LOCKS.values(), ids=OWN_LOCKS)
+def test_a_lock_without_functions_is_known_by_what_it_does(take, drop):
+    assert "under the lock 'y'" in fix(f"{take} x = 1; x = 2; {drop}", 'printf("%d", x);').obstacle
+    assert fix(f"{take} {drop} x = 1;", 'printf("%d", x);').changes
+
+
+def test_a_count_of_busy_threads_is_no_lock():
+    assert fix("__atomic_fetch_add(&y, 1, 5); x = 1; __atomic_fetch_sub(&y, 1, 5);", 'printf("%d", x);').changes
+
+
+def test_double_checking_is_marked_with_the_programs_own_lock_too():
+    assert fix("own_lock(); x = 1; own_unlock();", "if (!x) { own_lock(); if (!x) y = 1; own_unlock(); }").changes
+
+
+def test_a_store_that_the_reader_does_not_wait_for_is_no_signal():
+    repair = fix("x = 1; y = 1; slots[0] = 1; on = 1;", 'printf("%d", y - x); if (on) assert(slots[0]);')
+    assert "has changed only one" in repair.obstacle
+
+
 def relaxed(top, body):
     text = f"#include <pthread.h>\nint x, slow; {top}\nvoid *work(void *_) {{ {body} return 0; }}\n"
     text += "int main(void) { pthread_t t; pthread_create(&t, 0, work, 0); pthread_join(t, 0); }"
