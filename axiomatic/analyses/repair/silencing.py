@@ -152,7 +152,9 @@ class Marks:
                     continue
                 if read.handshake and witness.value(signal.written or 0) == cell:
                     return f"{line} changes {name} after giving its address to a thread; give each its own copy"
-                is_signal = not (read.handshake or signal.locking or witness.unrolled.is_plain(signal))
+                # A plain store that needs no mark is one that a lock guards, as with a condition variable.
+                is_racy = witness.unrolled.is_plain(signal) and _extent(original(signal.span)) in self._marked
+                is_signal = not (read.handshake or signal.locking or is_racy or signal.surely_before(read))
                 if is_signal and decides(witness.unrolled, read, use):
                     sent = line_of(original(signal.span), home)
                     return f"{line} stores to {name} after {sent} has let the reader go on; move it before that"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from functools import cache
 
-from axiomatic.c.lower import typenames
+from axiomatic.c.lower import access, typenames
 from axiomatic.c.lower.context import Thread
 from axiomatic.c.lower.operands import Alias
 from axiomatic.c.read import syntax as s
@@ -19,6 +19,8 @@ _POINTERS = (
     (r"pthread_cond_(timed)?wait", 1, "pthread_mutex_t"),
     (r"cnd_(timed)?wait", 1, "mtx_t"),
     (r"(pthread|thrd|pthread_key|tss)_create", 0, r"\1_t"),
+    (r"(pthread_(mutex|cond|rwlock|barrier))_init", 1, r"\1attr_t"),
+    (r"pthread_create", 1, "pthread_attr_t"),
     (r"pthread_once", 0, "pthread_once_t"),
     (r"thrd_join|sem_getvalue", 1, "int"),
     (r"time", 0, "time_t"),
@@ -38,8 +40,8 @@ def check(t: Thread, name: str, node: s.Call) -> None:
 
 def _misfit(t: Thread, argument: s.Expression, word: str) -> str | None:
     given = typenames.type_of(t, argument)
-    if isinstance(given, Int) and argument.span.text != "0":
-        return "it is a number"
+    if isinstance(given, Int):
+        return None if _is_zero(t, argument) else "it is a number"
     target = given.target if isinstance(given, Pointer) else given.element if isinstance(given, Array) else VOID
     alias = t.world.globals.find(word)  # a typedef that nothing names has been left out
     wanted = alias.type if isinstance(alias, Alias) else _NUMBERS.get(word)
@@ -48,6 +50,13 @@ def _misfit(t: Thread, argument: s.Expression, word: str) -> str | None:
     if isinstance(target, Pointer):
         return "is there an '&' too many?"
     return None if wanted is None else "cast it, if that is meant"
+
+
+def _is_zero(t: Thread, number: s.Expression) -> bool:
+    restore, t.code, t.live, t.evaluated = t.checkpoint(), [], False, False
+    is_zero = access.value(t, number).expr == 0 and not t.code
+    restore()
+    return is_zero
 
 
 @cache

@@ -281,7 +281,11 @@ def _mind_skipped(t: Thread, label: str, node: s.Labelled | s.Case) -> None:
         if id(local.declaration) in seen or not getattr(local.declaration, "value", None) or name in t.observed:
             continue
         items = getattr(scope.node, "statements", (scope.node,))
-        later = dropwhile(lambda item: not any(each is node for each in s.walk(item)), items)
+        later = tuple(dropwhile(lambda item: not any(each is node for each in s.walk(item)), items))
+        active = t.calls[-1]
+        gotos = (each.label for each in s.walk(later) if type(each) is s.Goto)
+        if any(active.local_labels.get(each, each) in active.labels for each in gotos):  # it may go back to a use
+            later = tuple(items)
         cleanups = (life.end for life in t.lives if isinstance(life.end, s.Call))
         if any(type(each) is s.Name and each.name == name for each in s.walk((*later, *cleanups))):
             t.escape(local, node.span)
