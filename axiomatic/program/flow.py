@@ -285,12 +285,21 @@ class Flow:
             self.writes, self._sources = writes, {}
 
     def _mixed_sizes(self) -> Misfit | None:
-        sizes: dict[int, int] = {}
+        sizes, program = dict[int, int](), self.unrolled.program
         for event in self.accesses:
             for address in self.cells[event] if event.size else ():
                 cell, size = self.memory.cells[address], event.size or 0
                 spills = any(other in self.memory.cells for other in range(address + cell.size, address + size))
                 partial = event.written is not None and size < cell.size and (cell.initial or 0) >> 8 * size != 0
+                if size > cell.size and program.plain is not None and not program.flat:
+                    # herd7's initial states keep pointers in an `int`.
+                    spills |= self.memory.process or self.memory.objects.keys().isdisjoint(
+                        self.cell_domain(address) or ()
+                    )
+                if size < cell.size and program.plain is not None:
+                    # C takes a cell to hold a signed number of the access's own size.
+                    held = self.cell_domain(address)
+                    partial |= held is None or any(value >> (8 * size - 1) for value in held)
                 if sizes.setdefault(address, size) != size or spills or partial:
                     return Misfit(cell.name, event.span)
         return None

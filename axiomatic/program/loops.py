@@ -96,6 +96,8 @@ def _liveness(thread: Sequence[Instruction], labels: dict[str, int], final: froz
             if isinstance(each, code.Jump):
                 there = live[labels[each.target]]
                 after = there if each.condition == 1 else there | after
+            elif isinstance(each, code.Halt) and each.exits:
+                after |= final
             live[at] = _live_before(each, after)
         if live == before:
             return live

@@ -16,17 +16,19 @@ from axiomatic.program.terms import Terms, Value
 def observe(attempt: Attempt, ends: Sequence[Path]) -> None:
     out = attempt.out
     program, terms = out.program, out.terms
+    exited = terms.any(stop.guard for stop in out.stops if stop.kind == "exit")
     for each in program.observables:
         if each.thread is None:
             value = _final(attempt, int(each.place))
         else:
             value = ends[each.thread].registers.get(str(each.place), ZERO)[0]
+            for path, _ in attempt.halted.get(each.thread, ()) if exited != 0 else ():
+                value = terms.ite(path.guard, path.registers.get(str(each.place), ZERO)[0], value)
         out.observed[each.name] = _narrowed(terms, each, value)
     final = Path(terms, registers={name: (value, NONE) for name, value in out.observed.items()})
     out.condition = terms.truth(final.evaluate(program.condition)[0])
     out.unfiltered = out.filter = terms.truth(final.evaluate(program.filter)[0])
     stopped = terms.any(stop.guard for stop in out.stops)
-    exited = terms.any(stop.guard for stop in out.stops if stop.kind == "exit")
     out.counted = terms.both(terms.either(terms.negate(stopped), exited), out.filter)
     if out.stops and program.filter != 1:
         settled = {}
