@@ -291,11 +291,11 @@ class Flow:
                 cell, size = self.memory.cells[address], event.size or 0
                 spills = any(other in self.memory.cells for other in range(address + cell.size, address + size))
                 partial = event.written is not None and size < cell.size and (cell.initial or 0) >> 8 * size != 0
-                if size > cell.size and program.plain is not None and not program.flat:
-                    # herd7's initial states keep pointers in an `int`.
-                    spills |= self.memory.process or self.memory.objects.keys().isdisjoint(
-                        self.cell_domain(address) or ()
-                    )
+                spills |= (
+                    size > cell.size
+                    and program.plain is not None
+                    and not (program.flat or address in self.memory.untyped)
+                )
                 if size < cell.size and program.plain is not None:
                     # C takes a cell to hold a signed number of the access's own size.
                     held = self.cell_domain(address)

@@ -89,9 +89,10 @@ class Memory:
     cells: dict[int, Cell] = field(default_factory=dict)
     sizes: dict[int, int] = field(default_factory=dict)  # of the objects
     process: bool = False  # laid out as a process is, and not as a litmus test
+    untyped: set[int] = field(default_factory=set)  # herd7's locations, which may be accessed as int and long alike
 
     def copy(self) -> Memory:
-        return Memory(self.objects.copy(), self.cells.copy(), self.sizes.copy(), self.process)
+        return Memory(self.objects.copy(), self.cells.copy(), self.sizes.copy(), self.process, self.untyped)
 
     def holds(self, address: int, size: int) -> bool:
         """Whether these bytes are all within one object."""

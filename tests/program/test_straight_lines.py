@@ -34,3 +34,9 @@ def test_an_access_that_is_wider_than_its_variable_is_a_fault(loop):
 def test_a_thread_that_exits_keeps_its_registers(body):
     threads = f"{body} if (!READ_ONCE(y)) exit(0); r = 2;", "WRITE_ONCE(x, 1); WRITE_ONCE(y, 1);"
     assert run(*threads, condition="0:r=1").observation == "Sometimes"
+
+
+def test_a_location_of_the_initial_state_is_still_untyped_beside_a_helper():
+    text = "C loose\n{ int z = 0; }\nstatic void idle(void) {}\nP0(intptr_t *z) { WRITE_ONCE(*z, 1); }\nexists (z=1)"
+    verdict = check(parse_test(text))
+    assert (verdict.observation, verdict.failures) == ("Always", ())

@@ -156,7 +156,9 @@ class _Compiler:
             return found
         if found is not None:
             raise InputError(f"'{name}' is a constant or a type, not a location", span)
-        self.locations[name] = statics.allocate(self.world, name, self.location_type(name), span)
+        place = self.locations[name] = statics.allocate(self.world, name, self.location_type(name), span)
+        assert isinstance(place.address, int)
+        self.world.memory.untyped.add(place.address)
         return self.locations[name]
 
     def location_type(self, name: str) -> Type:
