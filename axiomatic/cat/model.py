@@ -86,7 +86,7 @@ def _build(
     title = interpreter.read(MODELS / f"{name}.cat" if bundled else Path(name))
     theory = Theory(interpreter.axioms, interpreter.flags)
     part = None if contains(interpreter.order, base("co", Kind.RELATION)) else interpreter.order
-    defs, original = Path(macros) if macros else None, None if bundled or macros else original_of(interpreter.texts)
+    defs, original = Path(macros) if macros else None, None if bundled else original_of(interpreter.texts)
     return Model(name, title, bundled, theory, interpreter.run.names, defs, variants, part, original)
 
 

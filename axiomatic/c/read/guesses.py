@@ -24,7 +24,7 @@ from axiomatic.program.program import Caution
 from axiomatic.source import Span
 
 KERNEL_HEADERS = ("linux/", "asm/", "asm-generic/")
-_MOST_CASES = 512
+_MOST_CASES = 2048
 _MOST_WARNINGS = 8
 _DEFAULT = re.compile(rf"(?:\s|{COMMENT})*+#\s*define\s+(\w+)(.*)")
 _GUARD = re.compile(r"_\w+|\w+_(H|HPP|INCLUDED|DEFINED)_*", re.IGNORECASE)
@@ -55,7 +55,9 @@ class _Condition(NamedTuple):
         doubts = {name: doubt for name, doubt in self.doubts.items() if doubt.applies(machines)}
         if self.tree is None or not doubts:
             return list(doubts.values())
-        numbers = {0, 1, 1 << 40, *(each.value for each in s.walk(self.tree) if isinstance(each, s.Number))}
+        written = {each.value for each in s.walk(self.tree) if isinstance(each, s.Number)}
+        # One past a bound lies inside an open range, and 4 is a size on a narrow machine.
+        numbers = {0, 1, 4, 1 << 40, *written, *(each + 1 for each in written)}
         choices = [dict.fromkeys((self.values[name], *(it.others or sorted(numbers)))) for name, it in doubts.items()]
         ours = conditions.outcome(self.tree, self.values)
         for count, case in enumerate(itertools.product(*choices)):
