@@ -23,13 +23,14 @@ class Round(NamedTuple):
     wrote: Value = 0  # left memory that matters, a lock or the nesting of RCU other than it found it
     changed: Value = 0  # a register that matters
     split: Value = 0  # left and entered again a critical section that was open at its start
-    split_at_edge: bool = False  # with no access before the leaving, or none after the entering
+    edge: Value | None = None  # that one lock (0: RCU), if no access is before the leaving or none after the entering
     ticked: bool = False  # took a cell of its own from one constant to another, as a counter does
 
     def trace(self, terms: Terms, previous: Round) -> Value:
-        """A split lets other threads in. A second one in a row only adds a section in which nothing happens."""
+        """A split lets other threads in. A second in a row, of the same lock, only adds an empty section."""
         quiet = terms.negate(terms.either(previous.wrote, previous.changed))
-        repeated = terms.both(quiet, previous.split) if self.split_at_edge and previous.split_at_edge else 0
+        same = 0 if self.edge is None or previous.edge is None else terms.apply("eq", self.edge, previous.edge)
+        repeated = terms.all((same, quiet, previous.split))
         return terms.any([self.wrote, self.changed, terms.both(self.split, terms.negate(repeated))])
 
 
@@ -70,9 +71,10 @@ class Examiner:
         terms, registers = self._terms, self._t.path.registers
         split = terms.any(when for when, _ in self.leaves.values())
         steps_of = {each.event: each.step for each in self.crossings}
-        marks = [steps_of.get(event, 0) for event in self.events if "M" in event.tags or event in steps_of]
+        marks = [steps_of.get(event, 0) for event in self.events if event.address is not None or event in steps_of]
         # Of two enterings the last may be on a way out, and says nothing of what follows the other.
         at_edge = marks.count(-1) == 1 and (marks[0] < 0 or (marks[-1] > 0 and 1 not in marks[marks.index(-1) : -1]))
+        edge = next((lock or 0 for _, lock, step in self.crossings if step < 0), None) if at_edge else None
         wrote = [*map(terms.truth, self._depths.values())]
         wrote += [event.guard for event, lock, _ in self.crossings if probed and lock is not None]
         wrote += [event.guard for event in self.events if event.handshake or (probed and event.written is not None)]
@@ -101,7 +103,7 @@ class Examiner:
                 if self._may_leak(cell):  # a reader that is not ordered after them may see any of the values
                     traces += [terms.both(it.guard, terms.apply("ne", it.written or 0, old[0])) for it in writes]
                 wrote.append(terms.both(matters, terms.any(traces)))
-        return Round(terms.any(wrote), terms.any(changed), split, at_edge, ticked)
+        return Round(terms.any(wrote), terms.any(changed), split, edge, ticked)
 
     def _nesting(self) -> tuple[dict[Value | None, Value], Leaves]:
         """How much deeper in each section the round ends than it began, and which it leaves on the way."""
