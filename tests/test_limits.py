@@ -110,8 +110,8 @@ heard = []
 signal.signal(signal.SIGINT, lambda *_: heard.append(1))
 z3.set_param("timeout", 123456)
 test = axiomatic.parse_test({counter(12)!r})
-for n in range(5):
-    threading.Timer(0.3 + 0.2 * n, os.kill, [os.getpid(), signal.SIGINT]).start()
+for n in range(100):
+    threading.Timer(0.015 * n, os.kill, [os.getpid(), signal.SIGINT]).start()
 try:
     axiomatic.check(test, states=True, timeout=2)
 except axiomatic.Timeout:

@@ -39,7 +39,7 @@ class Session:
         self._parameters = z3.mk_params(context)
         z3.params_inc_ref(context, self._parameters)
         z3.params_set_bool(context, self._parameters, self._symbol("ctrl_c"), False)
-        self._brief, self._conflicts = True, _NO_LIMIT
+        self._brief, self._conflicts = True, -1  # so that the first `_limit` hands Z3 the parameters
         self._true = self._keep(z3.mk_true(context))
         self._boolean, self._word = self._keep(z3.mk_bool_sort(context)), self._keep(z3.mk_bv_sort(context, 64))
         self._literals: dict[int, int] = {}
