@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from axiomatic.c.test import CTest
@@ -16,14 +16,10 @@ from axiomatic.errors import Unsupported
 from axiomatic.litmus.asm.line import PLAIN
 from axiomatic.program.code import Expr, Instruction, Load, Op, Store, Update
 from axiomatic.program.memory import Memory
-from axiomatic.program.program import Observable, Program
+from axiomatic.program.program import Observable, Program, steps_of
 from axiomatic.source import Span
 
 _ONCE = frozenset({"ONCE"})
-
-
-def steps_of(program: Program) -> Iterator[Instruction]:
-    return (step for code in (*program.threads, *(each.code for each in program.routines)) for step in code)
 
 
 def lifted(test: CTest, source: Program, built: Build, code: Code) -> Program:

@@ -14,14 +14,14 @@ from axiomatic.compiled.build import build
 from axiomatic.compiled.lift.blocks import Code, UnknownInstruction
 from axiomatic.compiled.lift.markers import is_marker
 from axiomatic.compiled.places import Places
-from axiomatic.compiled.program import lifted, steps_of
+from axiomatic.compiled.program import lifted
 from axiomatic.compiled.read.image import Image
 from axiomatic.compiled.toolchain import Compiler, find_compiler
 from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.asm.line import NOWHERE
 from axiomatic.litmus.test import Target, Test
 from axiomatic.program.memory import Memory
-from axiomatic.program.program import Program
+from axiomatic.program.program import Program, steps_of
 from axiomatic.progress import working_on
 from axiomatic.source import Span
 

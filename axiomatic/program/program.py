@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -56,6 +56,10 @@ class Program:
     def thread_name(self, number: int) -> str:
         """An unrolled test's program also knows the threads that were spawned."""
         return self.names[number] if number < len(self.names) else f"P{number}"
+
+
+def steps_of(program: Program) -> Iterator[Instruction]:
+    return (step for code in (*program.threads, *(each.code for each in program.routines)) for step in code)
 
 
 def state_text(state: Mapping[str, int | str]) -> str:

@@ -20,7 +20,7 @@ from axiomatic.cat.model import Model, load_model
 from axiomatic.program.code import Assign, Instruction, Jump, Load, Store, Update, registers
 from axiomatic.program.events import Event, Unrolled
 from axiomatic.program.memory import base_of
-from axiomatic.program.program import Program
+from axiomatic.program.program import Program, steps_of
 from axiomatic.progress import working_on
 from axiomatic.relations.axioms import Axiom, Theory
 from axiomatic.relations.graph import CO, EXT, FR, LOC, PO, RF, RMW, Kind, base
@@ -55,8 +55,7 @@ def _extent(span: Span) -> _Extent:
 
 
 def _accesses(program: Program) -> Iterator[Load | Store | Update]:
-    code = (*program.threads, *(routine.code for routine in program.routines))
-    return (each for thread in code for each in thread if isinstance(each, Load | Store | Update))
+    return (each for each in steps_of(program) if isinstance(each, Load | Store | Update))
 
 
 def _steering(code: Sequence[Instruction]) -> set[str]:

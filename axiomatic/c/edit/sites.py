@@ -21,7 +21,7 @@ from axiomatic.errors import InputError, Unsupported
 from axiomatic.litmus.frame import read_frame
 from axiomatic.litmus.test import Target
 from axiomatic.program.code import Allocate, Fence, Load, Marker, Store, Tags, Update
-from axiomatic.program.program import Program
+from axiomatic.program.program import Program, steps_of
 from axiomatic.source import Source, Span
 
 _Event = Load | Store | Update | Marker | Fence
@@ -80,14 +80,12 @@ def api_of(test: CTest, targets: Sequence[Target]) -> str:
 
 
 def events_of(program: Program) -> list[_Event]:
-    code = (*program.threads, *(routine.code for routine in program.routines))
-    return [each for thread in code for each in thread if isinstance(each, _Event)]
+    return [each for each in steps_of(program) if isinstance(each, _Event)]
 
 
 def _unordered(program: Program) -> list[Any]:
     """What it does, without its orders and fences."""
-    code = (*program.threads, *(routine.code for routine in program.routines))
-    steps = (each for thread in code for each in thread if not isinstance(each, Fence))
+    steps = (each for each in steps_of(program) if not isinstance(each, Fence))
     return [
         program.memory,
         *((type(it), *(getattr(it, part, None) for part in ("address", "value", "condition"))) for it in steps),
@@ -159,11 +157,16 @@ class _Finder:
         harness = (is_thread or only_drives) and not site.indirect
         return replace(site, harness=harness, reluctance=site.reluctance + _THREAD_RELUCTANCE * is_thread)
 
+    def _compiled_with(self, site: Site, option: Option) -> Program | None:
+        """The test with this one edit, unless that does not compile."""
+        try:
+            return reread(self._test, Edits([(site, option)]).texts).compile(self._target)
+        except (InputError, Unsupported):
+            return None
+
     def _changes_only_orders(self, site: Site, option: Option) -> bool:
         """`CMD_RELEASE` may be a command. Then another value changes what is accessed, stored or branched on."""
-        try:
-            edited = reread(self._test, Edits([(site, option)]).texts).compile(self._target)
-        except (InputError, Unsupported):
+        if (edited := self._compiled_with(site, option)) is None:
             return False
         return _unordered(edited) == _unordered(self._program)
 
@@ -172,9 +175,7 @@ class _Finder:
         relaxed = next((each for each in site.options[1:] if each.strengths[0].name == "relaxed"), None)
         if relaxed is None:
             return True
-        try:
-            edited = reread(self._test, Edits([(site, relaxed)]).texts).compile(self._target)
-        except (InputError, Unsupported):
+        if (edited := self._compiled_with(site, relaxed)) is None:
             return True
         before, after = (events_of(each) for each in (self._program, edited))
         kinds = [[type(each) for each in events if not isinstance(each, Fence)] for events in (before, after)]
@@ -226,9 +227,7 @@ class _Finder:
 
     def _marks_an_access(self, site: Site) -> bool:
         """Whether the edit compiles, and makes a plain access marked without moving a variable to memory."""
-        try:
-            edited = reread(self._test, Edits([(site, site.options[1])]).texts).compile(self._target)
-        except (InputError, Unsupported):
+        if (edited := self._compiled_with(site, site.options[1])) is None:
             return False
         before, after = (sum(a.tags != self._plain_tags for a in events_of(each)) for each in (self._program, edited))
         return after > before and _objects(edited) == _objects(self._program)
@@ -243,5 +242,4 @@ def overlap(a: Span, b: Span) -> bool:
 
 
 def _objects(program: Program) -> int:
-    code = (*program.threads, *(routine.code for routine in program.routines))
-    return len(program.memory.cells) + sum(isinstance(each, Allocate) for thread in code for each in thread)
+    return len(program.memory.cells) + sum(isinstance(each, Allocate) for each in steps_of(program))

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 
 from axiomatic.c.read.guesses import KERNEL_HEADERS
+from axiomatic.c.read.headers import STANDARD
 from axiomatic.c.test import CTest
 from axiomatic.compiled.emit.library import header_flags
 from axiomatic.compiled.toolchain import Compiler
 from axiomatic.errors import InputError
-from axiomatic.files import MODELS
 
 _DEFINE = re.compile(r"(?m)^[ \t]*#[ \t]*define[ \t]+(\w+)(.*)")
 
@@ -20,9 +20,7 @@ def defined_names(compiler: Compiler, text: str = "") -> set[str]:
 
 
 def users_text(test: CTest) -> str:
-    texts = (
-        each.text for each in (test.source, *test.text.sources) if not each.name.startswith(str(MODELS / "include"))
-    )
+    texts = (each.text for each in (test.source, *test.text.sources) if not each.name.startswith(str(STANDARD)))
     return "\n".join(texts).replace("\\\n", "")
 
 
